@@ -1,0 +1,1 @@
+"""Expression to the form f0 + Σ c·φ, compiled to numpy callables."""

@@ -1,0 +1,1 @@
+"""Arrays, tables, files and chunks to checked float64 blocks."""

@@ -1,0 +1,53 @@
+"""The errors and the warning that users see. Each message gives the cause, the place and the remedy."""
+
+import sys
+import warnings
+from collections.abc import Iterable
+from types import FrameType
+
+
+class FitError(ValueError):
+    """Base class of every error that symfit_lin raises."""
+
+
+class FormulaError(FitError):
+    """A formula, constraint or condition cannot be read, or its names do not fit together."""
+
+
+class NonlinearParameterError(FitError):
+    """The model has nonlinear parameters, and ``nonlinear="raise"`` forbids searching for them.
+
+    Attributes
+    ----------
+    parameters : tuple of str
+        The nonlinear parameters, in formula order.
+    """
+
+    def __init__(self, message: str, parameters: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.parameters = tuple(parameters)
+
+
+class DataError(FitError):
+    """The data or a file cannot be used as given."""
+
+
+class ConvergenceError(FitError):
+    """The search for the nonlinear parameters found no minimum."""
+
+
+class FitWarning(UserWarning):
+    """The fit has an answer, but something about it or its data needs attention."""
+
+
+def warn(message: str) -> None:
+    """Issue a FitWarning that points at the first caller outside this package."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__package__", "") and _is_ours(frame):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, FitWarning, stacklevel=level)
+
+
+def _is_ours(frame: FrameType) -> bool:
+    return bool(frame.f_globals["__package__"].partition(".")[0] == __package__)

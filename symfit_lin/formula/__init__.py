@@ -1,0 +1,1 @@
+"""Text to a sympy expression, with source spans."""

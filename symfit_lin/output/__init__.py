@@ -1,0 +1,1 @@
+"""Text, HTML, LaTeX, JSON and plots of a finished result."""
