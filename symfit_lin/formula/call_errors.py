@@ -1,0 +1,70 @@
+"""What to tell the user about a call that fits no function."""
+
+import difflib
+from collections.abc import Collection
+
+from symfit_lin.errors import FormulaError
+from symfit_lin.formula.calls import Function
+from symfit_lin.formula.functions import FUNCTIONS, lookup
+from symfit_lin.formula.resolve import SERIES_FORM
+from symfit_lin.formula.spans import error_at, excerpt
+from symfit_lin.formula.syntax import tokenize
+from symfit_lin.formula.syntax_errors import with_stars
+from symfit_lin.formula.tree import Node
+
+_ELSEWHERE = {
+    "where": ("if", "ifelse", "iif", "piecewise"),
+    "heaviside": ("step", "theta"),
+    "log10": ("lg",),
+    "real": ("re",),
+    "imag": ("im",),
+    "besselj": ("j0", "j1", "jn"),
+    "expit": ("sigmoid", "logistic"),
+    "tan": ("tg",),
+}
+
+
+def unknown_function(text: str, node: Node, known: Collection[str], users: Collection[str]) -> FormulaError:
+    name = node.function_name
+    span = node.start, node.start + len(node.value)
+    if name.lower() == "sum":
+        return error_at(text, node.span, "This series cannot be read.", SERIES_FORM)
+    remedies = []
+    nearest = None if name in known else _nearest(name, users)
+    if nearest:
+        remedies.append(f"Did you mean {nearest}?")
+    if len(node.children) == 1 and name == node.value and (not nearest or len(name) <= 2 or name == "theta"):
+        starred = with_stars(text, tokenize(text), node.start, {name, *known} - set(users))
+        remedies.append(f"To multiply, write the *:\n{starred}")
+    remedies.append(f'A function of your own goes in functions={{"{excerpt(name)}": ...}}.')
+    return error_at(text, span, f"{excerpt(node.value)} is not a known function.", "\n".join(remedies))
+
+
+def wrong_arity(text: str, node: Node, name: str, arguments: tuple[str, ...]) -> FormulaError:
+    count = f"{len(arguments)} argument{'s' if len(arguments) > 1 else ''}"
+    remedy = f"Write {name}({', '.join(arguments)})."
+    if name == "log" and len(node.children) == 2:
+        remedy += " For another base write log10(x), log2(x) or log(x)/log(base)."
+    if len(node.children) > len(arguments):
+        remedy += " Decimals take a point, not a comma."
+    return error_at(text, node.span, f"{name} takes {count}, not {len(node.children)}.", remedy)
+
+
+def _nearest(name: str, users: Collection[str]) -> str | None:
+    lower = name.lower()
+    spellings = {spelling.lower(): spelling for spelling in (*_spellings(FUNCTIONS.values()), *users)}
+    if lower in spellings:
+        return spellings[lower]
+    for ours, theirs in _ELSEWHERE.items():
+        if lower in theirs:
+            return ours
+    if len(name) < 3 or len(name) > 40:
+        return None
+    # As in Asin(t) or a2exp(-t), where the * was left out.
+    products = [f"{name[:cut]}*{name[cut:]}" for cut in (1, 2) if lookup(name[cut:]) and len(name) - cut > 2]
+    close = [spellings[match] for match in difflib.get_close_matches(lower, spellings, 1, 0.65)]
+    return " or ".join(products[:1] or close) or None
+
+
+def _spellings(functions: Collection[Function]) -> list[str]:
+    return [name for function in functions if function.doc for name in (function.name, *function.aliases)]

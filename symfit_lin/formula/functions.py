@@ -1,0 +1,233 @@
+"""The one table of functions, for the parser, sympy, numpy and the manual."""
+
+from collections.abc import Callable, Mapping
+from functools import reduce
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy import Expr, Rational, pi, sqrt
+
+from symfit_lin.formula import special
+from symfit_lin.formula.calls import Call, Function, call_class, differenced
+from symfit_lin.formula.special import from_scipy, of_whole_order
+from symfit_lin.formula.sympy_form import to_sympy
+from symfit_lin.formula.user_functions import user_function
+
+__all__ = ["FUNCTIONS", "Call", "Function", "call", "is_function", "lookup", "to_sympy", "user_function"]
+
+
+def call(name: str, *args: Any) -> Expr:
+    """The application of a function of the table, by its name or an alias."""
+    function = _SPELLINGS[name]
+    if function.name == "sqrt":
+        return sqrt(*args)
+    if function.name in ("min", "max", "and", "or"):
+        return _pairwise(_CLASSES[function.name], args)
+    return _CLASSES[function.name](*args)
+
+
+def lookup(name: str) -> Function | None:
+    """The function that a formula means by a name, if any."""
+    function = _SPELLINGS.get(name)
+    return function if function and function.doc else None
+
+
+def is_function(name: str) -> bool:
+    return lookup(name.rpartition(".")[2]) is not None
+
+
+def _pairwise(binary: type[Call], args: tuple[Any, ...]) -> Expr:
+    """Nest by halves, so that a long list of arguments makes a shallow tree."""
+    if len(args) <= 3:
+        return reduce(binary, args)
+    half = len(args) // 2
+    return binary(_pairwise(binary, args[:half]), _pairwise(binary, args[half:]))
+
+
+def _entry(
+    signature: str,
+    numeric: Callable[..., Any],
+    slopes: Callable[..., Any] | None,
+    symbolic: str,
+    doc: str,
+    *,
+    smooth: bool = True,
+) -> Function:
+    """A row of the table. The signature is ``name alias ...(arguments)``; no slopes means differences."""
+    names, _, arguments = signature.rstrip(")").partition("(")
+    name, *aliases = names.split()
+    derivatives = slopes or differenced(name, numeric)
+
+    def partials(*args: Expr) -> tuple[Expr, ...]:
+        found = derivatives(*(sympy.sympify(arg, strict=True) for arg in args))
+        return tuple(sympy.sympify(s, strict=True) for s in (found if isinstance(found, tuple) else (found,)))
+
+    return Function(
+        name, numeric, partials, symbolic, doc, tuple(arguments.split(", ")), tuple(aliases), smooth
+    )
+
+
+def _flat(*args: Expr) -> tuple[int, ...]:
+    return (0,) * len(args)
+
+
+def _choice(condition: Expr) -> tuple[Expr, Expr]:
+    return call("where", condition, 1, 0), call("where", condition, 0, 1)
+
+
+def _sinc_slope(x: Expr) -> Expr:
+    near_zero = call("less", call("abs", x), Rational(1, 16))
+    y = call("group", x)
+    series = -y / 3 + y**3 / 30 - y**5 / 840 + y**7 / 45360
+    return call(
+        "where", near_zero, series, (call("cos", x) - call("sinc", x)) / call("where", near_zero, 1, x)
+    )
+
+
+def _bessel_slopes(name: str, below: int, above: int) -> Callable[[Expr, Expr], tuple[Expr, Expr]]:
+    def slopes(order: Expr, x: Expr) -> tuple[Expr, Expr]:
+        def at(shift: Any) -> Expr:
+            return call(name, order + shift, x)
+
+        step = Rational(1, 1024)
+        by_order = (8 * (at(step) - at(-step)) - (at(2 * step) - at(-2 * step))) / (12 * step)
+        return by_order, (below * at(-1) + above * at(1)) / 2
+
+    return slopes
+
+
+def _gegenbauer_slopes(n: Expr, alpha: Expr, x: Expr) -> tuple[Any, ...]:
+    step = Rational(1, 2**17)
+    by_alpha = (call("gegenbauer", n, alpha + step, x) - call("gegenbauer", n, alpha - step, x)) / (2 * step)
+    return 0, by_alpha, 2 * alpha * call("gegenbauer", n - 1, alpha + 1, x)
+
+
+def _voigt_slopes(*args: Expr) -> tuple[Expr, ...]:
+    return tuple(call(name, *args) for name in ("voigt_dx", "voigt_dsigma", "voigt_dgamma"))
+
+
+# fmt: off
+_TABLE = (
+    _entry("sin(x)", np.sin, lambda x: call("cos", x), "sin", "sine; angles are in radians"),
+    _entry("cos(x)", np.cos, lambda x: -call("sin", x), "cos", "cosine"),
+    _entry("tan(x)", np.tan, lambda x: call("cos", x) ** -2, "tan", "tangent"),
+    _entry("cot(x)", lambda x: 1 / np.tan(x), lambda x: -call("sin", x) ** -2, "cot", "1/tan"),
+    _entry("sec(x)", lambda x: 1 / np.cos(x), lambda x: call("sec", x) * call("tan", x), "sec", "1/cos"),
+    _entry("csc(x)", lambda x: 1 / np.sin(x), lambda x: -call("csc", x) * call("cot", x), "csc", "1/sin"),
+    _entry("asin arcsin(x)", np.arcsin, lambda x: 1 / sqrt(1 - x**2), "asin", "inverse sine"),
+    _entry("acos arccos(x)", np.arccos, lambda x: -1 / sqrt(1 - x**2), "acos", "inverse cosine"),
+    _entry("atan arctan(x)", np.arctan, lambda x: 1 / (1 + x**2), "atan", "inverse tangent"),
+    _entry("atan2 arctan2(y, x)", np.arctan2, lambda y, x: (x / (x**2 + y**2), -y / (x**2 + y**2)), "atan2",
+           "angle of the point (x, y)"),
+    _entry("sinh(x)", np.sinh, lambda x: call("cosh", x), "sinh", "hyperbolic sine"),
+    _entry("cosh(x)", np.cosh, lambda x: call("sinh", x), "cosh", "hyperbolic cosine"),
+    _entry("tanh(x)", np.tanh, lambda x: call("sech", x) ** 2, "tanh", "hyperbolic tangent"),
+    _entry("coth(x)", lambda x: 1 / np.tanh(x), lambda x: -call("csch", x) ** 2, "coth", "1/tanh"),
+    _entry("sech(x)", lambda x: 1 / np.cosh(x), lambda x: -call("sech", x) * call("tanh", x), "sech",
+           "1/cosh"),
+    _entry("csch(x)", lambda x: 1 / np.sinh(x), lambda x: -call("csch", x) * call("coth", x), "csch",
+           "1/sinh"),
+    _entry("asinh arcsinh(x)", np.arcsinh, lambda x: 1 / sqrt(1 + x**2), "asinh", "inverse of sinh"),
+    _entry("acosh arccosh(x)", np.arccosh, lambda x: 1 / (sqrt(x - 1) * sqrt(x + 1)), "acosh",
+           "inverse of cosh"),
+    _entry("atanh arctanh(x)", np.arctanh, lambda x: 1 / (1 - x**2), "atanh", "inverse of tanh"),
+    _entry("exp(x)", np.exp, lambda x: call("exp", x), "exp", "exponential"),
+    _entry("expm1(x)", np.expm1, lambda x: call("exp", x), "expm1", "exp(x) - 1, accurate near 0"),
+    _entry("log ln(x)", np.log, lambda x: 1 / x, "log", "natural logarithm"),
+    _entry("log10(x)", np.log10, lambda x: 1 / (x * call("log", 10)), "log10", "logarithm to base 10"),
+    _entry("log2(x)", np.log2, lambda x: 1 / (x * call("log", 2)), "log2", "logarithm to base 2"),
+    _entry("log1p(x)", np.log1p, lambda x: 1 / (1 + x), "log1p", "log(1 + x), accurate near 0"),
+    _entry("sqrt(x)", np.sqrt, lambda x: 1 / (2 * sqrt(x)), "sqrt", "square root"),
+    _entry("cbrt(x)", np.cbrt, lambda x: call("cbrt", x) ** -2 / 3, "", "real cube root"),
+    _entry("hypot(x, y)", np.hypot, lambda x, y: (x / call("hypot", x, y), y / call("hypot", x, y)), "hypot",
+           "sqrt(x^2 + y^2)"),
+    _entry("abs fabs absolute(x)", np.absolute, lambda x: call("sign", x), "Abs", "absolute value",
+           smooth=False),
+    _entry("sign sgn(x)", np.sign, _flat, "sign", "-1, 0 or 1", smooth=False),
+    _entry("floor(x)", np.floor, _flat, "floor", "round down", smooth=False),
+    _entry("ceil ceiling(x)", np.ceil, _flat, "ceiling", "round up", smooth=False),
+    _entry("mod(x, y)", np.mod, lambda x, y: (1, -call("floor", x / y)), "Mod",
+           "remainder, with the sign of y", smooth=False),
+    _entry("min minimum(x, y)", np.minimum, lambda x, y: _choice(call("less_equal", x, y)), "Min",
+           "smallest of two or more", smooth=False),
+    _entry("max maximum(x, y)", np.maximum, lambda x, y: _choice(call("less_equal", y, x)), "Max",
+           "largest of two or more", smooth=False),
+    _entry("heaviside(x)", special.heaviside, _flat, "Heaviside", "0 below zero, 1/2 at zero, 1 above",
+           smooth=False),
+    _entry("where(condition, x, y)", np.where, lambda condition, x, y: (0, *_choice(condition)), "Piecewise",
+           "x where the condition holds, else y", smooth=False),
+    _entry("real(z)", np.real, lambda z: 1, "re", "real part"),
+    _entry("imag(z)", np.imag, _flat, "im", "imaginary part"),
+    _entry("angle arg(z)", np.angle, _flat, "arg", "phase of a complex number"),
+    _entry("sinc(x)", special.sinc, _sinc_slope, "sinc", "sin(x)/x, and 1 at 0"),
+    _entry("expit(x)", from_scipy("expit"), lambda x: call("expit", x) * call("expit", -x), "",
+           "the logistic function 1/(1 + exp(-x))"),
+    _entry("erf(x)", from_scipy("erf"), lambda x: 2 / sqrt(pi) * call("exp", -(x**2)), "erf",
+           "error function"),
+    _entry("erfc(x)", from_scipy("erfc"), lambda x: -2 / sqrt(pi) * call("exp", -(x**2)), "erfc",
+           "1 - erf(x)"),
+    _entry("erfcx(x)", from_scipy("erfcx"), lambda x: 2 * x * call("erfcx", x) - 2 / sqrt(pi), "",
+           "exp(x^2)*erfc(x), without overflow"),
+    _entry("gamma(x)", from_scipy("gamma"), lambda x: call("gamma", x) * call("digamma", x), "gamma",
+           "gamma function"),
+    _entry("factorial(x)", lambda x: from_scipy("gamma")(np.add(x, 1)),
+           lambda x: call("factorial", x) * call("digamma", x + 1), "factorial", "gamma(x + 1)"),
+    _entry("loggamma gammaln lgamma(x)", from_scipy("loggamma"), lambda x: call("digamma", x), "loggamma",
+           "logarithm of gamma(x), for x > 0"),
+    _entry("digamma(x)", from_scipy("digamma"), lambda x: call("polygamma", 1, x), "digamma",
+           "derivative of loggamma"),
+    _entry("polygamma(n, x)", of_whole_order("polygamma"), lambda n, x: (0, call("polygamma", n + 1, x)),
+           "polygamma", "derivative number n of digamma"),
+    _entry("lambertw(x)", special.lambertw,
+           lambda x: call("exp", -call("lambertw", x)) / (1 + call("lambertw", x)), "LambertW",
+           "principal solution w of w*exp(w) = x"),
+    _entry("besselj jv(order, x)", from_scipy("jv"), _bessel_slopes("besselj", 1, -1), "besselj",
+           "Bessel function J"),
+    _entry("bessely yv(order, x)", from_scipy("yv"), _bessel_slopes("bessely", 1, -1), "bessely",
+           "Bessel function Y"),
+    _entry("besseli iv(order, x)", from_scipy("iv"), _bessel_slopes("besseli", 1, 1), "besseli",
+           "modified Bessel function I"),
+    _entry("besselk kv(order, x)", from_scipy("kv"), _bessel_slopes("besselk", -1, -1), "besselk",
+           "modified Bessel function K"),
+    _entry("legendre(n, x)", of_whole_order("eval_legendre"),
+           lambda n, x: (0, call("gegenbauer", n - 1, Rational(3, 2), x) if n != 0 else 0), "legendre",
+           "Legendre polynomial of degree n"),
+    _entry("chebyshev chebyshevt(n, x)", of_whole_order("eval_chebyt"),
+           lambda n, x: (0, n * call("gegenbauer", n - 1, 1, x)), "chebyshevt",
+           "Chebyshev polynomial of the first kind"),
+    _entry("gegenbauer(n, alpha, x)", of_whole_order("eval_gegenbauer"), _gegenbauer_slopes, "gegenbauer",
+           "Gegenbauer polynomial"),
+    _entry("voigt voigt_profile(x, sigma, gamma)", special.voigt, _voigt_slopes, "",
+           "Voigt profile of unit area: Gaussian sigma, Lorentzian half width gamma"),
+    _entry("voigt_dx(x, sigma, gamma)", special.voigt_dx, None, "", "derivative of voigt by x"),
+    _entry("voigt_dsigma(x, sigma, gamma)", special.voigt_dsigma, None, "", "derivative of voigt by sigma"),
+    _entry("voigt_dgamma(x, sigma, gamma)", special.voigt_dgamma, None, "", "derivative of voigt by gamma"),
+
+    # These have no name in a formula: they are written as operators and brackets.
+    _entry("less(x, y)", np.less, _flat, "Lt", "", smooth=False),
+    _entry("less_equal(x, y)", np.less_equal, _flat, "Le", "", smooth=False),
+    _entry("equal(x, y)", np.equal, _flat, "Eq", "", smooth=False),
+    _entry("not_equal(x, y)", np.not_equal, _flat, "Ne", "", smooth=False),
+    _entry("and(x, y)", np.logical_and, _flat, "And", "", smooth=False),
+    _entry("or(x, y)", np.logical_or, _flat, "Or", "", smooth=False),
+    _entry("not(x)", np.logical_not, _flat, "Not", "", smooth=False),
+    _entry("group(x)", special.identity, lambda x: 1, "", ""),
+)
+# fmt: on
+
+FUNCTIONS: Mapping[str, Function] = MappingProxyType({function.name: function for function in _TABLE})
+_SPELLINGS = {name: function for function in _TABLE for name in (function.name, *function.aliases)}
+_CLASSES = {function.name: call_class(function) for function in _TABLE}
+
+
+def __getattr__(name: str) -> type[Call]:
+    """Lets pickle find the classes of the table by their names."""
+    if name.startswith("Call_") and name[5:] in _CLASSES:
+        return _CLASSES[name[5:]]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+for _class in _CLASSES.values():
+    _class.__module__ = __name__

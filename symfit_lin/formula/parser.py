@@ -1,0 +1,195 @@
+"""A parsed formula: its names, its expression and the places of its parts."""
+
+from bisect import bisect_left
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from types import MappingProxyType
+
+import sympy
+
+from symfit_lin.errors import FormulaError
+from symfit_lin.formula.builder import Builder
+from symfit_lin.formula.calls import Call
+from symfit_lin.formula.functions import is_function
+from symfit_lin.formula.resolve import e_is_euler, is_plain_e, resolve
+from symfit_lin.formula.spans import Span, error_at, underline
+from symfit_lin.formula.syntax import read
+from symfit_lin.formula.tree import Node
+
+_Path = tuple[Node, ...]
+
+
+@dataclass(frozen=True)
+class Formula:
+    """The right side of a formula, its left side, or a piece of either.
+
+    Attributes
+    ----------
+    text : str
+        The whole formula, which all spans refer to.
+    left : Formula or None
+        The left side; for ``V(t) = ...`` the bare name ``V``.
+    declared : tuple of str
+        The ``t`` of ``V(t)``.
+    """
+
+    text: str
+    _tree: Node = field(repr=False, hash=False)
+    _euler: bool = field(repr=False)
+    left: "Formula | None" = field(default=None, repr=False)
+    declared: tuple[str, ...] = ()
+
+    @property
+    def extent(self) -> Span:
+        return self._tree.span
+
+    @property
+    def source(self) -> str:
+        """The text of this side alone."""
+        return self.text[self._tree.start : self._tree.end]
+
+    @property
+    def name(self) -> str | None:
+        """The name, if this side is nothing else."""
+        return self._tree.bare.value if self._tree.bare.is_name else None
+
+    @cached_property
+    def called(self) -> frozenset[str]:
+        """The names of the functions used."""
+        return frozenset(node.function_name for node in self._tree.walk() if node.kind == "call")
+
+    @property
+    def groups(self) -> Mapping[str, str]:
+        """Maps each name such as ``g[inst]`` to its column."""
+        return MappingProxyType(self._groups)
+
+    def names(self, columns: Collection[str] = ()) -> tuple[str, ...]:
+        """The names in order of first appearance, without the constants pi and e."""
+        return self._names_without_euler if self._euler and "e" not in columns else tuple(self._paths)
+
+    def expression(
+        self,
+        known: Collection[str] = frozenset(),
+        functions: Mapping[str, type[Call]] = MappingProxyType({}),
+    ) -> sympy.Expr:
+        """This side in sympy. ``known`` are the names that are no free parameters."""
+        return Builder(self.text, known, functions, euler=self._euler and "e" not in known).build(self._tree)
+
+    def span(self, name: str, beside: Collection[str] = ()) -> Span:
+        """Where a name first stands, or the smallest piece that holds it and one of the names ``beside``.
+
+        A place inside a function's argument, a power or a denominator is preferred. A name that does not
+        occur gives the whole side.
+        """
+        paths = self._paths.get(name)
+        if not paths:
+            columns = (
+                found[0][-1] for group, found in self._paths.items() if self._groups.get(group) == name
+            )
+            return next((node.children[0].span for node in columns), self.extent)
+        others = sorted(
+            {p[-1].start for other in beside if other != name for p in self._paths.get(other, ())}
+        )
+        if not beside:
+            return paths[0][-1].span
+        choices = [(not _is_enclosed(path), _piece_with(path, others)) for path in paths]
+        return min(choices, key=lambda choice: (choice[0], choice[1][1] - choice[1][0]))[1]
+
+    def underline(self, *spans: Span) -> str:
+        """The formula and a line of carets below the spans."""
+        return underline(self.text, *spans)
+
+    def pieces(self) -> Iterator["Formula"]:
+        """Every call, power and quotient, innermost first."""
+        return (Formula(self.text, node, self._euler) for node in _pieces(self._tree))
+
+    @cached_property
+    def _paths(self) -> dict[str, list[_Path]]:
+        """For each name, the way from the root to each of its uses."""
+        paths: dict[str, list[_Path]] = {}
+        pending: list[_Path] = [(self._tree,)]
+        while pending:
+            path = pending.pop()
+            if path[-1].is_name:
+                paths.setdefault(path[-1].value, []).append(path)
+            else:
+                pending.extend((*path, child) for child in reversed(path[-1].children))
+        return paths
+
+    @cached_property
+    def _names_without_euler(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(n.value for n in self._tree.walk() if n.is_name and not is_plain_e(n)))
+
+    @cached_property
+    def _groups(self) -> dict[str, str]:
+        return {node.value: node.children[0].value for node in self._tree.walk() if node.kind == "grouped"}
+
+
+def parse(text: str) -> Formula:
+    """Read a formula."""
+    if not isinstance(text, str):
+        raise FormulaError(
+            f'The formula must be text, such as "a + b*x", but it is of type {type(text).__name__}.'
+            + (
+                ' To fit a Python function, pass "f(x, a, b)" and functions={"f": f}.'
+                if callable(text)
+                else ""
+            )
+        )
+    return _parse(str(text))
+
+
+@lru_cache(maxsize=128)
+def _parse(text: str) -> Formula:
+    *sides, right = read(text, "formula").children
+    right = resolve(text, right)
+    if not sides:
+        return Formula(text, right, e_is_euler(right))
+    left = sides[0]
+    declared: tuple[str, ...] = ()
+    if _is_declaration(left, right):
+        declared = tuple(child.value for child in left.children)
+        if len(set(declared)) < len(declared):
+            raise error_at(text, left.span, "A variable is declared twice.", "Name each variable once.")
+        written = text[left.start : left.children[0].start].rpartition("(")[0].rstrip()
+        left = Node("quoted", left.value, (), left.start, left.start + len(written))
+    left = resolve(text, left)
+    euler = e_is_euler(right) and "e" not in declared
+    return Formula(text, right, euler, Formula(text, left, e_is_euler(left)), declared)
+
+
+def _is_declaration(left: Node, right: Node) -> bool:
+    """Whether the left side is like ``V(t)``, rather than like ``log(y)``."""
+    if left.kind != "call" or not left.children or not all(child.is_name for child in left.children):
+        return False
+    if left.value in ("gamma", "angle"):
+        # Common names of a response too; a response would not stand on both sides.
+        return any(node.is_name and node.value == left.children[0].value for node in right.walk())
+    return not is_function(left.value) and "." not in left.value
+
+
+def _is_enclosed(path: _Path) -> bool:
+    return any(node.kind in ("call", "power", "reciprocal") for node in path)
+
+
+def _piece_with(path: _Path, others: list[int]) -> Span:
+    """The smallest piece around the end of a path that holds one of the sorted positions."""
+    for depth in range(len(path) - 2, -1, -1):
+        node, own = path[depth], path[depth + 1]
+        after = bisect_left(others, own.start)
+        nearest = [at for at in others[max(after - 1, 0) : after + 1] if node.start <= at < node.end]
+        if nearest and node.kind not in ("sum", "product"):
+            return node.span
+        if nearest:
+            holders = [child for child in node.children for at in nearest if child.start <= at < child.end]
+            stretches = [(min(own.start, child.start), max(own.end, child.end)) for child in holders]
+            return min(stretches, key=lambda span: span[1] - span[0])
+    return path[-1].span
+
+
+def _pieces(node: Node) -> Iterator[Node]:
+    for child in node.children:
+        yield from _pieces(child)
+    if node.kind in ("call", "power") or any(child.kind == "reciprocal" for child in node.children):
+        yield node

@@ -1,0 +1,51 @@
+"""Places in a formula's text, and how messages show them."""
+
+import unicodedata
+
+from symfit_lin.errors import FormulaError
+
+Span = tuple[int, int]
+
+_WIDTH = 100
+_LEAD = 30
+_INDENT = "    "
+
+
+def underline(text: str, *spans: Span) -> str:
+    """Show the text on one line with carets below the spans; long text is cut to a window."""
+    shown, marks = window(text, min((start for start, _ in spans), default=0)), ""
+    start, end = _window_span(text, min((start for start, _ in spans), default=0))
+    for position in range(start, end + (end == len(text))):
+        marked = any(low <= position < max(high, low + 1) for low, high in spans)
+        marks += ("^" if marked else " ") * _columns(text[position : position + 1] or " ")
+    margin = _INDENT + ("    " if start else "")
+    return f"{shown}\n{margin}{marks}".rstrip()
+
+
+def window(text: str, position: int) -> str:
+    """The indented part of the text around a position, on one line."""
+    start, end = _window_span(text, position)
+    line = "".join(character if character.isprintable() else " " for character in text[start:end])
+    return f"{_INDENT}{'... ' if start else ''}{line}{' ...' if end < len(text) else ''}".rstrip()
+
+
+def error_at(text: str, span: Span, cause: str, remedy: str) -> FormulaError:
+    """An error that gives the cause, the place and the remedy, in that order."""
+    return FormulaError(f"{cause}\n{underline(text, span)}\n{remedy}")
+
+
+def excerpt(text: str) -> str:
+    """The text, shortened to fit in a sentence."""
+    line = "".join(character if character.isprintable() else " " for character in text[:41])
+    return line if len(line) <= 40 else line[:37] + "..."
+
+
+def _window_span(text: str, position: int) -> Span:
+    start = max(0, min(position - _LEAD, len(text) - _WIDTH))
+    return start, min(len(text), start + _WIDTH)
+
+
+def _columns(character: str) -> int:
+    if unicodedata.combining(character):
+        return 0
+    return 2 if character.isprintable() and unicodedata.east_asian_width(character) in "WF" else 1

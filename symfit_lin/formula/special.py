@@ -1,0 +1,83 @@
+"""Numeric forms of the functions that numpy has no ufunc for."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from symfit_lin.formula.limits import MAX_EXPONENT
+
+
+def from_scipy(name: str) -> Callable[..., Any]:
+    """A function of scipy.special, which is imported at the first call."""
+
+    def numeric(*args: Any) -> Any:
+        import scipy.special
+
+        return getattr(scipy.special, name)(*args)
+
+    return numeric
+
+
+def of_whole_order(name: str) -> Callable[..., Any]:
+    """A function of scipy.special whose first argument is an order; NaN if that is no whole number."""
+
+    def numeric(order: Any, *args: Any) -> Any:
+        valid = (np.abs(order) <= MAX_EXPONENT) & (order == np.round(np.real(order)))
+        # Integer orders select scipy's recurrences, which are more accurate than its general formula.
+        whole = np.where(valid, np.real(order), 0).astype("long")
+        return np.where(valid, from_scipy(name)(whole, *args), np.nan)
+
+    return numeric
+
+
+def identity(x: Any) -> Any:
+    return x
+
+
+def heaviside(x: Any) -> Any:
+    return np.heaviside(x, 0.5)
+
+
+def sinc(x: Any) -> Any:
+    safe = np.where(x == 0, 1.0, x)
+    return np.where(x == 0, 1.0, np.sin(safe) / safe)
+
+
+def lambertw(x: Any) -> Any:
+    value = from_scipy("lambertw")(x)
+    return value if np.iscomplexobj(x) else np.where(value.imag == 0, value.real, np.nan)
+
+
+def voigt(x: Any, sigma: Any, gamma: Any) -> Any:
+    return from_scipy("voigt_profile")(x, np.abs(sigma), np.abs(gamma))
+
+
+def voigt_dx(x: Any, sigma: Any, gamma: Any) -> Any:
+    return _voigt_derivatives(x, sigma, gamma)[0].real
+
+
+def voigt_dsigma(x: Any, sigma: Any, gamma: Any) -> Any:
+    # Widening a Gaussian is diffusion: dV/dsigma = sigma * d2V/dx2.
+    return sigma * _voigt_derivatives(x, sigma, gamma)[1].real
+
+
+def voigt_dgamma(x: Any, sigma: Any, gamma: Any) -> Any:
+    return np.where(np.less(gamma, 0), 1, -1) * _voigt_derivatives(x, sigma, gamma)[0].imag
+
+
+def _voigt_derivatives(x: Any, sigma: Any, gamma: Any) -> tuple[Any, Any]:
+    """F' and F'' at u = x + i|gamma|, where F is the analytic function whose real part is the profile."""
+    u, sigma = np.asarray(x + 1j * np.abs(gamma)), np.abs(np.asarray(sigma, dtype=float))
+    with np.errstate(all="ignore"):
+        value = from_scipy("wofz")(u / (sigma * np.sqrt(2))) / (sigma * np.sqrt(2 * np.pi))
+        first = (1j / np.pi - u * value) / sigma**2
+        second = -(value + u * first) / sigma**2
+        # In the wings those differences cancel, and the asymptotic series is exact to rounding.
+        term, ratio = 1j / (np.pi * u), (sigma / u) ** 2
+        far_first = far_second = 0
+        for n in range(1, 41, 2):
+            far_first, far_second = far_first - n * term, far_second + n * (n + 1) * term
+            term = term * n * ratio
+        far = np.abs(u) > 12 * sigma
+        return np.where(far, far_first / u, first), np.where(far, far_second / u**2, second)
