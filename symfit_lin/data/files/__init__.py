@@ -1,0 +1,11 @@
+"""Files as people and instruments save them, read into tables.
+
+bytes (source) -> lines (decoding) -> records (splitting, sheets) -> tables (scanning, bulk) -> one table
+(choosing) -> its names (naming) -> typed columns (columns, numbers, dates) -> a frame (assembly)
+"""
+
+from .layout import Layout
+from .loaded import Loaded
+from .reading import load, load_chunks, read_table
+
+__all__ = ["Layout", "Loaded", "load", "load_chunks", "read_table"]

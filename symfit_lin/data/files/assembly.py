@@ -1,0 +1,224 @@
+"""Turn the rows of the chosen table into a frame, with its summary, problems and cautions."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from itertools import pairwise
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from symfit_lin.errors import DataError
+
+from .bulk import Block
+from .cells import CLOCK, DATE, VALUES
+from .columns import Column, Converted
+from .dates import add_clocks
+from .grid import Grid
+from .layout import Layout, option
+from .loaded import Loaded, Origin, counted, excerpt
+from .naming import find_heading
+from .records import Record
+from .table import Table
+
+_MOST_SIDE_ROWS = 60
+
+
+class Assembler:
+    """Builds one frame, or the chunks of one. The first chunk settles which columns there are."""
+
+    def __init__(
+        self,
+        table: Table,
+        names: Record | None,
+        layout: Layout,
+        delimiter: str | None,
+        source: str,
+        origin: Origin,
+    ) -> None:
+        self.table = table
+        self._layout, self._delimiter, self._source, self._origin = layout, delimiter, source, origin
+        self._heading = find_heading(table, delimiter, False if layout.header is False else names)
+        self.start = self._heading.start
+        self._columns: list[Column] = []
+        self._side: range = range(0)
+        self._said: set[str] = set()
+
+    def assemble(
+        self, rows: Sequence[Record | Block], details: str, after: int, cautions: list[str]
+    ) -> Loaded:
+        """``details`` describes the format, and ``after`` counts the lines below the table."""
+        import pandas as pd
+
+        grid = Grid(rows, self.table, self._heading, self._delimiter, self._origin)
+        cautions = [*cautions, *grid.doubts, *self._doubts()]
+        if self._columns:
+            cautions += self._late_columns(grid)
+        else:
+            cautions += self._lay_out(grid)
+        converted = self._convert(grid)
+        # A time that only completes the date beside it has no column of its own.
+        shown = {
+            column.label: converted[column.index]
+            for column in self._columns
+            if self._name(column.index) is not None or converted[column.index].values.dtype.kind != "M"
+        }
+        warnings: dict[Hashable, str] = {
+            label: " ".join(column.cautions) for label, column in shown.items() if column.cautions
+        }
+        if fresh := [caution for caution in cautions if caution not in self._said]:
+            warnings[None] = " ".join(fresh)
+            self._said.update(fresh)
+        grid.lines.flags.writeable = False
+        return Loaded(
+            pd.DataFrame({label: column.values for label, column in shown.items()}, copy=False),
+            self._source,
+            grid.lines,
+            self._summary(grid, len(shown), details, after),
+            MappingProxyType({label: column.problem for label, column in shown.items() if column.problem}),
+            MappingProxyType(warnings),
+        )
+
+    def _name(self, index: int) -> str | None:
+        names = self._heading.names
+        return names[index] if index < len(names) else ""
+
+    def _doubts(self) -> list[str]:
+        doubts = [
+            f"{self._origin.at(line.line)}: {excerpt(line.text)} {what}. If that is wrong, edit the file."
+            for what, line in self.table.doubts.items()
+        ]
+        if self._heading.doubt:
+            doubts.append(f"{self._origin.at(self._heading.doubt[0])}: {self._heading.doubt[1]}")
+        return doubts
+
+    def _lay_out(self, grid: Grid) -> list[str]:
+        extents = [_extent(grid, index) for index in range(grid.width)]
+        self._side = self._side_columns(extents, len(grid.lines))
+        kept = [i for i in range(grid.width) if i not in self._side and (extents[i] or self._name(i))]
+        if not kept:
+            raise DataError(f"{self._origin.name} has no values under its names. Check header (--header).")
+        cautions = []
+        labels: list[Hashable] = []
+        for index in kept:
+            label: Hashable = self._name(index) or len(labels) + 1
+            name, copy = label, 1
+            while label in labels:
+                copy += 1
+                label = f"{name}_{copy}"
+            if copy == 2:
+                cautions.append(
+                    f"{self._origin.name}: a second column is named {name!r}; it is now {label!r}."
+                )
+            labels.append(label)
+        text = text_columns(labels, self._layout, self._origin.name)
+        self._columns = [
+            Column(index, label, self._layout, self._origin, label in text)
+            for index, label in zip(kept, labels, strict=True)
+        ]
+        return cautions
+
+    def _side_columns(self, extents: list[int], rows: int) -> range:
+        """Settings that stand beside the first rows, as oscilloscopes and spreadsheets put them."""
+        long = [index for index, extent in enumerate(extents) if extent == rows or extent > _MOST_SIDE_ROWS]
+        if not long:
+            return range(0)
+        sample = [row for row in self.table.sample if row.line >= self._heading.start]
+        apart = [i for i in range(long[-1] + 1, len(extents)) if not extents[i] and not self._name(i)]
+        left = range(0 if any(map(self._name, range(long[0]))) else long[0])
+        for side in (left, range(apart[0], len(extents)) if apart else range(0)):
+            keys = next((index for index in side if extents[index]), None)
+            if keys is not None and all(row.kind_at(keys) not in VALUES for row in sample):
+                return side
+        return range(0)
+
+    def _late_columns(self, grid: Grid) -> list[str]:
+        taken = {column.index for column in self._columns}
+        return [
+            f"{self._origin.name}: field {index + 1} has no name and is empty in the first chunk, so its "
+            "later values were left out. Give it a name in the file."
+            for index in range(grid.width)
+            if index not in taken and _extent(grid, index)
+        ]
+
+    def _convert(self, grid: Grid) -> dict[int, Converted]:
+        cells = [grid.cells(column.index) for column in self._columns]
+        found = [column.survey(some) for column, some in zip(self._columns, cells, strict=True)]
+        marks = {column.mark for column in self._columns if column.mark}
+        mark = self._layout.mark or (marks.pop() if len(marks) == 1 else None)
+        converted = {
+            column.index: column.convert(grid, cells.pop(0), found.pop(0), mark) for column in self._columns
+        }
+        for left, right in pairwise(self._columns):
+            if {left.kind, right.kind} == {DATE, CLOCK}:
+                date, clock = (left, right) if left.kind == DATE else (right, left)
+                _join(converted[date.index], converted[clock.index], grid.texts(clock.index))
+        for column in self._columns:
+            self._doubt_midnight(column, converted[column.index], grid)
+        return converted
+
+    def _doubt_midnight(self, column: Column, converted: Converted, grid: Grid) -> None:
+        if converted.values.dtype.kind == "m":
+            back = np.flatnonzero(np.diff(converted.values) < np.timedelta64(-12, "h"))
+            if len(back):
+                converted.cautions.append(
+                    f"{self._origin.at(grid.lines[back[0] + 1])}, column {column.label!r}: the time of day "
+                    "jumps back, as at midnight, and no date says which day it is. Add a column of dates."
+                )
+
+    def _summary(self, grid: Grid, width: int, details: str, after: int) -> str:
+        heading, unit = self._heading, self._origin.unit
+        span = self._origin.span(grid.lines[0], grid.lines[-1])
+        parts = [f"{counted(len(grid.lines), 'row')}, {counted(width, 'column')} from {span}"]
+        parts.append(f"names from {unit} {heading.record.line}" if heading.record else "no names")
+        marks = sorted({column.mark for column in self._columns if column.mark} or {"."})
+        numbers = f"decimal {' and '.join({'.': 'point', ',': 'comma'}[mark] for mark in marks)}"
+        numbers += ", thousands grouped" * any(column.grouped for column in self._columns)
+        parts += [f"{details}, {numbers}"] if details else []
+        above = heading.start - 1 - bool(heading.record)
+        within = int(grid.lines[-1] - grid.lines[0]) + 1 - len(grid.lines)
+        places = {"above": above, "within": within, "below": after}
+        skipped = [f"{counted(count, unit)} {place}" for place, count in places.items() if count > 0]
+        skipped += ["the notes beside the table"] * bool(self._side)
+        parts += [f"skipped {', '.join(skipped)}"] if skipped else []
+        return f"{self._origin.name}: {'; '.join(parts)}"
+
+
+def text_columns(labels: Sequence[Hashable], layout: Layout, source: str) -> set[Hashable]:
+    """The columns that ``text`` names, with or without their unit, or counts from 1."""
+    chosen: set[Hashable] = set()
+    for wanted in layout.text:
+        found: Iterable[Hashable] = [label for label in labels if label == wanted] or [
+            label
+            for position, label in enumerate(labels, 1)
+            if str(wanted) == str(position) or str(label).startswith(f"{wanted} (")
+        ]
+        if not found:
+            raise DataError(
+                f"{source} has no column for {option('text', wanted)}. Its columns are "
+                f"{', '.join(map(repr, labels))}."
+            )
+        chosen.update(found)
+    return chosen
+
+
+def _extent(grid: Grid, index: int) -> int:
+    """How many rows there are down to the column's last filled cell."""
+    cells = grid.cells(index)
+    filled = cells.known.copy()
+    filled[~cells.known] = cells.texts != ""
+    return int(np.flatnonzero(filled)[-1]) + 1 if filled.any() else 0
+
+
+def _join(date: Converted, clock: Converted, clock_texts: Any) -> None:
+    if clock.values.dtype.kind != "m" and not clock.problem:
+        return
+    if problem := date.problem or clock.problem:
+        date.problem, clock.problem = date.problem or problem, clock.problem or problem
+        clock.values = clock_texts
+        date.values = date.values if date.values.dtype == object else date.values.astype("M8[D]").astype(str)
+        return
+    days = date.values.astype("M8[D]")
+    # A date that has its own time of day stands beside a duration.
+    if not (days < date.values).any() and not (clock.values > np.timedelta64(36, "h")).any():
+        date.values = add_clocks(days, clock.values)
+        clock.values, clock.cautions = date.values.copy(), date.cautions

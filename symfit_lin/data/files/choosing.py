@@ -1,0 +1,81 @@
+"""Tell tables of data from blocks of settings, and pick the one to read."""
+
+from collections.abc import Sequence
+
+from symfit_lin.errors import DataError
+
+from .layout import Layout, option
+from .loaded import Origin, counted, excerpt
+from .table import Table
+
+
+def weight(table: Table) -> float:
+    """About how many rows of data the table is worth."""
+    if table.is_prose:
+        return table.count * 0.02
+    if table.labelled:
+        return table.count * (0.05 if not table.headed else 0.5 if table.width > 2 else 0.2)
+    return table.count * (1 if table.headed else 0.6)
+
+
+def candidates(tables: Sequence[Table]) -> list[Table]:
+    """The tables that a user could mean, in the order of the file."""
+    best = max(tables, key=weight, default=None)
+    return [table for table in tables if table is best or (best and _rivals(table, best))]
+
+
+def _rivals(table: Table, best: Table) -> bool:
+    if table.is_prose:
+        return False
+    if table.count < 2:
+        return table.headed and not table.labelled and table.sample[0].kinds == best.sample[-1].kinds
+    if table.labelled:
+        if table.width == 2 and not best.labelled and table.first_line < best.first_line:
+            return False
+        return table.headed and weight(table) >= weight(best) / (20 if best.labelled else 2)
+    return (table.headed and table.width > 1) or weight(table) >= min(weight(best) / 4, 10)
+
+
+def choose(tables: Sequence[Table], layout: Layout, origin: Origin) -> Table:
+    found = candidates(tables)
+    if not found:
+        raise DataError(
+            f"{origin.name} has no rows of numbers or dates. If it should, check skip (--skip) and header "
+            f"(--header), or name the separator, as in {option('delimiter', ';')}."
+        )
+    if layout.table is None and (len(found) == 1 or layout.header):
+        return found[0]
+    if layout.table is not None and layout.table <= len(found):
+        return found[layout.table - 1]
+    listing = "; ".join(f"{number}: {_describe(table, origin)}" for number, table in enumerate(found[:8], 1))
+    raise DataError(
+        f"{origin.name} holds {counted(len(found), 'table')} ({listing}{'; ...' * (len(found) > 8)}). "
+        f"Choose one, as in {option('table', 1)}."
+    )
+
+
+def overlooked(tables: Sequence[Table], chosen: Table, layout: Layout, origin: Origin) -> list[str]:
+    """A warning if lines that were left out could be rows of the chosen table."""
+    offered = candidates(tables) if layout.table else [chosen]
+    shape = chosen.sample[-1].kinds
+    for table in tables:
+        if (
+            table in offered
+            or table.is_prose
+            or any(table.first_line == line.line for line in chosen.above if table.labelled)
+        ):
+            continue
+        for row in table.sample:
+            if not row.is_setting and (row.kinds == shape or len(row.values) == row.filled > 1):
+                return [
+                    f"{origin.at(row.line)}: {excerpt(row.text)} lies outside the table "
+                    f"({origin.span(chosen.first_line, chosen.last_line)}) and was left out. "
+                    "If it is data, remove what stands between them."
+                ]
+    return []
+
+
+def _describe(table: Table, origin: Origin) -> str:
+    span = origin.span(table.first_line, table.last_line)
+    title = next((line for line in reversed(table.above) if line.width), None)
+    return f"{span} under {excerpt(title.text)} on {origin.unit} {title.line}" if title else span

@@ -1,0 +1,220 @@
+"""Give a column its type, or say why it has none that can be trusted."""
+
+import unicodedata
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import numbers
+from .cells import CLOCK, DATE, EMPTY, MISSING, NUMBER, VALUES, WORD, Texts, among, as_texts, kind, kinds
+from .dates import read_times
+from .grid import Cells, Grid
+from .layout import Layout, option
+from .loaded import Origin, counted, excerpt
+
+# "None", "Na" and "-" can be real labels, so text columns know fewer spellings.
+_MISSING_TEXT = frozenset({"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"})
+_NOUNS = {NUMBER: "number", DATE: "date", CLOCK: "time"}
+_ORDERS = "dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)"
+
+
+class _Untrusted(Exception):
+    def __init__(self, rows: NDArray[Any], cause: str) -> None:
+        self.rows, self.cause = rows, cause
+
+
+@dataclass
+class Converted:
+    values: NDArray[Any]
+    problem: str | None = None
+    cautions: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Column:
+    """One column of the file. What a chunk settles about it holds for the chunks that follow."""
+
+    index: int
+    label: Hashable
+    layout: Layout
+    origin: Origin
+    as_text: bool = False
+    kind: str | None = None
+    mark: str | None = None
+    dayfirst: bool | None = None
+    grouped: bool = False
+    _cautions: list[tuple[int, str]] = field(default_factory=list)
+
+    def survey(self, cells: Cells) -> NDArray[np.str_]:
+        """The kind of each text cell; also notes the column's kind and the decimal mark that it shows."""
+        found = kinds(cells.texts, self.layout.missing_words)
+        counts = {name: int((found == name).sum()) for name in VALUES + WORD}
+        counts[NUMBER] += int((cells.numbers == cells.numbers).sum())
+        if self.as_text:
+            self.kind = WORD
+        elif self.kind is None and any(counts.values()):
+            self.kind = max(counts, key=counts.__getitem__)
+        if self.kind == NUMBER and self.mark is None:
+            self.mark = self.layout.mark or cells.mark or numbers.shown_mark(cells.texts[found == NUMBER])
+        return found
+
+    def convert(self, grid: Grid, cells: Cells, found: NDArray[np.str_], table_mark: str | None) -> Converted:
+        if self.kind == WORD:
+            return Converted(self._text(grid.texts(self.index)))
+        self._cautions = []
+        places = np.flatnonzero(~cells.known)
+        present = (found != EMPTY) & (found != MISSING)
+        texts, rows = cells.texts[present], places[present]
+        try:
+            stray = rows[found[present] != (self.kind or NUMBER)]
+            if self.kind in (DATE, CLOCK):
+                stray = np.union1d(stray, np.flatnonzero(cells.known)[cells.numbers == cells.numbers])
+            if len(stray):
+                raise _Untrusted(stray, self._stray(grid.texts(self.index)[stray[0]], len(stray)))
+            if self.kind in (DATE, CLOCK):
+                read = self._times(texts, rows)
+                values = np.full(len(grid.lines), "NaT", read.dtype)
+                values[rows] = read
+            else:
+                values = self._merge(cells, self._numbers(texts, rows, table_mark), rows)
+                if grid.delimiter == ";" and not self.grouped and not self.layout.mark:
+                    self._doubt_points(texts, rows)
+        except _Untrusted as doubt:
+            text = grid.texts(self.index)
+            row = int(doubt.rows[0])
+            problem = f"{self._at(grid, row)}: {excerpt(text[row])} {doubt.cause}"
+            return Converted(self._text(text), problem)
+        return Converted(values, None, [f"{self._at(grid, row)}: {text}" for row, text in self._cautions])
+
+    def _at(self, grid: Grid, row: int) -> str:
+        return f"{self.origin.at(grid.lines[row])}, column {self.label!r}"
+
+    def _stray(self, cell: str, count: int) -> str:
+        others = f" (nor are {counted(count - 1, 'more cell')})" if count > 1 else ""
+        return (
+            f"is not a {_NOUNS[self.kind or NUMBER]} like the rest of the column{others}. Correct it, "
+            f"mark it as missing with {option('na', str(cell)[:60])}, or keep the column as text with "
+            f"{option('text', self.label)}."
+        )
+
+    def _text(self, texts: Texts) -> Texts:
+        if not (text := "\0".join(texts.tolist())).isascii():
+            text = unicodedata.normalize("NFC", text)
+        values = as_texts(text.split("\0"))
+        spellings = {str(word) for word in self.layout.na} | ({""} if self.as_text else _MISSING_TEXT)
+        values[among(values, frozenset(spellings))] = np.nan
+        return values
+
+    def _numbers(self, texts: Texts, rows: NDArray[Any], table_mark: str | None) -> NDArray[Any]:
+        mark = self.mark or table_mark
+        commas = numbers.holding(texts, ",")
+        if mark is None and commas.any():
+            raise _Untrusted(
+                rows[commas],
+                f"has two readings, and no other number settles it. Pass {option('decimal', ',')} if the "
+                f"comma is the decimal mark, or {option('thousands', ',')} if it groups thousands.",
+            )
+        mark = mark or "."
+        misfits = ~numbers.readable(texts, mark) | numbers.false_groups(texts, mark)
+        if misfits.any():
+            raise _Untrusted(
+                rows[misfits],
+                f"is not a number with {mark!r} as the decimal mark. Write the whole column with one mark, "
+                f"and name it if need be, as in {option('decimal', ',' if mark == '.' else '.')}.",
+            )
+        grouped = commas if mark == "." else numbers.holding(texts, ".")
+        if grouped.any() and not self.grouped:
+            self._check_grouping(texts[grouped], rows[grouped], mark)
+        return numbers.parse(texts, mark)
+
+    def _check_grouping(self, texts: Texts, rows: NDArray[Any], mark: str) -> None:
+        self.grouped = True
+        if mark == "," and not self.layout.mark and not numbers.shows_grouping(texts):
+            caution = (
+                f"the point in {excerpt(texts[0])} was taken to group thousands, since other numbers have a "
+                f"decimal comma. Confirm that with {option('thousands', '.')}."
+            )
+            self._cautions.append((rows[0], caution))
+
+    def _doubt_points(self, texts: Texts, rows: NDArray[Any]) -> None:
+        """Between semicolons, 950 and 1.250 may well be whole numbers from a European spreadsheet."""
+        points = numbers.holding(texts, ".")
+        if points.any() and not points.all() and numbers.shown_mark(texts) is None:
+            caution = (
+                f"the point in {excerpt(texts[points][0])} was taken for a decimal mark. Confirm that with "
+                f"{option('decimal', '.')}, or pass {option('thousands', '.')} if it groups thousands."
+            )
+            self._cautions.append((rows[points][0], caution))
+
+    def _merge(self, cells: Cells, read: NDArray[Any], rows: NDArray[Any]) -> NDArray[Any]:
+        values = cells.numbers
+        if not cells.known.all():
+            whole = len(read) + len(cells.numbers) == len(cells.known)
+            values = np.empty(len(cells.known), np.result_type(read, cells.numbers) if whole else float)
+            if not whole:
+                values[:] = np.nan
+            values[cells.known], values[rows] = cells.numbers, read
+        values, caution = without_sentinels(values, self.layout)
+        self._cautions += [caution] if caution else []
+        return values
+
+    def _times(self, texts: Texts, rows: NDArray[Any]) -> NDArray[Any]:
+        times = read_times(texts)
+        if times.zoned.any() and not times.zoned.all():
+            raise _Untrusted(
+                rows[~times.zoned], "has no time zone, unlike other cells. Give all or none one."
+            )
+        if self.kind == CLOCK:
+            values, valid = times.clocks()
+        else:
+            known = (self.layout.dayfirst, self.dayfirst, times.shown_order())
+            self.dayfirst = next((order for order in known if order is not None), None)
+            if self.dayfirst is None and times.unordered.any():
+                raise _Untrusted(
+                    rows[times.unordered],
+                    f"may have the day or the month first, and no other date settles it. Pass {_ORDERS}.",
+                )
+            values, valid = times.dates(bool(self.dayfirst))
+            if self.layout.dayfirst is None and times.short_years.any():
+                first = int(times.short_years.argmax())
+                caution = (
+                    f"{excerpt(texts[first])} was read as {values[first].astype('M8[D]')}. Write years with "
+                    f"four digits, or confirm that the year comes last with {_ORDERS}."
+                )
+                self._cautions.append((rows[first], caution))
+        if not valid.all():
+            order = f" check the order with {_ORDERS}," if times.unordered.any() else ""
+            raise _Untrusted(
+                rows[~valid],
+                f"is no {_NOUNS[self.kind or DATE]} that exists. Correct it,{order} or keep the column as "
+                f"text with {option('text', self.label)}.",
+            )
+        return values
+
+
+def without_sentinels(values: NDArray[Any], layout: Layout) -> tuple[NDArray[Any], tuple[int, str] | None]:
+    """Turn the numbers that ``na`` lists to NaN; give the row and a warning for one that it should."""
+    listed = [_as_number(word) for word in layout.na]
+    if listed and (missing := np.isin(values, listed)).any():
+        values = np.where(missing, np.nan, values)
+    if (suspect := numbers.sentinel(values)) is None:
+        return values, None
+    rows = np.flatnonzero(values == suspect)
+    shown = int(suspect) if suspect.is_integer() and abs(suspect) < 1e15 else suspect
+    return values, (
+        int(rows[0]),
+        f"{shown} ({counted(len(rows), 'row')}) looks like a code for a missing value but was read as a "
+        f"number. If it is one, pass {option('na', shown)}.",
+    )
+
+
+def _as_number(word: Any) -> float:
+    if not isinstance(word, str):
+        return float(word)
+    if kind(word.strip()) != NUMBER:
+        return np.nan
+    texts = as_texts([word.strip()])
+    return float(numbers.parse(texts, numbers.shown_mark(texts) or ("," if "," in word else "."))[0])

@@ -1,0 +1,88 @@
+"""Find the separator: the one under which the head of the file gives the best table."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from statistics import median
+
+from .cells import VALUES, WORD, kind
+from .decoding import Lines
+from .naming import find_heading
+from .records import Record
+from .scanning import ListFeed, scan
+from .splitting import next_record
+from .table import Table
+
+# Of equally good separators the first wins: a tab is seldom part of a cell, and a space often is.
+NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_HEAD_LINES = (400, 4000, 40_000)
+_HEAD_CHARACTERS = 500
+_SURE_ROWS = 60
+
+
+def find_delimiter(lines: Lines, missing: frozenset[str]) -> str:
+    for count in _HEAD_LINES:
+        head = _limited(lines.peek(count), count * _HEAD_CHARACTERS)
+        if declared := re.match(r'"?sep=([^\w"])', head[0] if head else ""):
+            return declared[1]
+        scores = {
+            delimiter: max(_scores(head, delimiter, missing), default=0)
+            for delimiter in NAMES
+            if delimiter == " " or any(delimiter in line for line in head)
+        }
+        best = max(scores, key=scores.__getitem__)
+        if scores[best] >= _SURE_ROWS or len(head) < count:
+            break
+    return best
+
+
+def _limited(lines: list[str], characters: int) -> list[str]:
+    for count, line in enumerate(lines):
+        characters -= len(line)
+        if characters < 0 and count >= 20:
+            return lines[:count]
+    return lines
+
+
+def _scores(head: list[str], delimiter: str, missing: frozenset[str]) -> Iterable[float]:
+    records: list[Record] = []
+    at = 0
+    while found := next_record(lambda count: head[at : at + count], at + 1, delimiter, missing):  # noqa: B023
+        records.append(found[0])
+        at += found[1]
+    for table in scan(ListFeed(records)):
+        if table.finished and (delimiter == " " or median(row.size for row in table.sample) > 1):
+            yield _score(table, delimiter)
+
+
+def _score(table: Table, delimiter: str) -> float:
+    heading = find_heading(table, delimiter, None)
+    rows = [row for row in table.sample if row.line >= heading.start]
+    size = Counter(row.size for row in rows).most_common(1)[0][0]
+    regular = sum(1 if row.size == size else 0.6 if row.size < size else 0.3 for row in rows) / len(rows)
+    clean = sum(0.3 if _is_miscut(row, delimiter) else 1 for row in rows) / len(rows)
+    named = 1.3 if heading.record and not heading.doubt else 1
+    if delimiter == " " and any(
+        re.search(r"^[^(\[]*[,;|]", name or "") for name in heading.names[: size // 2 + 1]
+    ):
+        named = 0.1 if size == 1 else 1
+    # A block of settings counts for little, but labels must not tip the balance between two separators.
+    worth = 0.05 if table.is_prose else 0.5 if table.labelled and not table.headed else 1
+    wordy = delimiter == " " and sum(row.kinds.count(WORD) > len(row.values) for row in rows) > len(rows) / 2
+    return table.count * worth * regular * clean * named * (0.5 if wordy else 1)
+
+
+def _is_miscut(row: Record, delimiter: str) -> bool:
+    """Whether a word is really a number joined to something by another separator."""
+    if '"' in row.text:
+        return delimiter == " " and any('"' in cell for cell in row.cells)
+    for cell, found in zip(row.cells, row.kinds, strict=True):
+        if found != WORD or (delimiter == "\t" and " " not in cell):
+            continue
+        if " " in cell and all(kind(part) in VALUES for part in cell.split()):
+            return True
+        signs = {",": r"[\t;|]", " ": r"[,;|]"}.get(delimiter, r"\t")
+        parts = re.split(signs, cell)
+        if len(parts) > 1 and any(kind(part.strip()) in VALUES for part in parts):
+            return True
+    return False

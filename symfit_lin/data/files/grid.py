@@ -1,0 +1,159 @@
+"""The cells of a run of rows, column by column, with rows of the wrong length put right or refused."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symfit_lin.errors import DataError
+
+from .bulk import Block
+from .cells import VALUES, WORD, Stored, Texts, as_texts
+from .loaded import Origin, counted, excerpt
+from .naming import Heading
+from .records import Record
+from .splitting import tokens
+from .table import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """One column: the ``numbers`` that are ``known`` already, and the ``texts`` of all other cells."""
+
+    known: NDArray[np.bool_]
+    numbers: NDArray[Any]
+    texts: Texts
+    mark: str | None
+
+
+class Grid:
+    def __init__(
+        self,
+        rows: Sequence[Record | Block],
+        table: Table,
+        heading: Heading,
+        delimiter: str | None,
+        origin: Origin,
+    ) -> None:
+        self.doubts: list[str] = []
+        self._table, self.delimiter, self._origin = table, delimiter, origin
+        body = [row for row in table.sample if row.line >= heading.start]
+        self._size = max(len(heading.names), heading.width)
+        if delimiter != " ":
+            self._size = max(self._size, body[0].size, heading.record.size if heading.record else 0)
+        self._model = next((row for row in body if row.width == self._size), None)
+        self._usual = heading.width
+        self._parts: list[Block | list[list[str]]] = []
+        lines: list[NDArray[np.int64]] = []
+        for is_block, run in groupby(rows, key=lambda row: isinstance(row, Block)):
+            if is_block:
+                blocks = [row for row in run if isinstance(row, Block)]
+                self._parts += blocks
+                lines += [block.lines for block in blocks]
+            else:
+                records = [row for row in run if isinstance(row, Record) and row.line >= heading.start]
+                self._parts.append([self._cells(record) for record in records])
+                lines.append(np.array([record.line for record in records], np.int64))
+        self.lines = np.concatenate(lines)
+        widths = [p.width if isinstance(p, Block) else max(map(len, p), default=0) for p in self._parts]
+        self.width = max(*widths, len(heading.names))
+
+    def texts(self, column: int) -> Texts:
+        return np.concatenate([_texts(part, column) for part in self._parts])
+
+    def cells(self, column: int) -> Cells:
+        known, numbers, texts = [], [np.zeros(0, np.int64)], [as_texts([])]
+        mark = None
+        for part in self._parts:
+            if isinstance(part, Block) and column in part.numbers:
+                known.append(np.ones(len(part.lines), bool))
+                numbers.append(values := part.numbers[column])
+                if (
+                    mark is None
+                    and values.dtype.kind == "f"
+                    and (np.trunc(values) != values)[values == values].any()
+                ):
+                    mark = part.mark
+                continue
+            cells = _texts(part, column)
+            stored = np.zeros(len(cells), bool)
+            if self.delimiter is None:
+                stored = np.array([isinstance(cell, Stored) for cell in cells], bool)
+                values = cells[stored].astype(float)
+                whole = ((np.trunc(values) == values) & (np.abs(values) < 2**53)).all()
+                numbers.append(values.astype(np.int64) if whole else values)
+            known.append(stored)
+            texts.append(cells[~stored])
+        return Cells(np.concatenate(known), np.concatenate(numbers), np.concatenate(texts), mark)
+
+    def _cells(self, row: Record) -> list[str]:
+        if self.delimiter is None or row.width == self._size:
+            return row.cells
+        if self.delimiter == " ":
+            return self._aligned(row)
+        if row.kind_at(self._size) in VALUES:
+            raise self._misfit(row, "Look for a decimal comma or an unquoted separator in it")
+        if row.size < self._usual and max(self._table.value_columns, default=0) >= row.size:
+            self._doubt_short(row)
+        return row.cells
+
+    def _aligned(self, row: Record) -> list[str]:
+        """With spaces as separator an empty cell leaves no trace, and a label of two words leaves two."""
+        model = self._model
+        if row.width > self._size:
+            extra = row.width - self._size
+            for column in range(self._size):
+                in_words = model and model.kind_at(column) == WORD and row.kind_at(column) == WORD
+                if in_words and model and row.kinds[column + extra + 1 :] == model.kinds[column + 1 :]:
+                    label = " ".join(row.cells[column : column + extra + 1])
+                    return [*row.cells[:column], label, *row.cells[column + extra + 1 :]]
+            if row.kind_at(self._size) == WORD:
+                return [*row.cells[: self._size], " ".join(row.cells[self._size :])]
+            raise self._misfit(row, "Put quotes around text that holds spaces")
+        if model is None or (model.kinds.startswith(row.kinds) and max(model.values, default=0) < row.width):
+            return row.cells
+        spans = [token.span() for token in tokens(model.text)]
+        places = [
+            [
+                column
+                for column, (start, end) in enumerate(spans)
+                if token.start() < end and start < token.end()
+            ]
+            for token in tokens(row.text)
+        ]
+        columns = [place[0] for place in places if len(place) == 1]
+        if len(set(columns)) != row.width or "\t" in row.text:
+            if row.line != self._table.last_line:
+                raise self._misfit(row, "The spacing does not show which is missing: write NA in its place")
+            columns = list(range(row.width))
+        if columns[-1] == row.width - 1:
+            self._doubt_short(row)
+        placed = dict(zip(columns, row.cells, strict=True))
+        return [placed.get(column, "") for column in range(self._size)]
+
+    def _doubt_short(self, row: Record) -> None:
+        """Columns of unequal length end one after another; a lone short row may have lost any cell."""
+        rows = self._table.sample
+        after = [other for other in rows if other.line > row.line]
+        alone = row.line == self._table.last_line and sum(other.size <= row.size for other in rows) < 2
+        if not self.doubts and (alone or any(other.size > row.size for other in after or rows[-1:])):
+            self.doubts.append(
+                f"{self._origin.at(row.line)}: {excerpt(row.text)} has {counted(row.size, 'cell')} where "
+                f"other rows have {self._size}. The last ones were read as missing; write NA where one is."
+            )
+
+    def _misfit(self, row: Record, remedy: str) -> DataError:
+        return DataError(
+            f"{self._origin.at(row.line)}: {excerpt(row.text)} has {counted(row.width, 'cell')} where the "
+            f"table has {counted(self._size, 'column')}. {remedy}, or name the separator with delimiter "
+            "(--delimiter)."
+        )
+
+
+def _texts(part: Block | list[list[str]], column: int) -> Texts:
+    if isinstance(part, Block):
+        return part.texts(column)
+    return as_texts([row[column] if column < len(row) else "" for row in part])

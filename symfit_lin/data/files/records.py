@@ -1,0 +1,52 @@
+"""Rows of cells, as text files and sheets both give them."""
+
+import re
+from collections.abc import Sequence
+
+from .cells import EMPTY, MISSING, VALUES, WORD, kind
+
+COMMENT = re.compile(r"\s*(?:#+|%+|//+|!+|;+(?= ?[A-Za-z][^;]*$))")
+SUMMARY = re.compile(
+    r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|mean|average|avg|mittelwert|moyenne|median|min(?:imum)?"
+    r"|max(?:imum)?|count|sd|std|st(?:an)?d(?:ard)?\.? ?dev(?:iation)?|variance)[.:]?",
+    re.IGNORECASE,
+)
+
+
+class Record:
+    """One row: its ``cells`` up to the last filled one, their ``kinds``, and its ``size`` in all."""
+
+    __slots__ = ("cells", "comment", "kinds", "line", "size", "text", "values")
+
+    def __init__(self, line: int, text: str, cells: Sequence[str], missing: frozenset[str]) -> None:
+        self.line, self.text, self.size = line, text, len(cells)
+        self.kinds = "".join([MISSING if cell and cell in missing else kind(cell) for cell in cells]).rstrip()
+        self.cells = list(cells[: len(self.kinds)])
+        self.values = [column for column, found in enumerate(self.kinds) if found in VALUES]
+        self.comment = bool(COMMENT.match(text)) and not (self.kinds[:1] == MISSING and self.values)
+
+    @property
+    def width(self) -> int:
+        return len(self.cells)
+
+    @property
+    def filled(self) -> int:
+        return self.width - self.kinds.count(EMPTY)
+
+    @property
+    def lead(self) -> str:
+        """The first filled cell."""
+        return next(filter(None, self.cells), "")
+
+    @property
+    def is_rule(self) -> bool:
+        """A drawn line such as ``-----  ----``, or the fence of a pasted block."""
+        return bool(re.fullmatch(r"[\s|+#]*:?(?:-{3}|={3}|_{3})[-=_\s|+:]*|```\w*", self.text))
+
+    @property
+    def is_setting(self) -> bool:
+        """A line such as ``Gain: 2`` or ``rate = 50``."""
+        return self.kinds[:1] == WORD and any(cell.endswith((":", "=")) for cell in self.cells[:4])
+
+    def kind_at(self, column: int) -> str:
+        return self.kinds[column : column + 1] or EMPTY

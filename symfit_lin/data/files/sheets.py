@@ -1,0 +1,96 @@
+"""Read a sheet of an Excel or OpenDocument workbook."""
+
+import datetime
+from typing import Any
+
+from symfit_lin.errors import DataError
+
+from .assembly import Assembler
+from .cells import Stored
+from .choosing import candidates, choose, overlooked
+from .layout import Layout, option
+from .loaded import Loaded, Origin
+from .records import Record
+from .scanning import ListFeed, scan
+from .source import Source, missing_extra
+from .table import Table
+
+
+def read_sheet(source: Source, layout: Layout) -> Loaded:
+    sheets = {name: _records(rows, layout) for name, rows in _read(source, layout).items()}
+    tables = {
+        name: [
+            table for table in scan(ListFeed(records[layout.header or layout.skip or 0 :])) if table.finished
+        ]
+        for name, records in sheets.items()
+    }
+    name = _sheet_with_data(tables, source)
+    origin = Origin(f"{source.name}, sheet {name!r}", "row")
+    table = choose(tables[name], layout, origin)
+    names = sheets[name][layout.header - 1] if layout.header else None
+    assembler = Assembler(table, names, layout, None, source.name, origin)
+    after = len(sheets[name]) - table.rows[-1].line if isinstance(table.rows[-1], Record) else 0
+    return assembler.assemble(table.rows, "", after, overlooked(tables[name], table, layout, origin))
+
+
+def _sheet_with_data(tables: dict[str, list[Table]], source: Source) -> str:
+    serious = set(candidates([table for found in tables.values() for table in found]))
+    names = [name for name, found in tables.items() if serious.intersection(found)] or list(tables)[:1]
+    if len(names) > 1:
+        raise DataError(
+            f"{source.name} has data in several sheets: {', '.join(map(repr, names))}. "
+            f"Choose one, as in {option('sheet', names[0])}."
+        )
+    return names[0]
+
+
+def _read(source: Source, layout: Layout) -> dict[str, list[list[Any]]]:
+    try:
+        from python_calamine import CalamineWorkbook, SheetVisibleEnum
+    except ImportError:
+        raise missing_extra(source.name, "python-calamine") from None
+    try:
+        book = CalamineWorkbook.from_filelike(source.seekable())
+        shown = [sheet.name for sheet in book.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible]
+        names = shown if layout.sheet is None else [_named(book.sheet_names, layout.sheet, source)]
+        return {
+            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            for name in names or [book.sheet_names[0]]
+        }
+    except (DataError, KeyboardInterrupt, SystemExit):
+        raise
+    # A panic of the Rust reader is no Exception.
+    except BaseException as error:
+        raise DataError(
+            f"{source.name} cannot be read as a workbook ({error}). If it is a zip archive, unpack it; "
+            "if it is damaged or has a password, save it again."
+        ) from None
+
+
+def _named(names: list[str], sheet: str | int, source: Source) -> str:
+    if sheet in names:
+        return str(sheet)
+    for position, name in enumerate(names, 1):
+        if str(sheet).strip().casefold() in (name.strip().casefold(), str(position)):
+            return name
+    raise DataError(
+        f"{source.name} has no sheet {sheet!r}. Give sheet (--sheet) a position from 1 or one of "
+        f"{', '.join(map(repr, names))}."
+    )
+
+
+def _records(rows: list[list[Any]], layout: Layout) -> list[Record]:
+    missing = layout.missing_words
+    texts = ([_text(value) for value in row] for row in rows)
+    return [
+        Record(line, ", ".join(filter(None, cells)), cells, missing) for line, cells in enumerate(texts, 1)
+    ]
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return Stored(repr(value).removesuffix(".0"))
+    if isinstance(value, datetime.timedelta) and value.days >= 0:
+        minutes, seconds = divmod(value.days * 86400 + value.seconds, 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}.{value.microseconds:06}"
+    return str(value).replace("\0", "").strip()

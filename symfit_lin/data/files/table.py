@@ -1,0 +1,94 @@
+"""A run of rows of one shape, with the lines above it."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from .cells import EMPTY, MISSING, VALUES, WORD
+from .records import Record
+
+if TYPE_CHECKING:
+    from .bulk import Block
+
+SAMPLE_ROWS = 200
+
+
+@dataclass(eq=False)
+class Table:
+    """``rows`` holds what has not been handed on yet; ``sample`` keeps the first rows, for the shape."""
+
+    above: list[Record]
+    rows: "list[Record | Block]" = field(default_factory=list)
+    sample: list[Record] = field(default_factory=list)
+    count: int = 0
+    last_line: int = 0
+    finished: bool = False
+    comments: int = 0
+    doubts: dict[str, Record] = field(default_factory=dict)
+    value_columns: set[int] = field(default_factory=set)
+    width: int = 0
+    _balance: Counter[int] = field(default_factory=Counter)
+
+    def add(self, record: Record) -> None:
+        self.rows.append(record)
+        self.count += 1
+        self.last_line = record.line
+        if len(self.sample) < SAMPLE_ROWS:
+            self.sample.append(record)
+            self.width = max(self.width, record.width)
+            for column, found in enumerate(record.kinds):
+                if found not in EMPTY + MISSING:
+                    self._balance[column] += 1 if found in VALUES else -1
+            self.value_columns = {column for column, balance in self._balance.items() if balance >= 0}
+
+    def add_block(self, block: "Block") -> None:
+        self.rows.append(block)
+        self.count += len(block.lines)
+        self.last_line = int(block.lines[-1])
+
+    def doubt(self, what: str, record: Record) -> None:
+        """Remember the first record of which ``what`` has to be said."""
+        self.doubts.setdefault(what, record)
+
+    @property
+    def first_line(self) -> int:
+        return self.sample[0].line
+
+    @property
+    def labelled(self) -> bool:
+        """Whether rows start with a word, as instrument settings do and most measurements do not."""
+        return self._balance[min(self._balance, default=0)] < 0
+
+    @property
+    def is_prose(self) -> bool:
+        """Whether the rows are settings such as ``Gain: 2``, or sentences that happen to hold numbers."""
+        rows = self.sample
+        if sum(row.is_setting for row in rows) > len(rows) / 2:
+            return True
+        wordy = sum(row.kinds.count(WORD) >= len(row.values) for row in rows) > len(rows) / 2
+        sizes = Counter(row.size for row in rows)
+        named = any(sizes[line.size] > len(rows) / 2 for line in self.word_lines)
+        return wordy and len(sizes) > max(len(rows) / 4, 1) and not named
+
+    @property
+    def word_lines(self) -> list[Record]:
+        """The lines just above the table that could hold its names."""
+        near = [line for line in self.above if line.width and not line.is_rule][-2:]
+        return [line for line in near if not line.values]
+
+    @property
+    def headed(self) -> bool:
+        """Whether a line of words, about one for each column, stands just above."""
+        width = self.sample[0].width
+        return any(
+            width <= line.width + (width > 2) and line.kinds.count(WORD) >= min(width - 1, line.width * 0.6)
+            for line in self.word_lines
+        )
+
+    def hits(self, record: Record) -> int:
+        return len(self.value_columns.intersection(record.values))
+
+    def clashes(self, record: Record) -> int:
+        if WORD not in record.kinds:
+            return 0
+        return sum(record.kind_at(column) == WORD for column in self.value_columns)
