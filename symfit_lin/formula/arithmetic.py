@@ -102,6 +102,8 @@ class Arithmetic:
             return abs(exponent.p) <= 1 or all(
                 abs(n) == 1 or _bits(n) * abs(exponent.p) <= _EAGER_BITS for n in numbers
             )
+        if any(_is_compound_power(factor) for factor in factors) and _only_one_varies(factors):
+            return False
         if not exponent.is_Rational:
             return bool(base != 0 and (base.is_Atom or not base.is_number))
         for factor in factors:
@@ -129,6 +131,15 @@ def _check_exponent(exponent: sympy.Rational) -> None:
     if abs(exponent.p) > limits.MAX_EXPONENT * exponent.q:
         cause = f"{{}} has an exponent beyond the limit of {limits.MAX_EXPONENT:,}."
         raise RefusedError(cause, "Check the powers; a^b^c is a^(b^c).")
+
+
+def _is_compound_power(expr: Expr) -> bool:
+    """To choose the branch of a root of such a power, sympy multiplies out the real part of its base."""
+    return bool(expr.is_Pow and expr.exp.is_number and not (expr.base.is_Atom or isinstance(expr.base, Call)))
+
+
+def _only_one_varies(factors: tuple[Expr, ...]) -> bool:
+    return sum(not factor.is_number for factor in factors) <= 1
 
 
 def _is_safe_in_exponent(base: Expr, exponent: Expr) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 import sympy
 
 _STEP = 2.0**-13
+_ROUNDING = 1e-15
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,35 +90,50 @@ def differenced(
 
 
 def _central_difference(numeric: Callable[..., Any], position: int, *args: Any) -> Any:
-    """The fourth-order difference, with shorter steps where its error estimate asks for them.
+    """The fourth-order difference, with a step relative to the argument unless its error asks for another.
 
-    An argument's size says little about the scale on which the function changes: the centre of a
-    narrow peak may be at 6563. So the step shrinks for as long as that makes the estimate better.
+    An argument's size can mislead about the scale on which the function changes: a phase may be 1e-12,
+    and the centre of a narrow peak 6563. So the step grows while rounding dominates, and shrinks while
+    that makes the estimate better.
     """
-    at = np.asarray(args[position], dtype=float)
-    size = np.abs(at)
-    typical = np.max(size, where=np.isfinite(size), initial=0.0) or 1.0
-    # Values that are zero but for rounding take their step from the rest of the array.
-    size = np.maximum(size, 1e-3 * typical)
-    step = np.exp2(np.floor(np.log2(size))) * _STEP
+    at = np.asarray(args[position]) + np.float64(0)
+    largest = _largest(at) or 1.0
+    step = np.exp2(np.floor(np.log2(np.where(at == 0, largest, np.abs(at))))) * _STEP
 
-    def estimate(step: Any) -> tuple[Any, Any]:
+    def estimate(step: Any) -> tuple[Any, Any, Any]:
         def value(steps: int) -> Any:
             return numeric(*args[:position], at + steps * step, *args[position + 1 :])
 
-        above = value(1)
-        near, far = (above - value(-1)) / (2 * step), (value(2) - value(-2)) / (4 * step)
-        return (4 * near - far) / 3, np.abs(near - far) + 1e-13 * np.abs(above) / step
+        far_below, below, above, far_above = map(value, (-2, -1, 1, 2))
+        near, far = (above - below) / (2 * step), (far_above - far_below) / (4 * step)
+        # The fourth difference shows up a peak that lies wholly between the steps.
+        roughness = np.abs(far_below + far_above - 4 * (below + above) + 6 * centre) / step
+        rounding = _ROUNDING * np.abs(centre) / step
+        return (4 * near - far) / 3, np.abs(near - far) + roughness + rounding, rounding
 
     with np.errstate(all="ignore"):
-        slope, error = estimate(step)
+        centre = numeric(*args)
+        slope, error, rounding = estimate(step)
+        longer = step
+        for _ in range(10):
+            longer = longer * 256
+            unsure = (rounding > 1e-9 * _largest(slope)) & (longer <= max(largest, 1.0) / 256)
+            if not unsure.any():
+                break
+            wider, wider_error, wider_rounding = estimate(np.where(unsure, longer, step))
+            better = unsure & (wider_error < error) & (np.abs(wider - slope) <= error)
+            slope, error = np.where(better, wider, slope), np.where(better, wider_error, error)
+            rounding = np.where(better, wider_rounding, 0.0)
         for _ in range(5):
-            scale = np.max(np.abs(slope), where=np.isfinite(slope), initial=0.0)
-            unsure = ~(error < 1e-6 * scale)
+            unsure = ~(error < 1e-6 * _largest(slope))
             if not unsure.any():
                 break
             step = step / 32
-            finer, finer_error = estimate(step)
-            better = unsure & ((finer_error < error) | np.isnan(error) | ((slope == 0) & (finer != 0)))
+            finer, finer_error, _ = estimate(step)
+            better = unsure & ((finer_error < error) | np.isnan(error))
             slope, error = np.where(better, finer, slope), np.where(better, finer_error, error)
     return slope
+
+
+def _largest(values: Any) -> float:
+    return float(np.max(np.abs(values), where=np.isfinite(values), initial=0.0))

@@ -141,6 +141,9 @@ class _Evaluator:
                 left_node,
                 right_node,
             )
+        if sign not in ("==", "!=") and (np.iscomplexobj(left.values) or np.iscomplexobj(right.values)):
+            remedy = "Compare real(), imag() or abs() of them."
+            raise self.error("Complex numbers have no order.", remedy, left_node, right_node)
         return _RELATIONS[sign](left.values, right.values) & ~left.missing & ~right.missing
 
     def date(self, node: Node, operand: Operand) -> Operand:

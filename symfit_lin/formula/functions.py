@@ -11,7 +11,7 @@ from sympy import Expr, Rational, pi, sqrt
 
 from symfit_lin.formula import special
 from symfit_lin.formula.calls import Call, Function, call_class, differenced
-from symfit_lin.formula.special import from_scipy, of_whole_order
+from symfit_lin.formula.special import bessel, from_scipy, of_whole_order
 from symfit_lin.formula.sympy_form import to_sympy
 from symfit_lin.formula.user_functions import user_function
 
@@ -183,13 +183,13 @@ _TABLE = (
     _entry("lambertw(x)", special.lambertw,
            lambda x: call("exp", -call("lambertw", x)) / (1 + call("lambertw", x)), "LambertW",
            "principal solution w of w*exp(w) = x"),
-    _entry("besselj jv(order, x)", from_scipy("jv"), _bessel_slopes("besselj", 1, -1), "besselj",
+    _entry("besselj jv(order, x)", bessel("jv"), _bessel_slopes("besselj", 1, -1), "besselj",
            "Bessel function J"),
-    _entry("bessely yv(order, x)", from_scipy("yv"), _bessel_slopes("bessely", 1, -1), "bessely",
+    _entry("bessely yv(order, x)", bessel("yv"), _bessel_slopes("bessely", 1, -1), "bessely",
            "Bessel function Y"),
-    _entry("besseli iv(order, x)", from_scipy("iv"), _bessel_slopes("besseli", 1, 1), "besseli",
+    _entry("besseli iv(order, x)", bessel("iv"), _bessel_slopes("besseli", 1, 1), "besseli",
            "modified Bessel function I"),
-    _entry("besselk kv(order, x)", from_scipy("kv"), _bessel_slopes("besselk", -1, -1), "besselk",
+    _entry("besselk kv(order, x)", bessel("kv"), _bessel_slopes("besselk", -1, -1), "besselk",
            "modified Bessel function K"),
     _entry("legendre(n, x)", of_whole_order("eval_legendre"),
            lambda n, x: (0, call("gegenbauer", n - 1, Rational(3, 2), x) if n != 0 else 0), "legendre",

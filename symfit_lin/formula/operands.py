@@ -45,9 +45,10 @@ def from_column(column: Any) -> Operand:
 
 
 def as_date(operand: Operand) -> Operand | None:
-    """ISO text as a date, or None if it is none. Dates stay as they are."""
+    """Dates or ISO text as dates in microseconds; None for other text."""
     if operand.kind == "dates":
-        return operand
+        # In nanoseconds, a year past 2262 would wrap around.
+        return operand._replace(values=operand.values.astype("datetime64[us]"))
     if np.ndim(operand.values):
         return None
     text = str(operand.values).strip()

@@ -1,9 +1,10 @@
 """A parsed formula: its names, its expression and the places of its parts."""
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
+from operator import attrgetter
 from types import MappingProxyType
 
 import sympy
@@ -18,6 +19,7 @@ from symfit_lin.formula.syntax import read
 from symfit_lin.formula.tree import Node
 
 _Path = tuple[Node, ...]
+_START = attrgetter("start")
 
 
 @dataclass(frozen=True)
@@ -88,11 +90,11 @@ class Formula:
                 found[0][-1] for group, found in self._paths.items() if self._groups.get(group) == name
             )
             return next((node.children[0].span for node in columns), self.extent)
+        if not beside:
+            return paths[0][-1].span
         others = sorted(
             {p[-1].start for other in beside if other != name for p in self._paths.get(other, ())}
         )
-        if not beside:
-            return paths[0][-1].span
         choices = [(not _is_enclosed(path), _piece_with(path, others)) for path in paths]
         return min(choices, key=lambda choice: (choice[0], choice[1][1] - choice[1][0]))[1]
 
@@ -182,7 +184,7 @@ def _piece_with(path: _Path, others: list[int]) -> Span:
         if nearest and node.kind not in ("sum", "product"):
             return node.span
         if nearest:
-            holders = [child for child in node.children for at in nearest if child.start <= at < child.end]
+            holders = [node.children[bisect_right(node.children, at, key=_START) - 1] for at in nearest]
             stretches = [(min(own.start, child.start), max(own.end, child.end)) for child in holders]
             return min(stretches, key=lambda span: span[1] - span[0])
     return path[-1].span

@@ -44,7 +44,7 @@ def to_text(expr: Expr) -> str:
     return _print(sympy.sympify(expr, strict=True)).within(_Level.SUM)
 
 
-def _print(expr: Expr) -> _Text:
+def _print(expr: Expr, *, is_argument: bool = False) -> _Text:
     if expr.is_Symbol:
         return _Text(_name(expr.name), _Level.ATOM)
     if expr is sympy.pi:
@@ -52,7 +52,7 @@ def _print(expr: Expr) -> _Text:
     if isinstance(expr, Call):
         return _call(expr)
     if expr.is_Add:
-        return _sum(expr)
+        return _sum(expr, is_argument)
     if expr.is_Pow and not _is_divisor(expr):
         return _power(*expr.args)
     if expr.is_Mul or expr.is_Pow or expr.is_Rational or expr.is_Float or expr is sympy.I:
@@ -93,7 +93,7 @@ def _ungrouped(expr: Expr) -> Expr:
 
 def _call(expr: Call) -> _Text:
     name = expr.function.name
-    args = [_print(_ungrouped(arg)) for arg in expr.args]
+    args = [_print(_ungrouped(arg), is_argument=True) for arg in expr.args]
     if not expr.function.user:
         if name == "group":
             return _Text(args[0].within(_Level.ATOM), _Level.ATOM)
@@ -115,10 +115,13 @@ def _natural(text: str) -> list[Any]:
     return [(len(part), part) if odd % 2 else part for odd, part in enumerate(re.split(r"([0-9]+)", text))]
 
 
-def _sum(expr: Expr) -> _Text:
+def _sum(expr: Expr, is_argument: bool) -> _Text:
+    """Terms in the order people write them: x - mu, a + b*x, and a phase last as in sin(w*t + theta)."""
+
     def order(term: Expr, text: str) -> tuple[Any, ...]:
         bare = text.removeprefix("-")
-        return term.is_number, term.as_coeff_Mul()[1].is_Symbol and bare[-1] not in _VARIABLES, _natural(bare)
+        is_offset = is_argument and term.as_coeff_Mul()[1].is_Symbol and bare[-1] not in _VARIABLES
+        return term.is_number, bare not in _VARIABLES, is_offset, _natural(bare)
 
     printed = [(term, _print(term).within(_Level.SUM)) for term in expr.args]
     texts = [text for _, text in sorted(printed, key=lambda pair: order(*pair))]
@@ -128,7 +131,8 @@ def _sum(expr: Expr) -> _Text:
 
 
 def _is_divisor(expr: Expr) -> bool:
-    return bool(expr.is_Pow and expr.exp.is_Number and expr.exp < 0)
+    # A tiny constant keeps its negative exponent, because its reciprocal may overflow.
+    return bool(expr.is_Pow and expr.exp.is_Number and expr.exp < 0 and (expr.exp >= -1 or expr.free_symbols))
 
 
 def _power(base: Expr, exponent: Expr) -> _Text:
@@ -149,6 +153,9 @@ def _product(expr: Expr) -> _Text:
     top, bottom = _fraction(abs(coefficient), bool(above))
     if sympy.I in sympy.Mul.make_args(rest):
         top += "j"
+    if bottom != "1" and max(abs(coefficient.p), coefficient.q) > 10**50:
+        # Either half of the fraction, with the factors beside it, could overflow on its own.
+        top, bottom = f"({top}/{bottom})", "1"
     if top != "1" or not above:
         above.insert(0, _Text(top, _Level.ATOM))
     if bottom != "1":
@@ -188,10 +195,11 @@ def _fraction(number: Expr, may_divide: bool) -> tuple[str, str]:
 
 
 def _decimal(top: int, bottom: int) -> Decimal | None:
-    """The fraction as a decimal, if that ends."""
+    """The fraction as a decimal, if that ends soon."""
     places = bottom.bit_length()
     scaled, remainder = divmod(top * 10**places, bottom)
-    return None if remainder else Decimal((0, Decimal(scaled).as_tuple().digits, -places))
+    decimal = Decimal((0, Decimal(scaled).as_tuple().digits, -places))
+    return None if remainder or _digits(decimal) > 40 else decimal
 
 
 def _significant(number: Decimal) -> str:

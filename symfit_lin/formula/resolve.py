@@ -126,6 +126,7 @@ class _Resolver:
 
     def integer(self, node: Node, counters: Mapping[str, int], cause: str, remedy: str) -> int:
         self.count(node)
+        self.check_terms(node, len(node.children))
         value: float = math.nan
         if node.kind == "name" and node.value in counters:
             return counters[node.value]

@@ -13,13 +13,14 @@ _INDENT = "    "
 
 def underline(text: str, *spans: Span) -> str:
     """Show the text on one line with carets below the spans; long text is cut to a window."""
-    shown, marks = window(text, min((start for start, _ in spans), default=0)), ""
-    start, end = _window_span(text, min((start for start, _ in spans), default=0))
+    first = min((start for start, _ in spans), default=0)
+    start, end = _window_span(text, first)
+    marks = ""
     for position in range(start, end + (end == len(text))):
         marked = any(low <= position < max(high, low + 1) for low, high in spans)
         marks += ("^" if marked else " ") * _columns(text[position : position + 1] or " ")
     margin = _INDENT + ("    " if start else "")
-    return f"{shown}\n{margin}{marks}".rstrip()
+    return f"{window(text, first)}\n{margin}{marks}".rstrip()
 
 
 def window(text: str, position: int) -> str:

@@ -31,6 +31,15 @@ def of_whole_order(name: str) -> Callable[..., Any]:
     return numeric
 
 
+def bessel(name: str) -> Callable[..., Any]:
+    """A Bessel function of scipy.special; NaN at huge orders, where its time grows with the order."""
+
+    def numeric(order: Any, x: Any) -> Any:
+        return from_scipy(name)(np.where(np.abs(order) <= MAX_EXPONENT, order, np.nan), x)
+
+    return numeric
+
+
 def identity(x: Any) -> Any:
     return x
 
@@ -68,7 +77,7 @@ def voigt_dgamma(x: Any, sigma: Any, gamma: Any) -> Any:
 
 def _voigt_derivatives(x: Any, sigma: Any, gamma: Any) -> tuple[Any, Any]:
     """F' and F'' at u = x + i|gamma|, where F is the analytic function whose real part is the profile."""
-    u, sigma = np.asarray(x + 1j * np.abs(gamma)), np.abs(np.asarray(sigma, dtype=float))
+    u, sigma = np.asarray(x + 1j * np.abs(gamma)), np.abs(sigma)
     with np.errstate(all="ignore"):
         value = from_scipy("wofz")(u / (sigma * np.sqrt(2))) / (sigma * np.sqrt(2 * np.pi))
         first = (1j / np.pi - u * value) / sigma**2

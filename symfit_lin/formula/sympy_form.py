@@ -11,14 +11,17 @@ from symfit_lin.formula.calls import Call, Function
 # sympy's evaluation of these costs nothing on ordinary arguments. The others would expand polynomials,
 # compute factorials or compare their arguments, so they stay as written.
 _EVALUATED = {"sin", "cos", "tan", "cot", "sec", "csc", "asin", "acos", "atan", "exp", "log", "Abs", "erf"}
-_EVALUATED |= {"sinh", "cosh", "tanh", "coth", "sech", "csch", "asinh", "atanh", "erfc", "sinc"}
+# Any question about one of these makes sympy multiply out the real and imaginary parts of its argument.
+_HYPERBOLIC = {"sinh", "cosh", "tanh", "coth", "sech", "csch"}
+_EVALUATED |= _HYPERBOLIC | {"asinh", "atanh", "erfc", "sinc"}
 _MAX_NESTING = 4
+_FORBIDDING = _MAX_NESTING + 1
 
 
 class _Converted(NamedTuple):
     expression: Any
     nesting: int
-    """Functions and roots within one another. The cost of sympy's evaluation is exponential in it."""
+    """Functions and powers within one another. The cost of sympy's evaluation is exponential in it."""
 
 
 def to_sympy(expr: sympy.Expr) -> sympy.Expr:
@@ -37,30 +40,51 @@ def _convert(expr: sympy.Expr, done: dict[sympy.Expr, _Converted]) -> _Converted
         if isinstance(expr, Call):
             done[expr] = _Converted(_apply(expr.function, args, evaluate), nesting)
         else:
-            done[expr] = _Converted(expr.func(*args, evaluate=evaluate), nesting)
+            done[expr] = _Converted(_combine(expr.func, args, evaluate), nesting)
     return done[expr]
 
 
+def _combine(operation: Any, args: list[Any], evaluate: bool) -> Any:
+    try:
+        return operation(*args, evaluate=evaluate)
+    except (TypeError, ValueError):
+        # sympy's reasoning about signs fails on some choices between constants.
+        return operation(*args, evaluate=False)
+
+
 def _cost(expr: sympy.Expr, args: list[Any]) -> int:
-    """What a node adds to the nesting; past the limit at once if sympy would compute a huge number."""
+    """What a node adds to the nesting; past the limit at once where sympy could work for ever."""
     if isinstance(expr, Call):
-        if expr.function.name == "exp" and any(_is_multiple_of_log(t) for t in sympy.Add.make_args(args[0])):
-            return _MAX_NESTING + 1
-        return int(expr.function.name != "group" or expr.function.user)
+        return _call_cost(expr.function, args)
     if not expr.is_Pow:
         return 0
     base, exponent = expr.args
-    if isinstance(base, Call) and base.function.name == "group":
-        is_plain_sum = base.args[0].is_Add and base.free_symbols and exponent.is_Rational
-        if not is_plain_sum or max(abs(exponent.p), exponent.q) > 100:
-            return _MAX_NESTING + 1
-    return int(not exponent.is_Integer)
+    is_group = isinstance(base, Call) and base.function.name == "group"
+    if is_group and not (exponent.is_Rational and args[0].is_Add and base.free_symbols):
+        return _FORBIDDING
+    if exponent.is_Rational and max(abs(exponent.p), exponent.q) > (100 if base.is_Symbol else 8):
+        return _FORBIDDING
+    return int(args[0].is_Add or not exponent.is_Integer)
+
+
+def _call_cost(function: Function, args: list[Any]) -> int:
+    if function.user or function.name == "group":
+        return 0
+    if function.name == "exp" and any(map(_is_multiple_of_log, sympy.Add.make_args(args[0]))):
+        return _FORBIDDING
+    if not any(arg.free_symbols for arg in args):
+        # To learn the sign of a constant, sympy evaluates it to whatever precision that takes.
+        modest = all(abs(n.p) < 10**6 * n.q for arg in args for n in arg.atoms(sympy.Rational))
+        if not (modest and function.symbolic in _EVALUATED):
+            return _FORBIDDING
+    return 3 if function.symbolic in _HYPERBOLIC else 1
 
 
 def _is_multiple_of_log(term: sympy.Expr) -> bool:
     """exp would turn such a term into a power, whatever its size."""
-    return bool(term.is_Mul and any(f.has(sympy.log) and f.is_number for f in term.args)) or bool(
-        term.is_Mul and term.args[0].is_Number and isinstance(term.as_coeff_Mul()[1], sympy.log)
+    constants = [factor for factor in term.args if factor.is_number] if term.is_Mul else []
+    return any(factor.has(sympy.log) for factor in constants) or (
+        bool(constants) and isinstance(term.as_coeff_Mul()[1], sympy.log)
     )
 
 
@@ -73,7 +97,8 @@ def _apply(function: Function, args: list[Any], evaluate: bool) -> Any:
         if function.name == "where":
             # sympy would multiply out the branches of a choice that stands inside a condition.
             if not args[0].has(sympy.Piecewise):
-                return sympy.Piecewise((args[1], args[0]), (args[2], True), evaluate=False)
+                condition = args[0].canonical if evaluate and args[0].is_Relational else args[0]
+                return sympy.Piecewise((args[1], condition), (args[2], True), evaluate=False)
         elif function.symbolic:
             return _constructor(function.symbolic)(
                 *args, evaluate=evaluate and function.symbolic in _EVALUATED
@@ -94,5 +119,9 @@ def _constructor(name: str) -> Any:
 
 @cache
 def _implemented(function: Function) -> Any:
-    """An undefined function that lambdify can still evaluate."""
-    return implemented_function(function.name, function.numeric)
+    """An undefined function that lambdify and evalf can still evaluate."""
+
+    def implementation(*args: Any) -> Any:
+        return function.numeric(*(float(arg) if isinstance(arg, sympy.Number) else arg for arg in args))
+
+    return implemented_function(function.name, implementation)
