@@ -38,7 +38,7 @@ class Assembler:
         self.table = table
         self._layout, self._delimiter, self._source, self._origin = layout, delimiter, source, origin
         self._heading = find_heading(table, delimiter, False if layout.header is False else names)
-        self.start = self._heading.start
+        self.start, self.named = self._heading.start, self._heading.record is not None
         self._columns: list[Column] = []
         self._side: range = range(0)
         self._said: set[str] = set()
@@ -86,13 +86,15 @@ class Assembler:
         doubts = [
             f"{self._origin.at(line.line)}: {excerpt(line.text)} {what}. If that is wrong, edit the file."
             for what, line in self.table.doubts.items()
+            if line.line > self.start
         ]
         if self._heading.doubt:
             doubts.append(f"{self._origin.at(self._heading.doubt[0])}: {self._heading.doubt[1]}")
         return doubts
 
     def _lay_out(self, grid: Grid) -> list[str]:
-        extents = [_extent(grid, index) for index in range(grid.width)]
+        named = all(map(self._name, range(grid.width)))
+        extents = [len(grid.lines) if named else _extent(grid, index) for index in range(grid.width)]
         self._side = self._side_columns(extents, len(grid.lines))
         kept = [i for i in range(grid.width) if i not in self._side and (extents[i] or self._name(i))]
         if not kept:

@@ -2,8 +2,8 @@
 
 import io
 import re
-import warnings
 from dataclasses import dataclass, replace
+from statistics import mode
 from typing import Any
 
 import numpy as np
@@ -62,7 +62,9 @@ def read_block(
         return None
     if SUMMARY.match(lines[-1].lstrip(f'" {delimiter}')):
         return None
-    width = table.sample[-1].size
+    width = mode(row.size for row in table.sample)
+    if delimiter == " " and max(table.value_columns, default=0) >= width:
+        return None
     numeric = [
         column for column in table.value_columns if any(row.kind_at(column) == NUMBER for row in table.sample)
     ]
@@ -75,9 +77,8 @@ def read_block(
             dtype={column: object for column in range(width) if column not in numeric},
             na_values=dict.fromkeys(numeric, _COMMON_MISSING),
             keep_default_na=False,
-            float_precision="round_trip",
         )
-    except (ValueError, OverflowError, Warning):
+    except (ValueError, OverflowError):
         return None
     if frame.shape != (len(filled), width) or _has_short_rows(frame, data, delimiter):
         return None
@@ -120,13 +121,15 @@ def _stripped(column: Any) -> Texts:
 def _parse(data: bytes, delimiter: str, **options: Any) -> Any:
     import pandas as pd
 
-    with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
-        return pd.read_csv(
-            io.BytesIO(data),
-            sep=r"\s+" if delimiter == " " else delimiter,
-            header=None,
-            engine="c",
-            skipinitialspace=True,
-            low_memory=False,
-            **options,
-        )
+    # From 3.1 pandas always reads floats exactly, and warns if it is asked to.
+    if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):
+        options["float_precision"] = "round_trip"
+    return pd.read_csv(
+        io.BytesIO(data),
+        sep=r"\s+" if delimiter == " " else delimiter,
+        header=None,
+        engine="c",
+        skipinitialspace=True,
+        low_memory=False,
+        **options,
+    )

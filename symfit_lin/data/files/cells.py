@@ -83,7 +83,13 @@ def joined(texts: Texts) -> str:
 
 def outlines(texts: Texts) -> tuple[NDArray[np.intp], list[str]]:
     """The distinct outlines, and which of them each cell has."""
-    every = joined(texts).translate(_TO_ZERO).split("\0") if len(texts) else []
+    if not len(texts):
+        return np.zeros(0, np.intp), []
+    text = joined(texts).translate(_TO_ZERO) + "\0"
+    first = text[: text.index("\0") + 1]
+    if len(text) == len(first) * len(texts) and text == first * len(texts):
+        return np.zeros(len(texts), np.intp), [first[:-1]]
+    every = text.split("\0")[:-1]
     codes = {outline: code for code, outline in enumerate(dict.fromkeys(every))}
     return np.fromiter(map(codes.__getitem__, every), np.intp, len(every)), list(codes)
 

@@ -50,12 +50,17 @@ class Column:
 
     def survey(self, cells: Cells) -> NDArray[np.str_]:
         """The kind of each text cell; also notes the column's kind and the decimal mark that it shows."""
+        if self.as_text or self.kind == WORD:
+            self.kind = WORD
+            return np.zeros(0, "U1")
         found = kinds(cells.texts, self.layout.missing_words)
         counts = {name: int((found == name).sum()) for name in VALUES + WORD}
         counts[NUMBER] += int((cells.numbers == cells.numbers).sum())
-        if self.as_text:
-            self.kind = WORD
-        elif self.kind is None and any(counts.values()):
+        if self.kind is None and any(counts.values()):
+            # A code such as OVER may fill most rows of a number column, but it is always the same word.
+            if 0 < counts[NUMBER] < counts[WORD]:
+                counts[WORD] = len(set(cells.texts[found == WORD]))
+                counts[NUMBER] = len(set(cells.texts[found == NUMBER])) + len(np.unique(cells.numbers))
             self.kind = max(counts, key=counts.__getitem__)
         if self.kind == NUMBER and self.mark is None:
             self.mark = self.layout.mark or cells.mark or numbers.shown_mark(cells.texts[found == NUMBER])
@@ -93,7 +98,7 @@ class Column:
         return f"{self.origin.at(grid.lines[row])}, column {self.label!r}"
 
     def _stray(self, cell: str, count: int) -> str:
-        others = f" (nor are {counted(count - 1, 'more cell')})" if count > 1 else ""
+        others = f" ({count} cells are not)" if count > 1 else ""
         return (
             f"is not a {_NOUNS[self.kind or NUMBER]} like the rest of the column{others}. Correct it, "
             f"mark it as missing with {option('na', str(cell)[:60])}, or keep the column as text with "
@@ -101,9 +106,8 @@ class Column:
         )
 
     def _text(self, texts: Texts) -> Texts:
-        if not (text := "\0".join(texts.tolist())).isascii():
-            text = unicodedata.normalize("NFC", text)
-        values = as_texts(text.split("\0"))
+        text = "\0".join(texts.tolist())
+        values = as_texts((text if text.isascii() else unicodedata.normalize("NFC", text)).split("\0"))
         spellings = {str(word) for word in self.layout.na} | ({""} if self.as_text else _MISSING_TEXT)
         values[among(values, frozenset(spellings))] = np.nan
         return values
@@ -128,6 +132,8 @@ class Column:
         grouped = commas if mark == "." else numbers.holding(texts, ".")
         if grouped.any() and not self.grouped:
             self._check_grouping(texts[grouped], rows[grouped], mark)
+        if commas.any() or numbers.holding(texts, ".").any():
+            self.mark = mark
         return numbers.parse(texts, mark)
 
     def _check_grouping(self, texts: Texts, rows: NDArray[Any], mark: str) -> None:

@@ -26,7 +26,10 @@ class Times:
 
     @property
     def short_years(self) -> NDArray[np.bool_]:
-        return (self.fields["short"] > 0) & (self.fields["open"] > 0)
+        """The cells such as 24/01/31, if the whole column could as well start with the year."""
+        field = self.fields
+        possible = (field["next"] <= 12).all() and (field["year"] % 100 <= 31).all()
+        return (field["short"] > 0) & (field["open"] > 0) & possible
 
     @property
     def zoned(self) -> NDArray[np.bool_]:
@@ -90,10 +93,10 @@ def _read_outline(outline: str, characters: NDArray[np.uint8]) -> dict[str, Any]
     parts = {name: text for name, text in match.groupdict().items() if text}
 
     def number(name: str) -> Any:
-        total: Any = 0
         start, end = match.span(name)
+        total: Any = 0
         for place in range(start, min(end, start + 9)):
-            total = total * 10 + characters[:, place].astype(np.int64) - ord("0")
+            total = total * 10 + (characters[:, place] - ord("0")).astype(np.int32)
         return total
 
     fields = {name: number(name) for name in _DIGIT_FIELDS if name in parts}

@@ -141,8 +141,8 @@ class _TextFile:
         table, layout = assembler.table, self._layout
         cautions = [self._lines.caution] if self._lines.caution else []
         cautions += overlooked(self._tables, table, layout, self._origin)
-        lone = next((row for row in table.sample if row.kinds == NUMBER and "," in row.cells[0]), None)
-        if lone and self._delimiter == " " and not (layout.delimiter or layout.mark or '"' in lone.text):
+        lone = next((row for row in table.sample if _has_lone_comma(row, named=assembler.named)), None)
+        if lone and self._delimiter == " " and not (layout.delimiter or layout.mark):
             cautions.append(
                 f"{self._origin.at(lone.line)}: the comma in {lone.text.strip()!r} was taken for part of one "
                 f"number. Confirm that with {option('decimal', ',')}, or pass {option('delimiter', ',')}."
@@ -155,6 +155,13 @@ class _TextFile:
 def read_text(source: Source, layout: Layout, rows: int | None) -> Iterator[Loaded]:
     """Chunks of at most ``rows`` rows, or for None the whole table as one."""
     return _TextFile(source, layout).chunks(rows)
+
+
+def _has_lone_comma(row: Record, named: bool) -> bool:
+    """Whether a row that was cut at spaces could as well be two cells with a comma between them."""
+    if row.text.count(",") != 1 or '"' in row.text or (named and row.width > 1):
+        return False
+    return any("," in row.cells[column] for column in row.values)
 
 
 def _take(table: Table, count: int) -> list[Record | Block]:

@@ -5,12 +5,12 @@ from collections import Counter
 from collections.abc import Iterable
 from statistics import median
 
-from .cells import VALUES, WORD, kind
+from .cells import NUMBER, VALUES, WORD, kind
 from .decoding import Lines
 from .naming import find_heading
 from .records import Record
 from .scanning import ListFeed, scan
-from .splitting import next_record
+from .splitting import next_record, split
 from .table import Table
 
 # Of equally good separators the first wins: a tab is seldom part of a cell, and a space often is.
@@ -60,8 +60,13 @@ def _score(table: Table, delimiter: str) -> float:
     rows = [row for row in table.sample if row.line >= heading.start]
     size = Counter(row.size for row in rows).most_common(1)[0][0]
     regular = sum(1 if row.size == size else 0.6 if row.size < size else 0.3 for row in rows) / len(rows)
-    clean = sum(0.3 if _is_miscut(row, delimiter) else 1 for row in rows) / len(rows)
     named = 1.3 if heading.record and not heading.doubt else 1
+    miscut = [
+        _has_joined_cell(row, delimiter) or (named == 1 and _may_be_spaced(row, delimiter)) for row in rows
+    ]
+    clean = 1 - 0.8 * sum(miscut) / len(rows)
+    if delimiter != " " and median(row.filled for row in rows) < 2:
+        clean /= 2
     if delimiter == " " and any(
         re.search(r"^[^(\[]*[,;|]", name or "") for name in heading.names[: size // 2 + 1]
     ):
@@ -72,7 +77,17 @@ def _score(table: Table, delimiter: str) -> float:
     return table.count * worth * regular * clean * named * (0.5 if wordy else 1)
 
 
-def _is_miscut(row: Record, delimiter: str) -> bool:
+def _may_be_spaced(row: Record, delimiter: str) -> bool:
+    """Whether spaces would cut as well: ``a 0,5`` may have a decimal comma, and ``1 100`` be two cells."""
+    if delimiter == "\t":
+        return any(" " in row.cells[column] for column in row.values if row.kinds[column] == NUMBER)
+    if delimiter != ",":
+        return False
+    cells = split(row.text, " ")
+    return len(cells) > 1 and all(kind(cell) == NUMBER and cell[-1] != "," for cell in cells if "," in cell)
+
+
+def _has_joined_cell(row: Record, delimiter: str) -> bool:
     """Whether a word is really a number joined to something by another separator."""
     if '"' in row.text:
         return delimiter == " " and any('"' in cell for cell in row.cells)

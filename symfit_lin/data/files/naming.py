@@ -40,7 +40,7 @@ def find_heading(table: Table, delimiter: str | None, given: Record | bool | Non
     shape = _shape(table)
     valued = Counter(column for row in table.sample for column in row.values)
     dense = [column for column in sorted(valued) if valued[column] >= max(valued.values()) / 2]
-    leading = _leading(table, dense, given is None)
+    leading = _leading(table, len(shape), dense, given is None)
     above = [line for line in [*table.above, *leading] if line.width and not line.is_rule]
     finder = _Finder(table.sample[len(leading) :], shape, dense, delimiter, len(leading))
     heading = Heading(finder.rows[0].line, finder.width)
@@ -62,7 +62,7 @@ def find_heading(table: Table, delimiter: str | None, given: Record | bool | Non
             lost[-1].line,
             (
                 f"{excerpt(lost[-1].text)} was taken for a note above the table and left out. Confirm "
-                f"that with {option('skip', lost[-1].line)}, or pass {option('header', False)} to read it as a row."
+                f"that with {option('skip', lost[-1].line)}, or pass {option('header', False)}."
             ),
         )
     return heading
@@ -83,12 +83,14 @@ def _shape(table: Table) -> str:
 
 
 def _could_be_row(row: Record, dense: list[int], heading: Heading) -> bool:
-    if row.comment or row.is_setting or (heading.record and heading.record.line >= row.line):
+    if row.comment or row.is_setting or row.line + 1 < heading.start:
+        return False
+    if heading.record and heading.record.line >= row.line:
         return False
     return any(column in dense for column in row.values)
 
 
-def _leading(table: Table, dense: list[int], free: bool) -> list[Record]:
+def _leading(table: Table, width: int, dense: list[int], free: bool) -> list[Record]:
     """The first rows, where they are names, units or settings that happen to hold a number."""
     if not dense:
         return []
@@ -98,13 +100,21 @@ def _leading(table: Table, dense: list[int], free: bool) -> list[Record]:
         if row.kind_at(first) != WORD:
             break
         valued = any(column in dense for column in row.values)
-        if valued and not row.comment and not row.is_setting and (table.headed or not free or first > 0):
+        whole = valued and row.width >= width and not row.comment and not row.is_setting
+        under_names = table.headed and table.word_lines[-1].line + 1 == row.line
+        if whole and (under_names or not free or first > 0):
             break
         count += 1
-    corner = rows[0].kinds[0] == EMPTY and len(rows) > 2 and all(row.kinds[0] != EMPTY for row in rows[1:])
-    if not count and free and corner and not table.headed and rows[0].filled == table.width - 1 > 0:
-        count = 1
+    if not count and free and not table.headed and _has_empty_corner(rows):
+        return rows[:1]
     return rows[:count]
+
+
+def _has_empty_corner(rows: list[Record]) -> bool:
+    """Whether the first row tops a matrix: a blank above the row labels, and a number above each column."""
+    if len(rows) < 3 or rows[0].kinds[0] != EMPTY or any(row.kinds[0] == EMPTY for row in rows[1:]):
+        return False
+    return rows[0].filled == rows[1].width - 1 and (rows[0].filled > 1 or rows[1].cells[0] == "0")
 
 
 @dataclass
@@ -122,7 +132,7 @@ class _Finder:
     def search(self, heading: Heading, above: list[Record]) -> None:
         near = above[-6:]
         plain = [line for line in near if not line.comment]
-        comments = [line for line in near[-2:] if line.comment]
+        comments = [line for line in near[-2:] if line.comment and near[-1].comment]
         for lines in (plain, comments):
             named = [(line, names) for line in lines if (names := self.names(line)) and self._plausible(line)]
             if not named:
@@ -233,7 +243,7 @@ class _Finder:
                 (
                     f"there are {line.width} names for {self.width} columns, and the first columns got them. "
                     f"If the separator is also the decimal mark, save the file with another. Else "
-                    f"confirm the names with {option('header', line.line)}, or pass {option('header', False)}."
+                    f"confirm with {option('header', line.line)}, or pass {option('header', False)}."
                 ),
             )
 

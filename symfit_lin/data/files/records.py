@@ -46,7 +46,9 @@ class Record:
     @property
     def is_setting(self) -> bool:
         """A line such as ``Gain: 2`` or ``rate = 50``."""
-        return self.kinds[:1] == WORD and any(cell.endswith((":", "=")) for cell in self.cells[:4])
+        return self.kinds[:1] == WORD and any(
+            cell.endswith((":", "=")) for cell in self.cells[: min([4, *self.values])]
+        )
 
     def kind_at(self, column: int) -> str:
         return self.kinds[column : column + 1] or EMPTY

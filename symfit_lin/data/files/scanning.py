@@ -17,6 +17,7 @@ from .table import Table
 _LONGEST_GAP = 30
 _LINES_ABOVE = 60
 _STARTS_AS_NUMBER = re.compile(r"[-+]?[.,]?\d")
+_END = re.compile(r"\W*(?:end|eof)(?![a-z])", re.IGNORECASE)
 
 _NOTE = "is not a row of the table and was left out"
 _REPEAT = "repeats the column names; the rows above and below it were read as one table"
@@ -106,6 +107,8 @@ class _Scanner:
         if not record.width or record.is_rule or (record.comment and not _fits_with_hash(table, record)):
             return False
         last = table.sample[-1]
+        if record.is_setting != last.is_setting and (last.is_setting == table.sample[0].is_setting):
+            return False
         if record.kinds == last.kinds:
             return True
         hits, clashes = table.hits(record), table.clashes(record)
@@ -125,7 +128,7 @@ class _Scanner:
             return labels_fit and (whole or WORD not in record.kinds)
         if record.kind_at(min(table.value_columns, default=0)) != WORD and hits:
             return record.width <= table.width or hits > clashes
-        if gap or record.width != table.width or record.is_setting:
+        if gap or record.width != table.width or _END.match(record.text):
             return False
         if hits:
             return not SUMMARY.fullmatch(record.lead)
@@ -137,7 +140,9 @@ class _Scanner:
     def _starts_other_shape(self, table: Table, record: Record, gap: list[Record]) -> bool:
         if record.width == table.sample[-1].width or not record.values:
             return False
-        unsettled = table.count <= 3 and not table.headed
+        unsettled = table.count <= 3 and not any(
+            line.size == table.sample[0].size for line in table.word_lines
+        )
         if not gap and not unsettled:
             return False
         following = [other for other in self._peek(2) if other.width]
@@ -200,7 +205,7 @@ def _bridge(table: Table, gap: list[Record], row: Record) -> None:
 def _doubt_footer(table: Table, gap: list[Record]) -> None:
     """Doubt a first line of the footer that could be a damaged row."""
     first = next((line for line in gap if line.width and not line.comment and not line.is_rule), None)
-    if first is None or first.is_setting:
+    if first is None or first.is_setting or (_END.match(first.text) and not first.values):
         return
     if first.values and SUMMARY.fullmatch(first.lead):
         table.doubt(_TOTAL, first)

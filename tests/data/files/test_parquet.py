@@ -1,0 +1,46 @@
+import io
+import sys
+from datetime import datetime
+from decimal import Decimal
+
+import pandas as pd
+import pytest
+
+from symfit_lin.data.files import load_chunks
+from symfit_lin.errors import DataError
+
+pytest.importorskip("pyarrow")
+
+
+def parquet(**columns):
+    return pd.DataFrame(columns).to_parquet()
+
+
+def test_columns_get_the_types_that_text_gives(columns):
+    data = parquet(t=pd.to_datetime(["2024-01-01T01:00+01:00"]), d=[Decimal("0.3")], g=pd.Categorical(["a"]))
+    assert columns(data) == {"t": [datetime(2024, 1, 1)], "d": [0.3], "g": ["a"]}
+
+
+def test_sentinels_are_doubted_and_na_removes_them(read, columns):
+    data = parquet(y=[1, -999, 2])
+    assert "row 2" in read(data).cautions["y"]
+    assert columns(data, na=-999) == {"y": [1, None, 2]}
+
+
+def test_chunks_hold_every_row_and_have_no_lines():
+    parts = list(load_chunks(io.BytesIO(parquet(y=range(5))), rows=2))
+    assert [part.frame["y"].tolist() for part in parts] == [[0, 1], [2, 3], [4]]
+    assert parts[0].lines is None
+
+
+def test_a_damaged_file_says_so(read):
+    with pytest.raises(DataError, match="cannot be read as Parquet"):
+        read(parquet(y=[1])[:-20])
+
+
+def test_a_missing_reader_names_the_extra(read, monkeypatch):
+    data = parquet(y=[1])
+    monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    with pytest.raises(DataError, match=r"symfit_lin\[files\]"):
+        read(data)

@@ -1,0 +1,92 @@
+import pytest
+
+from symfit_lin.errors import DataError
+
+ROWS = "x,y\n1,2\n2,3\n3,5\n"
+TABLE = {"x": [1, 2, 3], "y": [2, 3, 5]}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "My run,\n\n" + ROWS,
+        "Model,MSO\nFirmware,1.2\n\nInterval,1e-9\nLength,3\nGating,0\nProbe,10\nLabel,\n" + ROWS,
+        "Started: 2024-01-05\nGain: 2\n" + ROWS + "Saved: 2024-01-05 10:00\n",
+        ROWS + "End of data\n",
+        ROWS + "\nMethod\nRate   24\n<Current Wavelength> , 225.0\n",
+        "x,y\n1,2\n  \n2,3\n# lamp changed\n3,5\n",
+        "x,y,,Temp,25\n1,2,,Operator,Bo\n2,3,,,\n3,5,,,\n",
+    ],
+)
+def test_what_surrounds_the_table_is_left_out(columns, text):
+    assert columns(text) == TABLE
+
+
+def test_settings_left_of_the_data_are_left_out(columns):
+    text = "Length,4,,-0.1,0.5,\nSource,CH1,,0,0.6,\n,,,0.1,0.7,\n,,,0.2,0.8,\n"
+    assert columns(text) == {1: [-0.1, 0, 0.1, 0.2], 2: [0.5, 0.6, 0.7, 0.8]}
+
+
+def test_sentences_with_numbers_are_no_table(columns):
+    text = "Source:  A. Author\n\nData:  1 Response (y = mass)\n  1 Predictor (x)\n  2 Rows\n\n"
+    text += "Data: y x\n 3 4\n 5 6\n"
+    assert columns(text) == {"y": [3, 5], "x": [4, 6]}
+
+
+def test_the_summary_says_what_was_read_and_skipped(read):
+    loaded = read("Title\nx;y\n1;2,5\n\n2;3\nEnd\n")
+    assert loaded.lines.tolist() == [3, 5]
+    assert loaded.summary == (
+        "the open file: 2 rows, 2 columns from lines 3-5; names from line 2; utf-8, separated by semicolons, "
+        "decimal comma; skipped 1 line above, 1 line within, 1 line below"
+    )
+
+
+@pytest.mark.parametrize("line", [2, 3, 4])
+@pytest.mark.parametrize(("row", "column"), [("oops,7", "x"), ("7,oops", "y")])
+@pytest.mark.parametrize("separator", ", ")
+def test_a_stray_word_keeps_its_row_and_names_its_line(read, line, row, column, separator):
+    lines = ROWS.splitlines()
+    lines[line - 1] = row
+    loaded = read("\n".join(lines).replace(",", separator))
+    assert loaded.lines.tolist() == [2, 3, 4]
+    assert list(loaded.problems) == [column]
+    assert f"line {line}, column '{column}': 'oops'" in loaded.problems[column]
+
+
+def test_labelled_rows_without_a_number_stay(read, columns):
+    assert columns("g,y\n#1,1\nb,\nc,3\nd,NA\n") == {"g": ["#1", "b", "c", "d"], "y": [1, None, 3, None]}
+    assert "line 3" in read("g,y\na,1\nb,oops\nc,3\n").problems["y"]
+
+
+@pytest.mark.parametrize(
+    ("text", "line"),
+    [
+        ("x,y\n1,2\nsensor timeout\n2,3\n3,5\n", 3),
+        ("x,y\n1,2\nx,y\n2,3\n3,5\n", 3),
+        ("x,y\n1,2\n\n\n2,3\n3,5\n", 5),
+        (ROWS + "Total,10\n", 5),
+        (ROWS + "3 rows written\n", 5),
+    ],
+)
+def test_a_doubtful_line_is_reported(read, text, line):
+    loaded = read(text)
+    assert loaded.frame.to_dict("list") == TABLE
+    assert f"line {line}:" in loaded.cautions[None]
+
+
+def test_a_total_under_labelled_rows_is_no_row(read):
+    loaded = read("g,y\na,1\nb,2\nTotal,3\n")
+    assert loaded.frame["y"].tolist() == [1, 2]
+    assert "summary" in loaded.cautions[None]
+
+
+@pytest.mark.parametrize("second", ["\nx,y\n", "u,v\n", "\nRun 2\n"])
+def test_two_tables_ask_which(read, second):
+    text = ROWS + second + "7,8\n9,10\n"
+    with pytest.raises(DataError, match=r"holds 2 tables .*--table 1"):
+        read(text)
+    assert read(text, table=1).frame.to_dict("list") == TABLE
+    assert read(text, table=2).frame.to_numpy().tolist() == [[7, 8], [9, 10]]
+    with pytest.raises(DataError, match="holds 2 tables"):
+        read(text, table=3)
