@@ -1,8 +1,8 @@
 """Fuzz the table reader: python benchmarks/fuzz_tables.py SECONDS [--seed N]
 
-Each case writes a known table in a random style. Undamaged, it must be read back exactly or with a message.
-Damaged, it must give a result or a FitError, and the same rows whole and in chunks. To see the bytes of a
-failing case again, pass its number as --seed with 0 seconds.
+Each case writes a known table in a random style. Whole or with one stray word, it must be read back exactly
+or with a message. Damaged, it must give a result or a FitError, and the same rows whole and in chunks.
+To see the bytes of a failing case again, pass its number as --seed with 0 seconds.
 """
 
 import argparse
@@ -109,12 +109,18 @@ def pack(frame: pd.DataFrame, text: str, rng: random.Random) -> bytes:
 
 
 def make_case(seed: int) -> tuple[bytes, Layout, pd.DataFrame | None]:
-    """The file, the options, and the table it holds if it is undamaged."""
+    """The file, the options, and the table that it holds if that is known."""
     rng = random.Random(seed)
     frame = make_table(rng)
     text = write(frame, rng)
     if rng.random() < 0.3:
         return pack(frame, text, rng), Layout(), frame
+    if rng.random() < 0.2 and len(frame) > 3:
+        spoiled = frame.astype(object)
+        spoiled.loc[rng.choice([0, len(frame) - 1, rng.randrange(len(frame))]), rng.choice(frame.columns)] = (
+            "oops"
+        )
+        return write(spoiled, rng).encode(), Layout(), spoiled
     data = bytearray(pack(frame, damage(text, rng), rng))
     for _ in range(rng.choice([0, 0, 0, 1, 5]) if data else 0):
         data[rng.randrange(len(data))] = rng.randrange(256)

@@ -23,7 +23,9 @@ MISSING_SPELLINGS = frozenset(
 )
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
-_TO_ASCII = str.maketrans("−–\xa0\u202f\u2009’０１２３４５６７８９．，－＋", "--   '0123456789.,-+")
+_TO_ASCII = str.maketrans("−–\xa0\u202f\u2009’０１２３４５６７８９．，－＋", "--   '0123456789.,-+") | {
+    ord("∞"): "inf"
+}
 _TO_ZERO = str.maketrans("123456789", "0" * 9)
 _FILLER = re.compile(r"[-—*?.]+|#{3,}")
 _GROUPED = {

@@ -159,7 +159,7 @@ def read_text(source: Source, layout: Layout, rows: int | None) -> Iterator[Load
 
 def _has_lone_comma(row: Record, named: bool) -> bool:
     """Whether a row that was cut at spaces could as well be two cells with a comma between them."""
-    if row.text.count(",") != 1 or '"' in row.text or (named and row.width > 1):
+    if row.text.count(",") != 1 or (row.width > 1 and (named or '"' in row.text)):
         return False
     return any("," in row.cells[column] for column in row.values)
 

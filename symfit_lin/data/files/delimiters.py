@@ -74,7 +74,9 @@ def _score(table: Table, delimiter: str) -> float:
     # A block of settings counts for little, but labels must not tip the balance between two separators.
     worth = 0.05 if table.is_prose else 0.5 if table.labelled and not table.headed else 1
     wordy = delimiter == " " and sum(row.kinds.count(WORD) > len(row.values) for row in rows) > len(rows) / 2
-    return table.count * worth * regular * clean * named * (0.5 if wordy else 1)
+    count = table.count - 0.9 * sum(bool(table.clashes(row)) for row in table.sample)
+    # Spaces cut numbers out of titles too, which must not win them the table.
+    return count * worth * regular * clean * named * (0.5 if wordy else 0.9 if delimiter == " " else 1)
 
 
 def _may_be_spaced(row: Record, delimiter: str) -> bool:

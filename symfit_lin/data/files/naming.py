@@ -6,10 +6,11 @@ from collections import Counter
 from dataclasses import dataclass, field
 from itertools import zip_longest
 
-from .cells import CLOCK, DATE, EMPTY, MISSING, VALUES, WORD, kind
+from .cells import CLOCK, DATE, EMPTY, VALUES, WORD, kind
 from .layout import option
 from .loaded import excerpt
 from .records import COMMENT, Record
+from .shape import leading_rows, usual_kinds
 from .splitting import split
 from .table import Table
 
@@ -18,7 +19,7 @@ _LETTER = re.compile("[A-Za-z]")
 _UNIT = re.compile(
     r"(?:[fpnuµμmcdhkMG]?(?:[smglLVAWJNKMΩFTSC]|Hz|Pa|eV|mol|bar|[Oo]hms?|rad|Torr)|°.?|deg ?[CF]?"
     r"|(?i:sec(?:ond)?s?|min(?:ute)?s?|h|hrs?|hours?|days?|years?|volts?|amps?|amperes?|counts?"
-    r"|pp[mb]|rpm|psi|dBm?|a\.?u\.?|kelvin|celsius|meters?|metres?|degrees?)"
+    r"|pp[mb]|rpm|psi|dBm?|a\.?u\.?|in(?:ch(?:es)?)?|ft|lbf?|kelvin|celsius|meters?|metres?|degrees?)"
     r"|%|-+|1)(?:\^?-?[\d²³])?(?:[/*·].+)?"
 )
 _PROSE = frozenset({"of", "the", "from", "for", "by", "with", "and", "is", "are", "on", "data", "file"})
@@ -37,10 +38,10 @@ class Heading:
 
 def find_heading(table: Table, delimiter: str | None, given: Record | bool | None) -> Heading:
     """``given`` is the line of names that the user chose, False for no names, or None."""
-    shape = _shape(table)
+    shape = usual_kinds(table)
     valued = Counter(column for row in table.sample for column in row.values)
     dense = [column for column in sorted(valued) if valued[column] >= max(valued.values()) / 2]
-    leading = _leading(table, len(shape), dense, given is None)
+    leading = leading_rows(table, len(shape), dense, given is None)
     above = [line for line in [*table.above, *leading] if line.width and not line.is_rule]
     finder = _Finder(table.sample[len(leading) :], shape, dense, delimiter, len(leading))
     heading = Heading(finder.rows[0].line, finder.width)
@@ -57,7 +58,9 @@ def find_heading(table: Table, delimiter: str | None, given: Record | bool | Non
                 f"that with {option('header', heading.record.line)}, or pass {option('header', False)}."
             ),
         )
-    elif not heading.doubt and (lost := [row for row in leading if _could_be_row(row, dense, heading)]):
+    elif not heading.doubt and (
+        lost := [row for row in above if _could_be_row(row, leading, dense, heading)]
+    ):
         heading.doubt = (
             lost[-1].line,
             (
@@ -68,53 +71,14 @@ def find_heading(table: Table, delimiter: str | None, given: Record | bool | Non
     return heading
 
 
-def _shape(table: Table) -> str:
-    """The usual kind of each column. Rows as wide as the line above them count double."""
-    named = {line.width for line in table.word_lines}
-    widths = Counter(row.width for row in reversed(table.sample))
-    width = max(
-        widths, key=lambda width: (widths[width] * (2 if width in named else 1), width in named, width)
-    )
-    rows = [row.kinds for row in reversed(table.sample) if row.width == width]
-    filled = (
-        [found for found in column if found not in EMPTY + MISSING] for column in zip(*rows, strict=True)
-    )
-    return "".join(Counter(column or EMPTY).most_common(1)[0][0] for column in filled)
-
-
-def _could_be_row(row: Record, dense: list[int], heading: Heading) -> bool:
+def _could_be_row(row: Record, leading: list[Record], dense: list[int], heading: Heading) -> bool:
     if row.comment or row.is_setting or row.line + 1 < heading.start:
         return False
     if heading.record and heading.record.line >= row.line:
         return False
-    return any(column in dense for column in row.values)
-
-
-def _leading(table: Table, width: int, dense: list[int], free: bool) -> list[Record]:
-    """The first rows, where they are names, units or settings that happen to hold a number."""
-    if not dense:
-        return []
-    rows, first = table.sample, dense[0]
-    count = 0
-    for row in rows[: len(rows) // 2]:
-        if row.kind_at(first) != WORD:
-            break
-        valued = any(column in dense for column in row.values)
-        whole = valued and row.width >= width and not row.comment and not row.is_setting
-        under_names = table.headed and table.word_lines[-1].line + 1 == row.line
-        if whole and (under_names or not free or first > 0):
-            break
-        count += 1
-    if not count and free and not table.headed and _has_empty_corner(rows):
-        return rows[:1]
-    return rows[:count]
-
-
-def _has_empty_corner(rows: list[Record]) -> bool:
-    """Whether the first row tops a matrix: a blank above the row labels, and a number above each column."""
-    if len(rows) < 3 or rows[0].kinds[0] != EMPTY or any(row.kinds[0] == EMPTY for row in rows[1:]):
-        return False
-    return rows[0].filled == rows[1].width - 1 and (rows[0].filled > 1 or rows[1].cells[0] == "0")
+    if row in leading:
+        return any(column in dense for column in row.values)
+    return not row.text.strip().isdecimal() and bool(re.fullmatch(r"[\W\deE]*\d[\W\deE]*", row.text[:200]))
 
 
 @dataclass
@@ -143,6 +107,8 @@ class _Finder:
                     named.pop()
             heading.record, heading.names = named[-1]
             self.fold_units(heading, above)
+            if len(named) > 1 and named[-2][0] is above[0]:
+                self._doubt_upper(heading, above[0], named[-1][0])
             return
         if above and self.delimiter not in (" ", None) and not above[-1].comment:
             self._take_short(heading, above[-1])
@@ -210,9 +176,23 @@ class _Finder:
             return False
         return not line.comment and line.line + 1 == self.rows[0].line and line.width >= self.width
 
+    def _doubt_upper(self, heading: Heading, upper: Record, lower: Record) -> None:
+        """The file starts with two lines of words, and either could hold the names."""
+        if (
+            upper.line + 1 == lower.line
+            and upper.kinds == lower.kinds == WORD * self.width
+            and not upper.comment
+        ):
+            heading.doubt = (
+                lower.line,
+                f"{excerpt(lower.text)} was taken for the column names. Confirm that with "
+                f"{option('header', lower.line)}, or pass {option('header', upper.line)} if it holds units.",
+            )
+
     def _is_units(self, line: Record, names: Record) -> bool:
-        fits = names.line + 1 == line.line and names.filled >= line.filled
-        return fits and 0 < self._unit_share(line) >= self._unit_share(names)
+        if names.line + 1 != line.line or names.filled < line.filled:
+            return False
+        return line.filled <= names.filled / 2 or 0 < self._unit_share(line) >= self._unit_share(names)
 
     def _unit_share(self, line: Record) -> float:
         """The share of cells that are units, or 0 if too few are. A lone letter is as likely a name."""

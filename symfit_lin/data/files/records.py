@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from .cells import EMPTY, MISSING, VALUES, WORD, kind
 
-COMMENT = re.compile(r"\s*(?:#+|%+|//+|!+|;+(?= ?[A-Za-z][^;]*$))")
+COMMENT = re.compile(r"\s*(?:#+(?! of )|%+(?! of )|//+|!+|;+(?= ?[A-Za-z][^;]*$))")
 SUMMARY = re.compile(
     r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|mean|average|avg|mittelwert|moyenne|median|min(?:imum)?"
     r"|max(?:imum)?|count|sd|std|st(?:an)?d(?:ard)?\.? ?dev(?:iation)?|variance)[.:]?",

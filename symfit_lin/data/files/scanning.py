@@ -64,8 +64,10 @@ class _Scanner:
                 if record.width or not above or above[-1].width:
                     above.append(record)
                 continue
-            table = Table(list(above))
-            table.add(record)
+            early = _early_rows(above, record, self._peek(_LONGEST_GAP))
+            table = Table(list(above)[: len(above) - len(early)])
+            for row in (*early, record):
+                table.add(row)
             while self._grow(table):
                 yield table
             _drop_totals(table)
@@ -128,6 +130,8 @@ class _Scanner:
             return labels_fit and (whole or WORD not in record.kinds)
         if record.kind_at(min(table.value_columns, default=0)) != WORD and hits:
             return record.width <= table.width or hits > clashes
+        if not gap and not record.values and _shares_label(record, table.sample):
+            return True
         if gap or record.width != table.width or _END.match(record.text):
             return False
         if hits:
@@ -149,6 +153,37 @@ class _Scanner:
         if not following:
             return any(line.width and not line.comment for line in gap)
         return all(other.size == record.size for other in following)
+
+
+def _early_rows(above: deque[Record], first: Record, following: list[Record]) -> list[Record]:
+    """Rows just above the first value that have none, because their numbers are missing or spoiled."""
+    rows: list[Record] = []
+    lines = list(above)
+    while lines and lines[-1].line + len(rows) + 1 == first.line:
+        line = lines[-1]
+        if line.size != first.size or not line.width or line.values or line.comment or line.is_rule:
+            break
+        kinds = {line.kind_at(column) for column in first.values}
+        # A dash under a name is the unit of a pure number.
+        missing = MISSING in line.kinds and "-" not in line.cells and line.kinds.count(WORD) <= first.size / 2
+        bare_label = first.kinds[0] == WORD and kinds == {EMPTY}
+        if not (missing or bare_label or _shares_label(line, [first, *following])):
+            break
+        rows.insert(0, lines.pop())
+    names_left = lines and lines[-1].filled > 1 and lines[-1].size == first.size
+    while rows and not names_left and MISSING not in rows[0].kinds:
+        del rows[0]
+    return rows
+
+
+def _shares_label(record: Record, rows: list[Record]) -> bool:
+    """Whether one of the record's words is a label that rows with values have in the same column."""
+    return any(
+        mine == theirs and found == WORD
+        for row in rows
+        if row.values and row.size == record.size
+        for mine, theirs, found in zip(record.cells, row.cells, record.kinds, strict=False)
+    )
 
 
 def _is_hash_label(record: Record, above: deque[Record]) -> bool:
@@ -177,7 +212,7 @@ def _ends_table(table: Table, gap: list[Record], row: Record) -> bool:
         return True
     return any(
         not line.values
-        and len(set(line.cells)) >= max(row.width, 2) >= line.width - 1
+        and len(set(line.cells) - {""}) >= max(row.width, 2) >= line.width - 1
         and line.size == row.size
         for line in lines
     )

@@ -53,3 +53,7 @@ def test_quotes_may_hold_separators_and_line_breaks(read):
 @pytest.mark.parametrize("cell", ['5" disk', '"'])
 def test_stray_quotes_swallow_no_rows(columns, cell):
     assert columns(f"x,note\n1,{cell}\n2,c\n3,{cell}\n")["x"] == [1, 2, 3]
+
+
+def test_lines_quoted_as_a_whole_are_doubted(read):
+    assert "line 2: the comma" in read('"x,y"\n"1,2"\n"3,4"\n').cautions[None]

@@ -19,8 +19,10 @@ from symfit_lin.errors import DataError
         ("Time s   Signal V\n", " ", ["Time s", "Signal V"]),
         ("Time;Signal\ns;mV\n", ";", ["Time (s)", "Signal (mV)"]),
         ("T,n\n[K],-\n", ",", ["T (K)", "n"]),
+        ("Time\tSignal\ns\tV\n\tsample 1\n", "\t", ["Time (s)", "Signal (V)"]),
+        ("# of cells,y\n", ",", ["# of cells", "y"]),
         ("#t\ty\n#s\tV\n", "\t", ["t (s)", "y (V)"]),
-        ("Details,Values\ntime,flow\n", ",", ["time", "flow"]),
+        ("Details,\ntime,flow\n", ",", ["time", "flow"]),
         ('"Age","Batt"\n"TS","Volts"\n"","Min"\n', ",", ["Age (TS)", "Batt (Volts)"]),
     ],
 )
@@ -61,3 +63,18 @@ def test_header_and_skip_count_lines_of_the_file(read, columns):
     assert columns(text, skip=4) == {1: [3], 2: [4]}
     with pytest.raises(DataError, match="line 9 holds no names"):
         read(text, header=9)
+
+
+@pytest.mark.parametrize("top", ["land,2000,2001", "land,0,5"])
+def test_numbers_above_labelled_rows_are_names(read, top):
+    loaded = read(top + "\nA,10.5,20\nB,3,4.5\n")
+    assert list(loaded.frame) == top.split(",")
+    assert "header=1" in loaded.cautions[None]
+
+
+def test_two_lines_that_could_both_be_names_are_doubted(read):
+    assert "header=1" in read("Distance,Time\nfurlong,fortnight\n1,2\n3,4\n").cautions[None]
+
+
+def test_a_damaged_first_row_is_reported(read):
+    assert "line 2: '1;2'" in read("x,y\n1;2\n3,4\n5,6\n").cautions[None]

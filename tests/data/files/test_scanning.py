@@ -90,3 +90,22 @@ def test_two_tables_ask_which(read, second):
     assert read(text, table=2).frame.to_numpy().tolist() == [[7, 8], [9, 10]]
     with pytest.raises(DataError, match="holds 2 tables"):
         read(text, table=3)
+
+
+def test_first_rows_without_a_number_are_rows_and_not_names(read, columns):
+    assert columns("x,y\nNA,NA\n1,2\n3,4\n") == {"x": [None, 1, 3], "y": [None, 2, 4]}
+    assert columns("g,y\na,NA\nb,\nc,2\nd,4\n") == {"g": list("abcd"), "y": [None, None, 2, 4]}
+    assert "line 2" in read("g,y\na,oops\na,2\nb,4\n").problems["y"]
+
+
+def test_a_row_with_only_a_remark_does_not_end_the_table(columns):
+    assert columns("x,y,note\n1,2,\n2,3,\n,,lamp off\n3,4,\n4,5,\n")["x"] == [1, 2, None, 3, 4]
+
+
+@pytest.mark.parametrize(("rows", "line"), [("oops,b\n1,a\n2,b\n", 2), ("1,a\n2,b\noops,b\n3,a\n4,b\n", 4)])
+def test_a_known_label_makes_a_line_of_words_a_row(read, rows, line):
+    assert f"line {line}" in read("x,g\n" + rows).problems["x"]
+
+
+def test_a_missing_value_makes_a_line_of_words_a_row(read):
+    assert "line 2" in read("x,y\nnan,oops\n1,2\n3,4\n").problems["y"]
