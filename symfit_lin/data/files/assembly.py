@@ -1,5 +1,6 @@
 """Turn the rows of the chosen table into a frame, with its summary, problems and cautions."""
 
+from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from itertools import pairwise
 from types import MappingProxyType
@@ -21,6 +22,7 @@ from .records import Record
 from .table import Table
 
 _MOST_SIDE_ROWS = 60
+_MOST_COLUMNS = 20_000
 
 
 class Assembler:
@@ -37,6 +39,11 @@ class Assembler:
     ) -> None:
         self.table = table
         self._layout, self._delimiter, self._source, self._origin = layout, delimiter, source, origin
+        if table.width > _MOST_COLUMNS:
+            raise DataError(
+                f"{origin.at(table.first_line)}: a row has {table.width} cells, and at most {_MOST_COLUMNS} "
+                "columns are read. Save the data with one row for each measurement."
+            )
         self._heading = find_heading(table, delimiter, False if layout.header is False else names)
         self.start, self.named = self._heading.start, self._heading.record is not None
         self._columns: list[Column] = []
@@ -100,22 +107,21 @@ class Assembler:
         if not kept:
             raise DataError(f"{self._origin.name} has no values under its names. Check header (--header).")
         cautions = []
-        labels: list[Hashable] = []
+        labels: dict[Hashable, int] = {}
+        copies: Counter[Hashable] = Counter()
         for index in kept:
-            label: Hashable = self._name(index) or len(labels) + 1
-            name, copy = label, 1
+            name = label = self._name(index) or len(labels) + 1
             while label in labels:
-                copy += 1
-                label = f"{name}_{copy}"
-            if copy == 2:
+                copies[name] += 1
+                label = f"{name}_{copies[name] + 1}"
+            if copies[name] == 1:
                 cautions.append(
                     f"{self._origin.name}: a second column is named {name!r}; it is now {label!r}."
                 )
-            labels.append(label)
-        text = text_columns(labels, self._layout, self._origin.name)
+            labels[label] = index
+        text = text_columns(list(labels), self._layout, self._origin.name)
         self._columns = [
-            Column(index, label, self._layout, self._origin, label in text)
-            for index, label in zip(kept, labels, strict=True)
+            Column(index, label, self._layout, self._origin, label in text) for label, index in labels.items()
         ]
         return cautions
 

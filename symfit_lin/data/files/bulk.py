@@ -58,7 +58,7 @@ def read_block(
     """These lines as rows of the table, or None unless the scanner would take every one without a doubt."""
     filled = np.flatnonzero(np.fromiter(map(bool, lines), bool, len(lines)))
     data = "\n".join(lines).encode("utf-8", "replace")
-    if not lines[0] or not lines[-1] or np.diff(filled).max(initial=0) > 2 or _has_comment(data):
+    if not lines[-1] or np.diff(filled, prepend=-1).max() > 2 or _has_comment(data):
         return None
     if SUMMARY.match(lines[-1].lstrip(f'" {delimiter}')):
         return None

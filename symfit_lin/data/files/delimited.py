@@ -30,6 +30,7 @@ class _TextFeed:
         self._missing = layout.missing_words
         self._size = _FEWEST_LINES
         self._wait = 0
+        self._patience = _FEWEST_LINES
         self._marks: dict[Table, str] = {}
 
     def next(self) -> Record | None:
@@ -54,12 +55,12 @@ class _TextFeed:
             if block:
                 table.add_block(block)
                 self._lines.advance(len(lines))
-                self._size = min(self._size * 2, _MOST_LINES)
+                self._size, self._patience = min(self._size * 2, _MOST_LINES), _FEWEST_LINES
                 return True
             if len(lines) <= _FEWEST_LINES:
                 break
             self._size = max(len(lines) // 4, _FEWEST_LINES)
-        self._wait = _FEWEST_LINES
+        self._wait, self._patience = self._patience, min(self._patience * 2, _SURE_ROWS)
         return False
 
     def _mark(self, table: Table) -> str:
@@ -141,8 +142,11 @@ class _TextFile:
         table, layout = assembler.table, self._layout
         cautions = [self._lines.caution] if self._lines.caution else []
         cautions += overlooked(self._tables, table, layout, self._origin)
-        lone = next((row for row in table.sample if _has_lone_comma(row, named=assembler.named)), None)
-        if lone and self._delimiter == " " and not (layout.delimiter or layout.mark):
+        lone = next(
+            (row for row in table.sample if _has_lone_comma(row, assembler.named or self._delimiter != " ")),
+            None,
+        )
+        if lone and self._delimiter not in ",;" and not (layout.delimiter or layout.mark):
             cautions.append(
                 f"{self._origin.at(lone.line)}: the comma in {lone.text.strip()!r} was taken for part of one "
                 f"number. Confirm that with {option('decimal', ',')}, or pass {option('delimiter', ',')}."
@@ -157,9 +161,9 @@ def read_text(source: Source, layout: Layout, rows: int | None) -> Iterator[Load
     return _TextFile(source, layout).chunks(rows)
 
 
-def _has_lone_comma(row: Record, named: bool) -> bool:
-    """Whether a row that was cut at spaces could as well be two cells with a comma between them."""
-    if row.text.count(",") != 1 or (row.width > 1 and (named or '"' in row.text)):
+def _has_lone_comma(row: Record, sure_cut: bool) -> bool:
+    """Whether a row could as well be two cells with a comma between them."""
+    if row.text.count(",") != 1 or (row.width > 1 and (sure_cut or '"' in row.text)):
         return False
     return any("," in row.cells[column] for column in row.values)
 

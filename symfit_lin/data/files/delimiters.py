@@ -52,7 +52,9 @@ def _scores(head: list[str], delimiter: str, missing: frozenset[str]) -> Iterabl
         at += found[1]
     for table in scan(ListFeed(records)):
         if table.finished and (delimiter == " " or median(row.size for row in table.sample) > 1):
-            yield _score(table, delimiter)
+            # Bare labelled rows with much below them are an instrument's header.
+            header = table.labelled and not table.headed and table.last_line + 10 < len(head)
+            yield _score(table, delimiter) * (0.1 if header else 1)
 
 
 def _score(table: Table, delimiter: str) -> float:

@@ -46,17 +46,21 @@ class Grid:
             self._size = max(self._size, body[0].size, heading.record.size if heading.record else 0)
         self._model = next((row for row in body if row.width == self._size), None)
         self._usual = heading.width
+        self._short: list[Record] = []
         self._parts: list[Block | list[list[str]]] = []
         lines: list[NDArray[np.int64]] = []
         for is_block, run in groupby(rows, key=lambda row: isinstance(row, Block)):
             if is_block:
                 blocks = [row for row in run if isinstance(row, Block)]
+                self._check_length(blocks[0].width)
                 self._parts += blocks
                 lines += [block.lines for block in blocks]
             else:
                 records = [row for row in run if isinstance(row, Record) and row.line >= heading.start]
                 self._parts.append([self._cells(record) for record in records])
                 lines.append(np.array([record.line for record in records], np.int64))
+        if len(self._short) == 1:
+            self._doubt_short(self._short[0])
         self.lines = np.concatenate(lines)
         widths = [p.width if isinstance(p, Block) else max(map(len, p), default=0) for p in self._parts]
         self.width = max(*widths, len(heading.names))
@@ -90,6 +94,7 @@ class Grid:
         return Cells(np.concatenate(known), np.concatenate(numbers), np.concatenate(texts), mark)
 
     def _cells(self, row: Record) -> list[str]:
+        self._check_length(row.size)
         if self.delimiter is None or row.width == self._size:
             return row.cells
         if self.delimiter == " ":
@@ -97,7 +102,7 @@ class Grid:
         if row.kind_at(self._size) in VALUES:
             raise self._misfit(row, "Look for a decimal comma or an unquoted separator in it")
         if row.size < self._usual and max(self._table.value_columns, default=0) >= row.size:
-            self._doubt_short(row)
+            self._short.append(row)
         return row.cells
 
     def _aligned(self, row: Record) -> list[str]:
@@ -130,20 +135,20 @@ class Grid:
                 raise self._misfit(row, "The spacing does not show which is missing: write NA in its place")
             columns = list(range(row.width))
         if columns[-1] == row.width - 1:
-            self._doubt_short(row)
+            self._short.append(row)
         placed = dict(zip(columns, row.cells, strict=True))
         return [placed.get(column, "") for column in range(self._size)]
 
+    def _check_length(self, size: int) -> None:
+        """Columns of unequal length end one after another; a short row before a longer one has a hole."""
+        if self._short and size > self._short[-1].size:
+            self._doubt_short(self._short[-1])
+
     def _doubt_short(self, row: Record) -> None:
-        """Columns of unequal length end one after another; a lone short row may have lost any cell."""
-        rows = self._table.sample
-        after = [other for other in rows if other.line > row.line]
-        alone = row.line == self._table.last_line and sum(other.size <= row.size for other in rows) < 2
-        if not self.doubts and (alone or any(other.size > row.size for other in after or rows[-1:])):
-            self.doubts.append(
-                f"{self._origin.at(row.line)}: {excerpt(row.text)} has {counted(row.size, 'cell')} where "
-                f"other rows have {self._size}. The last ones were read as missing; write NA where one is."
-            )
+        self.doubts = self.doubts or [
+            f"{self._origin.at(row.line)}: {excerpt(row.text)} has {counted(row.size, 'cell')} where other "
+            f"rows have {self._size}. The last ones were read as missing; write NA where one is."
+        ]
 
     def _misfit(self, row: Record, remedy: str) -> DataError:
         return DataError(

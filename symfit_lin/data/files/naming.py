@@ -40,7 +40,8 @@ def find_heading(table: Table, delimiter: str | None, given: Record | bool | Non
     """``given`` is the line of names that the user chose, False for no names, or None."""
     shape = usual_kinds(table)
     valued = Counter(column for row in table.sample for column in row.values)
-    dense = [column for column in sorted(valued) if valued[column] >= max(valued.values()) / 2]
+    most = max(valued.values(), default=0)
+    dense = [column for column in sorted(valued) if valued[column] >= most / 2]
     leading = leading_rows(table, len(shape), dense, given is None)
     above = [line for line in [*table.above, *leading] if line.width and not line.is_rule]
     finder = _Finder(table.sample[len(leading) :], shape, dense, delimiter, len(leading))
@@ -77,7 +78,7 @@ def _could_be_row(row: Record, leading: list[Record], dense: list[int], heading:
     if heading.record and heading.record.line >= row.line:
         return False
     if row in leading:
-        return any(column in dense for column in row.values)
+        return not set(dense).isdisjoint(row.values)
     return not row.text.strip().isdecimal() and bool(re.fullmatch(r"[\W\deE]*\d[\W\deE]*", row.text[:200]))
 
 
@@ -167,7 +168,7 @@ class _Finder:
             return False
         if line.is_setting and not (self.delimiter == " " and len(cells) == self.width + 1):
             return all(cell.endswith(":") for cell in cells)
-        numbers = sum(kind(cell) in VALUES for column, cell in enumerate(cells) if column in self.dense)
+        numbers = sum(kind(cells[column]) in VALUES for column in self.dense if column < len(cells))
         if not numbers:
             return True
         if self.width == 2 and self.settings > 1:

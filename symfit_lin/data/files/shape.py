@@ -30,9 +30,9 @@ def leading_rows(table: Table, width: int, dense: list[int], free: bool) -> list
     rows, first = table.sample, dense[0]
     count = 0
     for row in rows[: len(rows) // 2]:
-        if row.kind_at(first) != WORD or (first > 0 and not row.values and table.headed):
+        if row.kind_at(first) != WORD or (not row.values and table.headed):
             break
-        valued = any(column in dense for column in row.values)
+        valued = not set(dense).isdisjoint(row.values)
         whole = valued and row.width >= width and not row.comment and not row.is_setting
         under_names = table.headed and table.word_lines[-1].line + 1 == row.line
         if whole and (under_names or not free or first > 0):

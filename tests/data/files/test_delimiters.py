@@ -57,3 +57,8 @@ def test_stray_quotes_swallow_no_rows(columns, cell):
 
 def test_lines_quoted_as_a_whole_are_doubted(read):
     assert "line 2: the comma" in read('"x,y"\n"1,2"\n"3,4"\n').cautions[None]
+
+
+def test_a_long_header_may_have_another_separator(columns):
+    header = "".join(f"Key{index}\t{index}\n" for index in range(100))
+    assert columns(header + "x,y\n" + "1,2\n" * 12) == {"x": [1] * 12, "y": [2] * 12}

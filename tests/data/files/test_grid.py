@@ -34,3 +34,12 @@ def test_labels_of_two_words_stay_whole_between_spaces(columns):
 
 def test_a_remark_after_a_row_gets_its_own_column(columns):
     assert columns("x y\n1 2\n2 3 bad point\n3 4\n")[3] == [None, "bad point", None]
+
+
+def test_a_column_may_end_early_in_a_long_file(columns):
+    assert columns("x,y,z\n" + "1,2,3\n" * 300 + "1,2\n" * 300)["z"] == [3] * 300 + [None] * 300
+
+
+def test_a_row_of_very_many_cells_is_refused(read):
+    with pytest.raises(DataError, match="20001 cells"):
+        read("1," * 20_001, delimiter=",")
