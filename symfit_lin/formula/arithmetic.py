@@ -105,7 +105,7 @@ class Arithmetic:
         if any(_is_compound_power(factor) for factor in factors) and _only_one_varies(factors):
             return False
         if not exponent.is_Rational:
-            return bool(base != 0 and (base.is_Atom or not base.is_number))
+            return bool(not base.is_number or (base != 0 and base.is_Atom and not exponent.is_number))
         for factor in factors:
             if factor.is_Rational:
                 small = exponent.q == 2 and abs(exponent.p) < 50 and abs(factor.p) * factor.q < _EAGER_ROOT
@@ -144,10 +144,7 @@ def _only_one_varies(factors: tuple[Expr, ...]) -> bool:
 
 def _is_safe_in_exponent(base: Expr, exponent: Expr) -> bool:
     """sympy pulls the common factors out of an exponent, raising them to whatever power they meet."""
-    if base.is_Symbol or isinstance(base, Call):
-        return True
-    constant = exponent.as_coeff_Add()[0]
-    return bool(constant.is_Integer and abs(constant) <= 4)
+    return bool(base.is_Symbol or isinstance(base, Call) or (exponent.is_Integer and abs(exponent) <= 4))
 
 
 def _value(expr: Expr, args: list[Any]) -> Any:

@@ -97,6 +97,9 @@ class Builder:
     def _power(self, base: Node, exponent: Node) -> Expr:
         if self._euler and is_plain_e(base.bare):
             return call("exp", self.build(exponent.bare))
+        if self._exponents == limits.MAX_TOWER:
+            cause = f"{{}} stands inside {limits.MAX_TOWER} exponents, which is the limit."
+            raise RefusedError(cause, "Check the powers; a^b^c is a^(b^c).")
         below = self.build(base)
         self._exponents += 1
         above = self.build(exponent)

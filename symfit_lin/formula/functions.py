@@ -11,7 +11,7 @@ from sympy import Expr, Rational, pi, sqrt
 
 from symfit_lin.formula import special
 from symfit_lin.formula.calls import Call, Function, call_class, differenced
-from symfit_lin.formula.special import bessel, from_scipy, of_whole_order
+from symfit_lin.formula.special import bessel, from_scipy, of_whole_order, one_over
 from symfit_lin.formula.sympy_form import to_sympy
 from symfit_lin.formula.user_functions import user_function
 
@@ -113,9 +113,9 @@ _TABLE = (
     _entry("sin(x)", np.sin, lambda x: call("cos", x), "sin", "sine; angles are in radians"),
     _entry("cos(x)", np.cos, lambda x: -call("sin", x), "cos", "cosine"),
     _entry("tan(x)", np.tan, lambda x: call("cos", x) ** -2, "tan", "tangent"),
-    _entry("cot(x)", lambda x: 1 / np.tan(x), lambda x: -call("sin", x) ** -2, "cot", "1/tan"),
-    _entry("sec(x)", lambda x: 1 / np.cos(x), lambda x: call("sec", x) * call("tan", x), "sec", "1/cos"),
-    _entry("csc(x)", lambda x: 1 / np.sin(x), lambda x: -call("csc", x) * call("cot", x), "csc", "1/sin"),
+    _entry("cot(x)", one_over(np.tan), lambda x: -call("sin", x) ** -2, "cot", "1/tan"),
+    _entry("sec(x)", one_over(np.cos), lambda x: call("sec", x) * call("tan", x), "sec", "1/cos"),
+    _entry("csc(x)", one_over(np.sin), lambda x: -call("csc", x) * call("cot", x), "csc", "1/sin"),
     _entry("asin arcsin(x)", np.arcsin, lambda x: 1 / sqrt(1 - x**2), "asin", "inverse sine"),
     _entry("acos arccos(x)", np.arccos, lambda x: -1 / sqrt(1 - x**2), "acos", "inverse cosine"),
     _entry("atan arctan(x)", np.arctan, lambda x: 1 / (1 + x**2), "atan", "inverse tangent"),
@@ -124,10 +124,10 @@ _TABLE = (
     _entry("sinh(x)", np.sinh, lambda x: call("cosh", x), "sinh", "hyperbolic sine"),
     _entry("cosh(x)", np.cosh, lambda x: call("sinh", x), "cosh", "hyperbolic cosine"),
     _entry("tanh(x)", np.tanh, lambda x: call("sech", x) ** 2, "tanh", "hyperbolic tangent"),
-    _entry("coth(x)", lambda x: 1 / np.tanh(x), lambda x: -call("csch", x) ** 2, "coth", "1/tanh"),
-    _entry("sech(x)", lambda x: 1 / np.cosh(x), lambda x: -call("sech", x) * call("tanh", x), "sech",
+    _entry("coth(x)", one_over(np.tanh), lambda x: -call("csch", x) ** 2, "coth", "1/tanh"),
+    _entry("sech(x)", one_over(np.cosh), lambda x: -call("sech", x) * call("tanh", x), "sech",
            "1/cosh"),
-    _entry("csch(x)", lambda x: 1 / np.sinh(x), lambda x: -call("csch", x) * call("coth", x), "csch",
+    _entry("csch(x)", one_over(np.sinh), lambda x: -call("csch", x) * call("coth", x), "csch",
            "1/sinh"),
     _entry("asinh arcsinh(x)", np.arcsinh, lambda x: 1 / sqrt(1 + x**2), "asinh", "inverse of sinh"),
     _entry("acosh arccosh(x)", np.arccosh, lambda x: 1 / (sqrt(x - 1) * sqrt(x + 1)), "acosh",
@@ -172,7 +172,7 @@ _TABLE = (
            "exp(x^2)*erfc(x), without overflow"),
     _entry("gamma(x)", from_scipy("gamma"), lambda x: call("gamma", x) * call("digamma", x), "gamma",
            "gamma function"),
-    _entry("factorial(x)", lambda x: from_scipy("gamma")(np.add(x, 1)),
+    _entry("factorial(x)", special.factorial,
            lambda x: call("factorial", x) * call("digamma", x + 1), "factorial", "gamma(x + 1)"),
     _entry("loggamma gammaln lgamma(x)", from_scipy("loggamma"), lambda x: call("digamma", x), "loggamma",
            "logarithm of gamma(x), for x > 0"),

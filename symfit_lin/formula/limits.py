@@ -12,6 +12,9 @@ MAX_NODES = 100_000
 MAX_DEPTH = 100
 """Operations within operations. sympy's printers take several Python frames for each level."""
 
+MAX_TOWER = 8
+"""Exponents within exponents. sympy factors each exponent anew at every level."""
+
 MAX_TERMS = 5_000
 """Terms of one sum or series, or factors of one product."""
 

@@ -1,43 +1,58 @@
 """Numeric forms of the functions that numpy has no ufunc for."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from symfit_lin.formula.limits import MAX_EXPONENT
 
+# Every numeric form is a function of a module, or a partial of one, so that compiled models can be pickled.
+
 
 def from_scipy(name: str) -> Callable[..., Any]:
     """A function of scipy.special, which is imported at the first call."""
-
-    def numeric(*args: Any) -> Any:
-        import scipy.special
-
-        return getattr(scipy.special, name)(*args)
-
-    return numeric
+    return partial(_scipy, name)
 
 
 def of_whole_order(name: str) -> Callable[..., Any]:
     """A function of scipy.special whose first argument is an order; NaN if that is no whole number."""
-
-    def numeric(order: Any, *args: Any) -> Any:
-        valid = (np.abs(order) <= MAX_EXPONENT) & (order == np.round(np.real(order)))
-        # Integer orders select scipy's recurrences, which are more accurate than its general formula.
-        whole = np.where(valid, np.real(order), 0).astype("long")
-        return np.where(valid, from_scipy(name)(whole, *args), np.nan)
-
-    return numeric
+    return partial(_of_whole_order, name)
 
 
 def bessel(name: str) -> Callable[..., Any]:
     """A Bessel function of scipy.special; NaN at huge orders, where its time grows with the order."""
+    return partial(_bessel, name)
 
-    def numeric(order: Any, x: Any) -> Any:
-        return from_scipy(name)(np.where(np.abs(order) <= MAX_EXPONENT, order, np.nan), x)
 
-    return numeric
+def one_over(ufunc: np.ufunc) -> Callable[..., Any]:
+    return partial(_one_over, ufunc)
+
+
+def _scipy(name: str, *args: Any) -> Any:
+    import scipy.special
+
+    return getattr(scipy.special, name)(*args)
+
+
+def _of_whole_order(name: str, order: Any, *args: Any) -> Any:
+    valid = (np.abs(order) <= MAX_EXPONENT) & (order == np.round(np.real(order)))
+    # Integer orders select scipy's recurrences, which are more accurate than its general formula.
+    whole = np.where(valid, np.real(order), 0).astype("long")
+    return np.where(valid, _scipy(name, whole, *args), np.nan)
+
+
+def _bessel(name: str, order: Any, x: Any) -> Any:
+    return _scipy(name, np.where(np.abs(order) <= MAX_EXPONENT, order, np.nan), x)
+
+
+def _one_over(ufunc: np.ufunc, x: Any) -> Any:
+    return 1 / ufunc(x)
+
+
+def factorial(x: Any) -> Any:
+    return _scipy("gamma", np.add(x, 1))
 
 
 def identity(x: Any) -> Any:
@@ -54,12 +69,12 @@ def sinc(x: Any) -> Any:
 
 
 def lambertw(x: Any) -> Any:
-    value = from_scipy("lambertw")(x)
+    value = _scipy("lambertw", x)
     return value if np.iscomplexobj(x) else np.where(value.imag == 0, value.real, np.nan)
 
 
 def voigt(x: Any, sigma: Any, gamma: Any) -> Any:
-    return from_scipy("voigt_profile")(x, np.abs(sigma), np.abs(gamma))
+    return _scipy("voigt_profile", x, np.abs(sigma), np.abs(gamma))
 
 
 def voigt_dx(x: Any, sigma: Any, gamma: Any) -> Any:
@@ -79,7 +94,7 @@ def _voigt_derivatives(x: Any, sigma: Any, gamma: Any) -> tuple[Any, Any]:
     """F' and F'' at u = x + i|gamma|, where F is the analytic function whose real part is the profile."""
     u, sigma = np.asarray(x + 1j * np.abs(gamma)), np.abs(sigma)
     with np.errstate(all="ignore"):
-        value = from_scipy("wofz")(u / (sigma * np.sqrt(2))) / (sigma * np.sqrt(2 * np.pi))
+        value = _scipy("wofz", u / (sigma * np.sqrt(2))) / (sigma * np.sqrt(2 * np.pi))
         first = (1j / np.pi - u * value) / sigma**2
         second = -(value + u * first) / sigma**2
         # In the wings those differences cancel, and the asymptotic series is exact to rounding.

@@ -1,3 +1,4 @@
+import pickle
 import re
 from pathlib import Path
 
@@ -105,6 +106,12 @@ def test_the_sympy_form_has_the_same_value(function):
 )
 def test_the_sympy_form_is_what_a_user_would_build(text, expected):
     assert to_sympy(parse(text).expression({"x", "t"})) == expected
+
+
+def test_numeric_forms_survive_pickling():
+    for function in NAMED:
+        point = usual_point(function)
+        assert pickle.loads(pickle.dumps(function.numeric))(*point) == function.numeric(*point)
 
 
 def test_sympy_never_rewrites_a_call():

@@ -12,6 +12,7 @@ TOO_MUCH = {
     "brackets": "(" * 1000 + "x" + ")" * 1000,
     "calls": "sin(" * 101 + "x" + ")" * 101,
     "powers": "x^" * 1000 + "x",
+    "exponents": "x^" * 9 + "x",
     "signs": "-" * 1000 + "x",
     "tower": "9^9^9^9",
     "exponent": "(2*x)^1e9",
@@ -46,7 +47,7 @@ def test_a_thousand_terms_pass(text):
 
 @pytest.mark.parametrize(
     ("before", "after", "times"),
-    [("a + x*(", ")", 49), ("sin(", ")", 99), ("1/(1 + x*", ")", 33), ("x^", "", 99)],
+    [("a + x*(", ")", 49), ("sin(", ")", 99), ("1/(1 + x*", ")", 33), ("x^", "", 8)],
 )
 def test_the_deepest_formulas_can_still_be_printed(before, after, times):
     built = parse(before * times + "x" + after * times).expression()
@@ -66,6 +67,7 @@ def test_the_deepest_formulas_can_still_be_printed(before, after, times):
         "2^((189*a + 189)^0.723456789)",
         "((a^189)^298.15)^b",
         "0^(-x)",
+        "x*" + "0.5^" * 8 + "2",
         "exp(0.723456789*log(189))*x",
         "exp(x - 1e9*log(2))*a",
         "legendre(5000, x) + gamma(170)",
