@@ -1,1 +1,36 @@
-"""Least-squares fits from a formula."""
+"""Least-squares fits from a formula, with honest errors and no starting values."""
+
+from symfit_lin.comparison import compare
+from symfit_lin.data.files import read_table
+from symfit_lin.errors import (
+    ConvergenceError,
+    DataError,
+    FitError,
+    FitWarning,
+    FormulaError,
+    NonlinearParameterError,
+)
+from symfit_lin.fitting import fit, fit_chunks
+from symfit_lin.inference.derived import Derived
+from symfit_lin.many import fit_many
+from symfit_lin.many_result import ManyResult
+from symfit_lin.model import Model
+from symfit_lin.result import FitResult
+
+__all__ = [
+    "ConvergenceError",
+    "DataError",
+    "Derived",
+    "FitError",
+    "FitResult",
+    "FitWarning",
+    "FormulaError",
+    "ManyResult",
+    "Model",
+    "NonlinearParameterError",
+    "compare",
+    "fit",
+    "fit_chunks",
+    "fit_many",
+    "read_table",
+]

@@ -1,0 +1,91 @@
+"""Linear equality constraints, each of which removes one parameter from the model."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import sympy
+from sympy import Expr, Symbol
+
+from symfit_lin.analysis.algebra import derivative, symbols_in
+from symfit_lin.analysis.program import Program
+from symfit_lin.errors import FormulaError
+from symfit_lin.formula.parser import parse
+
+
+@dataclass(frozen=True)
+class Affine:
+    """``constant + Σ weight * symbol`` in exact numbers."""
+
+    weights: dict[Symbol, Fraction]
+    constant: Fraction
+
+    def __hash__(self) -> int:
+        return hash((tuple(self.weights.items()), self.constant))
+
+    def expression(self) -> Expr:
+        return sympy.Add(_rational(self.constant), *(_rational(w) * s for s, w in self.weights.items()))
+
+    def replacing(self, symbol: Symbol, other: "Affine") -> "Affine":
+        weights = dict(self.weights)
+        factor = weights.pop(symbol, Fraction(0))
+        for s, weight in other.weights.items():
+            weights[s] = weights.get(s, Fraction(0)) + factor * weight
+        return Affine({s: w for s, w in weights.items() if w}, self.constant + factor * other.constant)
+
+
+def _rational(value: Fraction) -> Expr:
+    return sympy.Rational(value.numerator, value.denominator)
+
+
+def read_constraint(text: str, fixed: Mapping[str, float]) -> Affine:
+    """The constraint as an expression that must be zero."""
+    formula = parse(text)
+    if formula.left is None or formula.declared:
+        raise FormulaError(f"The constraint {text!r} is not an equation. Write it like 'a + b = 1'.")
+    e = formula.left.expression() - formula.expression()
+    e = e.xreplace({Symbol(name): _rational(Fraction(value)) for name, value in fixed.items()})
+    symbols = sorted(symbols_in(e), key=str)
+    weights = {s: derivative(e, s) for s in symbols}
+    constant = e.xreplace(dict.fromkeys(symbols, sympy.S.Zero))
+    try:
+        exact = Affine({s: _exact(w) for s, w in weights.items()}, _exact(constant))
+        if not all(exact.weights.values()) or any(not f.function.smooth for f in e.atoms(sympy.Function)):
+            raise ValueError
+    except (ValueError, OverflowError, TypeError):
+        raise FormulaError(
+            f"The constraint {text!r} is not linear in the parameters. Solve it for one of them, and put "
+            "that into the formula."
+        ) from None
+    return exact
+
+
+def _exact(e: Expr) -> Fraction:
+    if symbols_in(e) or e.has(sympy.I):
+        raise ValueError
+    return Fraction(e.p, e.q) if e.is_Rational else Fraction(float(Program([], [e])()[0]))
+
+
+def eliminate(
+    constraints: Mapping[str, Affine], parameters: Sequence[Symbol], bounded: Collection[Symbol]
+) -> dict[Symbol, Affine]:
+    """Solve each constraint for its last parameter, preferably one with no bounds."""
+    solved: dict[Symbol, Affine] = {}
+    for text, original in constraints.items():
+        constraint = original
+        for symbol, value in solved.items():
+            constraint = constraint.replacing(symbol, value)
+        if not constraint.weights:
+            # Fixed values are floats, so 0.3 + 0.7 = 1 holds only to rounding.
+            if abs(constraint.constant) > 1e-13 * max(1, abs(original.constant)):
+                raise FormulaError(
+                    f"The constraint {text!r} contradicts the fixed values or the constraints before it. "
+                    "Remove one of them."
+                )
+            continue
+        pivot = max(constraint.weights, key=lambda s: (s not in bounded, "[" in s.name, parameters.index(s)))
+        scale = -1 / constraint.weights[pivot]
+        others = {s: w * scale for s, w in constraint.weights.items() if s != pivot}
+        value = Affine(others, constraint.constant * scale)
+        solved = {s: earlier.replacing(pivot, value) for s, earlier in solved.items()} | {pivot: value}
+    return solved

@@ -1,0 +1,182 @@
+"""Brings an expression to the one form, ``f0(x; q) + Σ c·φ(x; q)``, and so sorts its parameters.
+
+All parameters start as candidates for the coefficients. Those that the split cannot part from the
+variables become nonlinear. The coefficients that remain fall into sets that share parameters. A set is
+kept if its parameters can be had back from it; otherwise one of them becomes nonlinear, and the
+expression is split again.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import sympy
+from sympy import Expr, S, Symbol
+
+from symfit_lin.analysis.algebra import nodes, partition, symbols_in
+from symfit_lin.analysis.invert import Inverse, invert
+from symfit_lin.analysis.program import Program
+from symfit_lin.analysis.split import Splitter, Terms
+from symfit_lin.formula.functions import Call, call
+
+_PATIENT_ROUNDS = 6
+
+
+@dataclass(frozen=True)
+class Rewrite:
+    """Columns whose coefficients share parameters, and the way back to those parameters."""
+
+    columns: tuple[int, ...]
+    inverse: Inverse
+
+
+@dataclass(frozen=True)
+class Form:
+    """``offset + Σ coefficients[k] * basis[k]``, equal to the model's expression.
+
+    ``linear`` maps a parameter to its column. ``nonlinear`` maps a parameter to the reason: the node that
+    entangles it with a variable, or a tuple of the coefficients that it could not be had back from.
+    """
+
+    offset: Expr
+    basis: tuple[Expr, ...]
+    coefficients: tuple[Expr, ...]
+    linear: dict[Symbol, int]
+    rewrites: tuple[Rewrite, ...]
+    nonlinear: dict[Symbol, Expr | tuple[Expr, ...]]
+
+
+def separate(
+    expression: Expr,
+    parameters: Sequence[Symbol],
+    variables: Sequence[Symbol],
+    groups: Mapping[Symbol, int],
+    *,
+    rewrite: bool = True,
+) -> Form:
+    """``groups`` gives the index column of each parameter that has one value for each group."""
+    order = {p: i for i, p in enumerate(parameters)}
+    reasons: dict[Symbol, Expr | tuple[Expr, ...]] = {}
+    rounds = 0
+    while True:
+        active = frozenset(order.keys() - reasons.keys())
+        splitter = Splitter(active, variables)
+        terms = splitter.split(expression)
+        if splitter.entangled:
+            reasons |= splitter.entangled
+            continue
+        offset = sympy.Add(*(c * terms.pop(c) for c in partition(terms, active)[1]))
+        used = frozenset().union(*map(symbols_in, terms))
+        terms |= {p: S.Zero for p in parameters if p in active and p not in used}
+        pairs = _merged(terms, frozenset(variables)) if rewrite else list(terms.items())
+        pairs.sort(key=lambda pair: min(order[p] for p in symbols_in(pair[0]) & active))
+        linear, rewrites, before = {}, [], len(reasons)
+        for columns, members in _connected([symbols_in(c) & active for c, _ in pairs]):
+            tied, names = tuple(pairs[k][0] for k in columns), sorted(members, key=order.__getitem__)
+            if len(tied) == 1 and tied[0].is_Symbol:
+                linear[names[0]] = columns[0]
+            elif rewrite and _one_index(tied, names, groups) and (inverse := invert(tied, names)):
+                rewrites.append(Rewrite(columns, inverse))
+            else:
+                worst = _worst_first(tied, names, groups)
+                reasons |= dict.fromkeys(worst[:1] if rounds < _PATIENT_ROUNDS else worst[:-1] or worst, tied)
+        rounds += 1
+        if len(reasons) == before:
+            break
+    form = Form(
+        offset,
+        tuple(column for _, column in pairs),
+        tuple(coefficient for coefficient, _ in pairs),
+        linear,
+        tuple(rewrites),
+        {p: reasons[p] for p in parameters if p in reasons},
+    )
+    if rewrites and not _agrees(form, expression):
+        return separate(expression, parameters, variables, groups, rewrite=False)
+    return form
+
+
+def _merged(terms: Terms, variables: frozenset[Symbol]) -> list[tuple[Expr, Expr]]:
+    """Add up the coefficients of columns that differ by a constant, unless all are plain parameters."""
+    rewritten = frozenset().union(*(symbols_in(c) for c in terms if not c.is_Symbol))
+    if not rewritten:
+        return list(terms.items())
+    alike = defaultdict(list)
+    for coefficient, column in terms.items():
+        number, column = column.primitive() if column.is_Add else (S.One, column)
+        if column.is_Add and column.could_extract_minus_sign():
+            number, column = -number, -column
+        shape, constants = partition(sympy.Mul.make_args(column), variables)
+        shape += [f for f in constants if f.has(sympy.I)]
+        scale = number * sympy.Mul(*(f for f in constants if not f.has(sympy.I)))
+        alike[sympy.Mul(*shape)].append((coefficient, scale))
+    pairs = []
+    for shape, members in alike.items():
+        if all(c.is_Symbol for c, _ in members) or any(scale == 0 for _, scale in members):
+            pairs += [(c, terms[c]) for c, _ in members]
+        else:
+            pairs.append((sympy.Add(*(c * scale for c, scale in members)), shape))
+    return pairs
+
+
+def _connected(sets: list[frozenset[Symbol]]) -> list[tuple[tuple[int, ...], set[Symbol]]]:
+    """The positions of sets that overlap, directly or through others, with their union."""
+    places = defaultdict(list)
+    for k, members in enumerate(sets):
+        for symbol in members:
+            places[symbol].append(k)
+    components, done = [], set()
+    for first in range(len(sets)):
+        if first in done:
+            continue
+        found, queue, union = {first}, [first], set[Symbol]()
+        while queue:
+            for symbol in sets[queue.pop()] - union:
+                union.add(symbol)
+                queue += [k for k in places[symbol] if k not in found]
+                found.update(places[symbol])
+        done |= found
+        components.append((tuple(sorted(found)), union))
+    return components
+
+
+def _one_index(tied: tuple[Expr, ...], names: list[Symbol], groups: Mapping[Symbol, int]) -> bool:
+    """Each group gets coefficients of its own, so tied parameters must be grouped alike."""
+    indexes = {groups.get(p) for p in names} | {groups[s] for c in tied for s in symbols_in(c) if s in groups}
+    return len(indexes) == 1
+
+
+def _worst_first(tied: tuple[Expr, ...], names: list[Symbol], groups: Mapping[Symbol, int]) -> list[Symbol]:
+    """First what sits inside a function or power, then what ties most coefficients, then the last named."""
+    products = [term for c in tied for term in sympy.Add.make_args(c) if not term.is_Symbol]
+    factors = [f for product in products for f in sympy.Mul.make_args(product)]
+    curved = frozenset().union(*(symbols_in(f) for f in factors if not f.is_Symbol))
+    ties = Counter(p for product in products for p in symbols_in(product))
+    return sorted(names[::-1], key=lambda p: (p not in curved, not ties[p], p in groups, -ties[p]))
+
+
+def _agrees(form: Form, expression: Expr) -> bool:
+    """Check at random points that the form equals the expression, and that each inverse undoes its map."""
+    separated = sympy.Add(form.offset, *(c * f for c, f in zip(form.coefficients, form.basis, strict=True)))
+    checks = [(expression, separated)]
+    for rewrite in form.rewrites:
+        inverse, tied = rewrite.inverse, [form.coefficients[k] for k in rewrite.columns]
+        known = dict(zip(inverse.coefficients, tied, strict=True))
+        known |= dict.fromkeys(inverse.signs, S.One) | dict.fromkeys(inverse.turns, S.Zero)
+        back = {p: solution.xreplace(known) for p, solution in inverse.solutions.items()}
+        checks += [(c, c.xreplace({p: back[p] for p in symbols_in(c) if p in back})) for c in tied]
+    sides = [side for check in checks for side in check]
+    # A user's function may not accept made-up arguments, and the identities hold for any function.
+    stand_ins = {e: call("cosh", sympy.Add(*e.args)) for e in nodes(sides) if _is_users(e)}
+    sides = [side.xreplace(stand_ins) for side in sides]
+    inputs = sorted(frozenset().union(*map(symbols_in, sides)), key=str)
+    with np.errstate(all="ignore"):
+        values = Program(inputs, sides)(*np.random.default_rng(0).uniform(0.6, 1.4, (len(inputs), 15)))
+        # The median lets pass the odd point where large terms cancel.
+        errors = (abs(a - b) / (abs(a) + abs(b)) for a, b in zip(values[::2], values[1::2], strict=True))
+        return not any(np.median(np.nan_to_num(error)) > 1e-6 for error in errors)
+
+
+def _is_users(e: Expr) -> bool:
+    return isinstance(e, Call) and e.function.user

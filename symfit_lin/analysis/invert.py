@@ -1,0 +1,88 @@
+"""Inverts the map from parameters to coefficients, in bounded time or not at all.
+
+Two steps are repeated. An equation with one unknown is undone operation by operation. A pair
+``c1 = R*cos(B)``, ``c2 = R*sin(B)`` becomes ``R = sqrt(c1^2 + c2^2)``, ``B = atan2(c2, c1)``.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import sympy
+from sympy import Dummy, Expr, Symbol
+
+from symfit_lin.analysis.algebra import derivative, holds, name_of, symbols_in, undo
+from symfit_lin.formula.functions import call
+
+_Equation = tuple[Expr, Expr]
+
+
+@dataclass(frozen=True)
+class Inverse:
+    """Parameters as expressions of the ``coefficients``.
+
+    Where several answers give the same curve, each of the ``signs`` (±1) and ``turns`` (whole numbers)
+    picks one. Each maps to the parameter that it was introduced for.
+    """
+
+    coefficients: tuple[Symbol, ...]
+    solutions: dict[Symbol, Expr]
+    signs: dict[Symbol, Symbol]
+    turns: dict[Symbol, Symbol]
+
+
+def invert(coefficients: Sequence[Expr], parameters: Sequence[Symbol]) -> Inverse | None:
+    if len(coefficients) != len(parameters):
+        return None
+    values = tuple(Dummy("c") for _ in coefficients)
+    equations: list[_Equation] = list(zip(coefficients, values, strict=True))
+    unknown = set(parameters)
+    solutions: dict[Symbol, Expr] = {}
+    signs: list[Symbol] = []
+    turns: list[Symbol] = []
+    while equations:
+        left = []
+        for e, value in equations:
+            wanted = symbols_in(e) & unknown
+            signs.append(Dummy("sign"))
+            if len(wanted) == 1 and (solution := undo(e, value, *wanted, signs[-1])) is not None:
+                solutions[next(iter(wanted))] = solution.xreplace(solutions)
+                unknown -= wanted
+            else:
+                left.append((e, value))
+        if len(left) == len(equations):
+            signs.append(Dummy("sign"))
+            turns.append(Dummy("turn"))
+            if len(turns) > len(parameters) or not _to_polar(left, unknown, signs[-1], turns[-1]):
+                return None
+        equations = left
+    owners: dict[Symbol, Symbol] = {}
+    for parameter, solution in solutions.items():
+        for symbol in symbols_in(solution):
+            owners.setdefault(symbol, parameter)
+    # A turn is a free choice only where it moves its parameter by a constant period.
+    uneven = {k: 0 for k in turns if k in owners and holds(derivative(solutions[owners[k]], k), {k})}
+    return Inverse(
+        values,
+        {p: solutions[p].xreplace(uneven) for p in parameters},
+        {s: owners[s] for s in signs if s in owners},
+        {k: owners[k] for k in turns if k in owners and k not in uneven},
+    )
+
+
+def _to_polar(equations: list[_Equation], unknown: set[Symbol], sign: Symbol, turn: Symbol) -> bool:
+    """Replace one cosine and sine pair by equations for its radius and angle. False if there is none."""
+    halves: dict[tuple[Expr, Expr], dict[str | None, tuple[int, Expr]]] = {}
+    for i, (e, value) in enumerate(equations):
+        factors = sympy.Mul.make_args(e)
+        for wave in factors:
+            if name_of(wave) not in ("cos", "sin") or not holds(wave, unknown):
+                continue
+            radius = sympy.Mul(*(f for f in factors if f != wave and holds(f, unknown)))
+            pair = halves.setdefault((radius, wave.args[0]), {})
+            pair[name_of(wave)] = (i, value * radius * wave / e)
+            if len(pair) == 2:
+                (j, x), (k, y) = pair["cos"], pair["sin"]
+                equations[j] = (radius, sign * sympy.sqrt(x**2 + y**2))
+                equations[k] = (wave.args[0], call("atan2", sign * y, sign * x) + 2 * sympy.pi * turn)
+                return True
+    return False

@@ -1,0 +1,98 @@
+"""Several models of the same data, side by side."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from symfit_lin.data.rows import floats
+from symfit_lin.errors import DataError, FitError
+from symfit_lin.estimation import estimate
+from symfit_lin.result import FitResult
+
+
+@np.errstate(all="ignore")
+def compare(*results: FitResult) -> Any:
+    """A table of fits to the same data, with information criteria and F tests.
+
+    Parameters
+    ----------
+    *results : FitResult
+        Two or more least-squares fits to the same response, with the same errors.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each fit, in the order given, with the columns ``formula``, ``rank``, ``dof``, ``rss``,
+        ``aic``, ``aicc``, ``bic``, ``delta_aic``, ``tested_against``, ``F`` and ``p_value``. A fit is tested
+        against the largest of the others that is nested in it, whose row ``tested_against`` gives.
+    """
+    import pandas
+    from scipy import special
+
+    if len(results) < 2 or not all(isinstance(result, FitResult) for result in results):
+        raise FitError("compare takes two or more results, as in compare(line, parabola).")
+    for number, result in enumerate(results, 1):
+        _check_comparable(results[0], result, number)
+    table = pandas.DataFrame({"formula": [result.model.formula for result in results]})
+    for name in ("rank", "dof", "rss", "aic", "aicc", "bic"):
+        table[name] = [getattr(result, name) for result in results]
+    table["delta_aic"] = table["aic"] - table["aic"].min()
+    tests: list[tuple[int | None, float, float]] = []
+    for large in results:
+        smaller = sorted(
+            (i for i, r in enumerate(results) if r.rank < large.rank), key=lambda i: results[i].dof
+        )
+        i = next((i for i in smaller if large.dof and _is_nested(results[i], large)), None)
+        if i is None:
+            tests.append((None, math.nan, math.nan))
+            continue
+        extra = results[i].dof - large.dof
+        f = float(np.divide(max(results[i].rss - large.rss, 0.0) / extra, large.rss / large.dof))
+        tests.append((i, f, float(special.fdtrc(extra, large.dof, f))))
+    against, ratios, chances = zip(*tests, strict=True)
+    return table.assign(tested_against=pandas.array(against, "Int64"), F=ratios, p_value=chances)
+
+
+def _response(result: FitResult) -> Any:
+    dataset = result._record.dataset
+    return None if dataset is None else floats(dataset.unchanged_rows().y[dataset.rows.kept()])
+
+
+def _check_comparable(first: FitResult, other: FitResult, number: int) -> None:
+    a, b = first._record.statistics, other._record.statistics
+    if b.loss != "linear":
+        raise FitError(
+            f"Fit {number} has a robust loss, for which the criteria and the F test do not hold. Compare least-squares fits."
+        )
+    same = a.n == b.n and math.isclose(a.log_scale, b.log_scale, rel_tol=1e-9, abs_tol=1e-9 * a.n)
+    same = same and all(
+        math.isclose(*pair, rel_tol=1e-9) for pair in ((a.spread, b.spread), (a.squares, b.squares))
+    )
+    y = _response(first), _response(other)
+    if not same or (y[0] is not None and y[1] is not None and not np.array_equal(*map(np.sort, y))):
+        difference = f"{a.n} and {b.n} values" if a.n != b.n else "other values or other errors"
+        raise DataError(
+            f"Fits 1 and {number} are to different data ({difference}). Fit the same rows of the same response, with the same errors."
+        )
+    if a.is_absolute != b.is_absolute:
+        raise FitError(
+            f"Only one of fits 1 and {number} takes its errors as absolute. Give both the same absolute_sigma."
+        )
+
+
+def _is_nested(small: FitResult, large: FitResult) -> bool:
+    """Whether the larger model can give the smaller one's curve, which a fit to that curve shows."""
+    dataset, y = large._record.dataset, (_response(small), _response(large))
+    if dataset is None or y[0] is None or not np.array_equal(*y):
+        forms = [result.model._specification.resolved.analysis.form for result in (small, large)]
+        are_linear = small.model.is_linear and large.model.is_linear and forms[0].offset == forms[1].offset
+        return are_linear and set(small.model.basis) <= set(large.model.basis)
+    curve = np.zeros(len(dataset.rows.y), y[1].dtype)
+    curve[dataset.rows.kept()] = small.fitted.ravel()[small._record.rows("An F test").kept()]
+    try:
+        outcome = estimate(large.model._specification, replace(dataset, rows=replace(dataset.rows, y=curve)))
+    except FitError:
+        return False
+    return outcome.estimate.solution.rss <= 1e-21 * large._record.statistics.squares

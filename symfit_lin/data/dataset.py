@@ -1,0 +1,310 @@
+"""A table and a selection to checked rows: every row is used, counted as missing, or refused by name."""
+
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symfit_lin.analysis.program import Program
+from symfit_lin.data.reader import Reader
+from symfit_lin.data.rows import SCAN_ROWS, Column, Derived, Rows, all_finite, floats
+from symfit_lin.data.selection import Field, Selection
+from symfit_lin.data.table import Argument, Table, title, to_array
+from symfit_lin.data.units import error_factor, split_quantity
+from symfit_lin.errors import DataError
+from symfit_lin.formula.conditions import parse_condition
+
+_LARGEST_COPY = 4_000_000  # values, which is 32 MB
+_CHECKSUM_WIDTH = 4099
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """How a fit's inputs became numbers, so that later inputs are read the same way."""
+
+    labels: Mapping[str, str | int] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    response: str = "y"
+    response_unit: str | None = None
+    time_unit: str = "s"
+    origin: str | None = None
+    dates: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Dropped:
+    """Rows left out for missing values: how many, how many by column, and where the first one is."""
+
+    rows: int = 0
+    columns: Counter[str] = field(default_factory=Counter)
+    first: str = ""
+    cautions: tuple[str, ...] = ()
+
+    def merge(self, other: "Dropped") -> "Dropped":
+        cautions = self.cautions or other.cautions
+        return Dropped(
+            self.rows + other.rows, self.columns + other.columns, self.first or other.first, cautions
+        )
+
+    def notes(self) -> list[str]:
+        if not self.rows:
+            return list(self.cautions)
+        counts = ", ".join(f"{count} in {name}" for name, count in self.columns.items())
+        rows = "1 row" if self.rows == 1 else f"{self.rows} rows"
+        return [*self.cautions, f"Dropped {rows} with missing values ({counts}); the first is {self.first}."]
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Rows that are either private copies or, when large, the caller's arrays with their checksums."""
+
+    rows: Rows
+    shape: tuple[int, ...]
+    encoding: Encoding
+    dropped: Dropped
+    place: Callable[[int], str]
+    borrowed: tuple[tuple[NDArray[Any], bytes], ...] = ()
+
+    @property
+    def source(self) -> Rows:
+        return self.rows
+
+    def inspect(self, check: Callable[["Dataset"], None]) -> None:
+        check(self)
+
+    def unchanged_rows(self) -> Rows:
+        if any(_checksum(array) != checksum for array, checksum in self.borrowed):
+            raise DataError(
+                "The input arrays were changed after the fit, and they are too large for the result to have "
+                "kept a copy. Fit a copy of them, or read .fitted and .residuals before changing them."
+            )
+        return self.rows
+
+
+def _checksum(array: NDArray[Any]) -> bytes:
+    """Sums of the bits by position modulo a prime, so that reordering shows too."""
+    if array.dtype.kind == "c":
+        return _checksum(array.real) + _checksum(array.imag)
+    bits = array.view(f"u{array.itemsize}") if array.itemsize <= 8 else array.astype(float).view("u8")
+    whole = len(bits) - len(bits) % _CHECKSUM_WIDTH
+    return bytes(bits[:whole].reshape(-1, _CHECKSUM_WIDTH).sum(0).tobytes() + bits[whole:].tobytes())
+
+
+def read_rows(
+    table: Table, selection: Selection, origin: str | None = None, covariance: Any = None, *, own: bool = True
+) -> Dataset:
+    """``own`` protects the rows from later changes to the table."""
+    response, errors = selection.response, selection.errors
+    # A constant has no variable, but the array passed in its place must still match the response.
+    unused = [Argument("x")] if Argument("x") in table.columns else []
+    numeric, reader = selection.numeric, Reader(table, [*selection.labels, *unused])
+    if not reader.shape:
+        raise DataError(
+            "The data are single values. Pass an array for the variable and one for the response."
+        )
+    origin = origin or reader.earliest(numeric)
+    keep = _selected(reader, selection)
+    columns = {label: reader.numbers(label, origin, selection.time_unit) for label in numeric}
+    borrowed: tuple[tuple[NDArray[Any], bytes], ...] = ()
+    if own and reader.length * len(columns) <= _LARGEST_COPY:
+        columns = {label: floats(column[:]).copy() for label, column in columns.items()}
+    elif own:
+        borrowed = tuple(
+            (a, _checksum(a)) for label in numeric if (a := reader.arrays[label]).dtype.kind in "fiubcmM"
+        )
+    codes, cells = reader.groups(list(selection.keys.values())) if selection.keys else (None, ((),))
+    checks = _Checks(reader, keep)
+    dropped = checks.drop_missing(columns, codes, selection)
+    y = _computed(response, columns, reader.length)
+    if response.program:
+        checks.refuse(y, _not_finite, response.title, "Leave such rows out with where=.")
+    is_complex = y[:1].dtype.kind == "c"
+    for name, label in selection.variables.items():
+        if columns[label][:0].dtype.kind == "c":
+            raise DataError(
+                f"The variable {name} is complex. Pass real columns, and write 1j in the formula."
+            )
+    unit = None if response.program else reader.units[response.labels[0]]
+    scale = _scale(selection, errors, columns, reader, checks, unit, is_complex) if errors else None
+    x = tuple(columns[label] for label in selection.variables.values())
+    rows = Rows(x, y, is_complex, scale, checks.keep, codes, cells)
+    if covariance is not None:
+        rows = _correlated(rows, covariance, unit)
+    named = {**selection.variables, **selection.keys}
+    encoding = Encoding(
+        {name: label for name, label in named.items() if isinstance(label, str | int)},
+        {name: str(reader.units[label]) for name, label in named.items() if reader.units[label] is not None},
+        response.title,
+        None if unit is None else str(unit),
+        selection.time_unit,
+        origin,
+        tuple(name for name, label in selection.variables.items() if reader.arrays[label].dtype.kind == "M"),
+    )
+    place = Table({}, table.source, table.lines, table.rows).place
+    return Dataset(rows, reader.shape, encoding, dropped, place, borrowed)
+
+
+def _selected(reader: Reader, selection: Selection) -> NDArray[np.bool_] | None:
+    if selection.where is None:
+        return None
+    if isinstance(selection.where, str):
+        chosen = parse_condition(selection.where).evaluate(
+            lambda name: reader.arrays[selection.where_labels[name]]
+        )
+        return np.broadcast_to(chosen, reader.length).copy()
+    mask = reader.arrays[selection.where]
+    if mask.dtype.kind != "b" and not (mask.dtype.kind == "f" and np.isin(np.nan_to_num(mask), (0, 1)).all()):
+        raise DataError(
+            'where must be a condition, like "t > 0", or an array of True and False for each row.'
+        )
+    return np.asarray(mask == 1)
+
+
+def _not_finite(values: Any) -> Any:
+    return ~np.isfinite(values)
+
+
+class _Checks:
+    """Tests on the rows that are still kept."""
+
+    def __init__(self, reader: Reader, keep: NDArray[np.bool_] | None) -> None:
+        self.reader, self.keep = reader, keep
+
+    def matching(self, column: Column, test: Callable[[Any], Any]) -> NDArray[np.bool_]:
+        found = np.empty(len(column), bool)
+        for start in range(0, len(column), SCAN_ROWS):
+            found[start : start + SCAN_ROWS] = test(column[start : start + SCAN_ROWS])
+        return found if self.keep is None else np.logical_and(found, self.keep, out=found)
+
+    def refuse(self, column: Column, test: Callable[[Any], Any], what: str, remedy: str) -> None:
+        found = self.matching(column, test)
+        if count := np.count_nonzero(found):
+            row = int(found.argmax())
+            value = column[row : row + 1][0]
+            more = f" and {count - 1} more" if count > 1 else ""
+            shown = "zero" if value == 0 else f"{value:g}"
+            raise DataError(f"{what} is {shown} at {self.reader.table.place(row)}{more}. {remedy}")
+
+    def leave_out(self, rows: NDArray[np.bool_]) -> None:
+        if rows.any():
+            self.keep = ~rows if self.keep is None else self.keep & ~rows
+
+    def drop_missing(self, columns: Mapping[Hashable, Column], codes: Any, selection: Selection) -> Dropped:
+        table = self.reader.table
+        cautions = tuple(text for label, text in table.cautions.items() if label is None or label in columns)
+        suspects = {title(label): (c, np.isnan) for label, c in columns.items() if not all_finite(c)}
+        if codes is not None:
+            suspects[" or ".join(map(title, selection.keys.values()))] = (codes, np.signbit)
+        if not suspects:
+            return Dropped(cautions=cautions) if cautions else _NOTHING_DROPPED
+        missing, counts = np.zeros(self.reader.length, bool), Counter[str]()
+        for name, (column, test) in suspects.items():
+            found = self.matching(column, test)
+            if found.any() and selection.missing == "raise":
+                raise DataError(
+                    f"{name} is missing at {table.place(int(found.argmax()))}. Fill it in, or pass "
+                    'missing="drop" to leave such rows out.'
+                )
+            counts[name] = int(np.count_nonzero(found))
+            missing |= found
+        self.leave_out(missing)
+        for name, (column, _) in suspects.items():
+            self.refuse(column, np.isinf, name, "Replace it by NaN, or leave the row out with where=.")
+        count = int(np.count_nonzero(missing))
+        return Dropped(count, +counts, table.place(int(missing.argmax())) if count else "", cautions)
+
+
+_NOTHING_DROPPED = Dropped()
+
+
+def _computed(wanted: Field, columns: Mapping[Hashable, Column], length: int) -> Column:
+    if wanted.program is None:
+        return columns[wanted.labels[0]]
+    if not wanted.labels:
+        return np.broadcast_to(wanted.program()[0], length)
+    return _derived(partial(_run, wanted.program), [columns[label] for label in wanted.labels])
+
+
+def _run(program: Program, *columns: Any) -> Any:
+    return np.broadcast_to(program(*map(floats, columns))[0], columns[0].shape)
+
+
+def _derived(function: Callable[..., Any], sources: Iterable[Column]) -> Column:
+    column = Derived(function, tuple(sources))
+    return column[:] if len(column) <= _LARGEST_COPY // 4 else column
+
+
+def _scale(
+    selection: Selection,
+    errors: Field,
+    columns: Mapping[Hashable, Column],
+    reader: Reader,
+    checks: _Checks,
+    unit: Any,
+    is_complex: bool,
+) -> Column:
+    values = _computed(errors, columns, reader.length)
+    if values[:0].dtype.kind == "c" and (selection.are_weights or not is_complex):
+        raise DataError(
+            f"{errors.title} is complex. Only the sigma of a complex response may be: pass abs(...)."
+        )
+    if selection.are_weights:
+        checks.refuse(
+            values, lambda w: ~((w >= 0) & (w < np.inf)), errors.title, "Weights must be 0 or more."
+        )
+        checks.leave_out(checks.matching(values, lambda w: w == 0))
+        return _derived(_root, [values])
+    remedy = "Errors must be positive. Give such rows a realistic error, or leave them out with where=."
+    checks.refuse(values, _not_an_error, errors.title, remedy)
+    units = {str(u): u for label in errors.labels if (u := reader.units[label]) is not None}
+    if errors.program and units.keys() - {str(unit)}:
+        raise DataError(
+            f"{errors.title} is a formula of a column in {', '.join(units)}, which is not the unit of the "
+            "response. Compute the errors as a quantity, and pass that."
+        )
+    factor = 1.0 if errors.program else error_factor(reader.units[errors.labels[0]], unit, errors.title)
+    return _derived(partial(_reciprocal, 1 / factor), [values])
+
+
+def _not_an_error(sigma: Any) -> Any:
+    positive = (sigma.real > 0) & (sigma.imag > 0) if sigma.dtype.kind == "c" else sigma > 0
+    return ~(positive & np.isfinite(sigma))
+
+
+def _root(weights: Any) -> Any:
+    return np.sqrt(floats(weights))
+
+
+def _reciprocal(factor: float, sigma: Any) -> Any:
+    sigma = floats(sigma)
+    return factor / sigma.real + 1j * (factor / sigma.imag) if sigma.dtype.kind == "c" else factor / sigma
+
+
+def _correlated(rows: Rows, covariance: Any, unit: Any) -> Rows:
+    if rows.scale is not None or rows.is_complex:
+        raise DataError(
+            "y_covariance goes with neither sigma, weights nor a complex response. Pass one of them."
+        )
+    factor = error_factor(split_quantity(covariance)[1], unit, "y_covariance", 2)
+    matrix, n = to_array(covariance, "y_covariance")[0], len(rows.y)
+    if matrix.shape != (n, n) or matrix.dtype.kind not in "fiu":
+        raise DataError(f"y_covariance must be a real {n} x {n} matrix, but it has shape {matrix.shape}.")
+    kept = rows.kept()
+    matrix = floats(matrix[kept][:, kept]) * factor
+    sigma = np.sqrt(matrix.diagonal())
+    try:
+        if not np.all(np.abs(matrix - matrix.T) <= 1e-6 * np.outer(sigma, sigma)):
+            raise np.linalg.LinAlgError
+        cholesky = np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        raise DataError(
+            "y_covariance is not finite, symmetric and positive definite. Check it, and add each point's own "
+            "variance to its diagonal."
+        ) from None
+    scale = np.ones(n)
+    scale[kept] = 1 / sigma
+    return replace(rows, scale=scale, cholesky=cholesky)

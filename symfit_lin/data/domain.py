@@ -1,0 +1,76 @@
+"""Explains why a model is not finite on the data, and checks that the two are of one kind."""
+
+from typing import Any
+
+import numpy as np
+import sympy
+
+from symfit_lin.analysis.algebra import partition
+from symfit_lin.analysis.analysed import call_classes
+from symfit_lin.analysis.program import Program
+from symfit_lin.analysis.specification import Specification
+from symfit_lin.data.dataset import Dataset
+from symfit_lin.data.rows import SCAN_ROWS, Rows, floats
+from symfit_lin.errors import DataError, FitError
+
+
+def refuse_undefined_terms(specification: Specification, dataset: Dataset) -> None:
+    """Name the innermost piece of the formula that is not finite at some row, whatever the parameters."""
+    resolved, rows = specification.resolved, dataset.rows
+    known, parameters = [*specification.variables, *resolved.fixed], frozenset(resolved.analysis.parameters)
+    for piece in resolved.formula.pieces():
+        factors = sympy.Mul.make_args(piece.expression(known, call_classes(specification.functions)))
+        program = Program(
+            [sympy.Symbol(name) for name in known], [sympy.Mul(*partition(factors, parameters)[1])]
+        )
+        for start in range(0, len(rows.y), SCAN_ROWS):
+            part = slice(start, start + SCAN_ROWS)
+            x = [floats(column[part]) for column in rows.x]
+            with np.errstate(all="ignore"):
+                bad = ~np.isfinite(
+                    np.broadcast_to(program(*x, *resolved.fixed.values())[0], len(rows.y[part]))
+                )
+            bad = bad if rows.keep is None else bad & rows.keep[part]
+            if bad.any():
+                row, names = int(bad.argmax()), piece.names(known)
+                at = [
+                    f"{n} is {v[row]:g}"
+                    for n, v in zip(specification.variables, x, strict=True)
+                    if n in names
+                ]
+                raise DataError(
+                    f"The term {piece.source} is not finite at {dataset.place(start + row)}"
+                    f"{', where ' if at else ''}{' and '.join(at)}.\n{piece.underline(piece.extent)}\n"
+                    "Leave such rows out with where=, or change the term."
+                )
+
+
+def check_suits(specification: Specification, rows: Rows) -> None:
+    """Refuse a complex side beside a real one, and a function of the user's that mixes rows."""
+    analysis = specification.resolved.analysis
+    is_complex = analysis.plan.kernel.is_complex
+    if is_complex and not rows.is_complex:
+        raise DataError(
+            "The formula is complex but the response is real. Fit real(...) or abs(...) of it, or pass a complex "
+            "response, as with a left side like 're + 1j*im = ...'."
+        )
+    if rows.is_complex and not is_complex and not specification.functions:
+        raise DataError(
+            "The response is complex but the formula is real, so it cannot fit the imaginary part. Write that "
+            "part with 1j, as in '(a + 1j*b)*x', or pass y.real or abs(y)."
+        )
+
+
+def check_functions(evaluate: Any, rows: Rows) -> None:
+    """Rows are evaluated in blocks and samples, so a value must not depend on the other rows."""
+    sample = rows.sample(64)
+    whole, some = evaluate(sample), evaluate(sample.take(slice(None, None, -2)))
+    if whole.dtype.kind == "c" and not rows.is_complex:
+        raise DataError(
+            "A function in functions= returns complex values, but the response is real. Use real(...)."
+        )
+    if not np.allclose(whole[::-2], some, rtol=1e-6, atol=1e-6 * float(np.abs(whole).max()), equal_nan=True):
+        raise FitError(
+            "A function in functions= gives a row a value that depends on the other rows, as a cumulative sum or "
+            "a convolution does. Compute such a column beforehand and put it in the table, or interpolate it."
+        )

@@ -1,0 +1,241 @@
+"""What a fit reads from its table, settled once so that every chunk is read the same way."""
+
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import sympy
+
+from symfit_lin.analysis.program import Program
+from symfit_lin.data.binding import Binder
+from symfit_lin.data.reader import Reader, earlier
+from symfit_lin.data.table import Argument, Table, as_table, bare_table, title
+from symfit_lin.data.units import seconds_in
+from symfit_lin.errors import DataError, FitError, FormulaError
+from symfit_lin.formula.conditions import parse_condition
+from symfit_lin.formula.parser import Formula, parse
+
+
+@dataclass(frozen=True)
+class Field:
+    """A column, or a ``program`` of several columns."""
+
+    title: str
+    labels: tuple[Hashable, ...]
+    program: Program | None = None
+
+
+@dataclass(frozen=True)
+class Selection:
+    """``errors`` holds sigmas or, if ``are_weights``, weights. ``where`` is a condition's text, with
+    ``where_labels`` for its names, or the label of a boolean column."""
+
+    variables: dict[str, Hashable]
+    keys: dict[str, Hashable]
+    response: Field
+    errors: Field | None
+    are_weights: bool
+    where: str | Argument | None
+    where_labels: dict[str, Hashable]
+    missing: str
+    time_unit: str
+    notes: tuple[str, ...]
+
+    @property
+    def numeric(self) -> list[Hashable]:
+        errors = self.errors.labels if self.errors else ()
+        return list(dict.fromkeys([*self.variables.values(), *self.response.labels, *errors]))
+
+    @property
+    def labels(self) -> list[Hashable]:
+        """Every column that is read."""
+        mask = [self.where] if isinstance(self.where, Argument) else []
+        return list(dict.fromkeys([*self.numeric, *self.keys.values(), *self.where_labels.values(), *mask]))
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options of a fit that say what to read."""
+
+    y: Any = None
+    columns: Mapping[str, Any] | None = None
+    sigma: Any = None
+    weights: Any = None
+    where: Any = None
+    missing: str = "drop"
+    time_unit: str = "s"
+
+
+def earliest(selection: Selection, table: Table) -> str | None:
+    """The first date-time among the numbers that a selection reads, if there is any."""
+    return earlier(*(Reader(table, [label]).earliest([label]) for label in selection.numeric))
+
+
+def variable_names(variables: str | Sequence[str] | None) -> tuple[str, ...] | None:
+    if isinstance(variables, str):
+        return tuple(name.strip() for name in variables.split(","))
+    if variables is None:
+        return None
+    if not isinstance(variables, Collection) or not all(isinstance(name, str) for name in variables):
+        raise FormulaError('variables must be a name or a list of names, like variables=["x", "z"].')
+    return tuple(dict.fromkeys(variables))
+
+
+def default_variables(formula: Formula, parameters: Collection[str] = ()) -> tuple[str, ...]:
+    """The variables of a formula that has no table to go by."""
+    if formula.declared:
+        return formula.declared
+    names = [name for name in formula.names() if name not in parameters]
+    found = tuple(name for name in names if name in ("x", "t"))
+    if len(found) == 1 or (not found and len(names) <= 1):
+        return found
+    if found:
+        raise FormulaError(
+            "Both x and t occur, so it is unclear which is the variable.\n"
+            f"{formula.underline(*map(formula.span, found))}\n"
+            'Pass variables="x" or variables="t", or variables=["x", "t"] for both.'
+        )
+    raise FormulaError(
+        f"Neither x nor t occurs, so it is unclear which of {', '.join(names[:20])} is the variable. "
+        f'Pass variables="{names[-1]}" (or the right name), or declare it on the left: y({names[-1]}) = ...'
+    )
+
+
+def tabulate(
+    formula: Formula,
+    data: Any,
+    request: Request,
+    variables: tuple[str, ...] | None,
+    parameters: Collection[str],
+) -> tuple[Table, tuple[str, ...] | None]:
+    """The data and the arrays passed beside them as one table, and the variables if no column decides."""
+    table = as_table(data)
+    if variables is None and (formula.declared or table is None):
+        variables = default_variables(formula, parameters)
+    if table is None:
+        names: tuple[Hashable, ...] = variables or (Argument("x"),)
+        if request.y is None:
+            if getattr(data, "ndim", 0) != 2:
+                raise DataError(
+                    'There is no response. Pass it after the variable, as in fit("a + b*x", x, y).'
+                )
+            names = (*names, *(formula.left.names()[:1] if formula.left else "y"))
+        table = Table(dict(zip(names, bare_table(data, len(names)).columns.values(), strict=True)))
+    options = {"y": request.y, "sigma": request.sigma, "weights": request.weights, "where": request.where}
+    return table.beside(
+        {Argument(k): v for k, v in options.items() if not isinstance(v, str | None)}
+    ), variables
+
+
+def select(
+    formula: Formula,
+    table: Table,
+    request: Request,
+    variables: tuple[str, ...] | None,
+    parameters: Collection[str],
+) -> Selection:
+    """Bind a formula to a table. ``parameters`` are names that the options show not to be variables."""
+    _check(request)
+    y, left = request.y, formula.left.names(table.columns) if formula.left else ("y",)
+    binder = Binder(table, request.columns)
+    if variables is None and table.is_unnamed and len(table.labels) == 2 and not binder.explicit:
+        variables = default_variables(formula, parameters)
+    if variables is not None and table.is_unnamed and not binder.explicit:
+        names = variables if y is not None else (*variables, *left[:1])
+        if len(names) == len(table.labels):
+            binder.explicit |= zip(names, table.labels, strict=True)
+    response = _response(formula, left, y, binder)
+    which = "weights" if request.sigma is None else "sigma"
+    errors = _errors(which, request.weights if request.sigma is None else request.sigma, binder)
+    keys = {key: binder.require(key, f"to group {name} by") for name, key in formula.groups.items()}
+    if variables is None:
+        taken = [*response.labels, *(errors.labels if errors and not errors.program else ())]
+        bound = _find_variables(formula, parameters, binder, taken)
+    else:
+        bound = {name: binder.require(name, "for the variable of that name") for name in variables}
+    where = request.where if isinstance(request.where, str | None) else Argument("where")
+    tested = parse_condition(where).names if isinstance(where, str) else ()
+    where_labels = {name: binder.require(name, f"for the condition {where!r}") for name in tested}
+    return Selection(
+        bound,
+        keys,
+        response,
+        errors,
+        request.weights is not None,
+        where,
+        where_labels,
+        request.missing,
+        request.time_unit,
+        tuple(binder.notes),
+    )
+
+
+def _check(request: Request) -> None:
+    if request.missing not in ("drop", "raise"):
+        raise FitError(f'missing must be "drop" or "raise", not {request.missing!r}.')
+    if request.sigma is not None and request.weights is not None:
+        raise DataError("Both sigma and weights are given. Pass one: weights are 1/sigma^2, up to a factor.")
+    seconds_in(request.time_unit)
+
+
+def _find_variables(
+    formula: Formula, parameters: Collection[str], binder: Binder, taken: Collection[Hashable]
+) -> dict[str, Hashable]:
+    columns = [*binder.explicit, *(label for label in binder.table.columns if isinstance(label, str))]
+    names = [name for name in formula.names(columns) if name not in parameters and name not in formula.groups]
+    bound = binder.variables(names, taken)
+    if not bound and (len(names) > 1 or {"x", "t"}.intersection(names)):
+        likely = next((name for name in names if name in ("x", "t")), names[-1])
+        raise DataError(
+            f"None of the names {', '.join(names[:20])} is a column, so the model has no variable. "
+            f"{binder.table.listing()} Use a column's name in the formula, or pass columns={{{likely!r}: 1}} "
+            f"with its name or position (-c {likely}=1 on the command line)."
+        )
+    if "x" in names and "x" not in bound:
+        binder.notes.append(
+            f"x is fitted as a parameter, since it is no column. {binder.table.listing()} If it is a variable, "
+            "bind it with columns= (-c on the command line)."
+        )
+    return bound
+
+
+def _response(formula: Formula, left: tuple[str, ...], y: Any, binder: Binder) -> Field:
+    if y is not None:
+        label = binder.require(y, "for the response") if isinstance(y, str) else Argument("y")
+        free = [name for name in left if binder.find(name) is None] if formula.left else left
+        if free:
+            binder.explicit[free[0]] = label
+        elif label not in map(binder.find, left):
+            binder.notes.append("y is not used, since the formula's left side names the response.")
+        if binder.find("y") is None:
+            binder.explicit["y"] = label
+    if formula.left is None:
+        label = binder.require("y", "for the response (a left side, as in 'signal = a + b*x', names another)")
+        return Field(title(label), (label,))
+    return _field(formula.left, binder, "for the response")
+
+
+def _errors(which: str, value: Any, binder: Binder) -> Field | None:
+    if not isinstance(value, str):
+        return None if value is None else Field(which, (Argument(which),))
+    label = binder.find(value)
+    label = binder.near(value) if label is None else label
+    if label is not None:
+        return Field(f"{which} ({title(label)})", (label,))
+    try:
+        formula = parse(value)
+    except FormulaError as error:
+        raise DataError(
+            f"{which}={value!r} is no column. {binder.table.listing()} As a formula: {error}"
+        ) from None
+    found = _field(formula, binder, f"for {which}")
+    return Field(f"{which} ({value})", found.labels, found.program)
+
+
+def _field(formula: Formula, binder: Binder, purpose: str) -> Field:
+    names = formula.names(binder.table.columns)
+    labels = tuple(binder.require(name, purpose) for name in names)
+    if formula.name is not None and labels:
+        return Field(formula.name if isinstance(labels[0], Argument | int) else title(labels[0]), labels)
+    expression = formula.expression(frozenset(names))
+    return Field(formula.source, labels, Program([sympy.Symbol(name) for name in names], [expression]))

@@ -1,0 +1,138 @@
+"""The warnings that a finished fit earns, in words."""
+
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from symfit_lin.inference.uncertainty import Uncertainty, determined_combinations
+from symfit_lin.solve.problem import Findings
+
+_MOST_NAMED = 12
+
+
+def listed(names: Sequence[str]) -> str:
+    if len(names) > _MOST_NAMED:
+        return f"{', '.join(names[:_MOST_NAMED])} and {len(names) - _MOST_NAMED} more"
+    return " and ".join([", ".join(names[:-1]), names[-1]]) if len(names) > 1 else "".join(names)
+
+
+def _values(names: Sequence[str], values: Any) -> str:
+    return listed([f"{name} = {value:.7g}" for name, value in zip(names, values, strict=True)])
+
+
+def search_notes(
+    findings: Findings, searched: Sequence[str], flat: Sequence[str], rough: Sequence[str]
+) -> Iterator[str]:
+    """``searched`` names the nonlinear parameters, and ``flat`` their values for each group."""
+    for q, excess in findings.rivals:
+        yield (
+            f"Another minimum fits about as well, such as an alias does: {_values(flat, q)}, where the RSS differs "
+            f"by {excess:+.2g} residual variances. The errors do not cover it. Choose with bounds= or start=."
+        )
+    if findings.passed_over is not None:
+        q, ratio = findings.passed_over
+        if ratio < 1:
+            yield (
+                f"The start leads to a local minimum. A better one, with {ratio:.3g} times the RSS, is at "
+                f"{_values(searched, q)}. Leave out start= to get it."
+            )
+        else:
+            yield (
+                f"The start leads to a poor minimum at {_values(searched, q)}, with {ratio:.3g} times the RSS, so "
+                "the best one is given instead. Use bounds= to keep a parameter near its start."
+            )
+    for j, limit in findings.runaways.items():
+        yield (
+            f"{searched[j]} ran off towards {'infinity' if limit else 'zero'}: the fit keeps improving on the way, so "
+            "its value, and those that move with it, mean nothing. The data fit a simpler model. Fix or bound it."
+        )
+    for j, (low, high) in findings.plateaus.items():
+        yield (
+            f"{searched[j]} places a step, so it has no gradient and no standard error. Any value from {low:.7g} to "
+            f"{high:.7g} fits equally well, and the other errors take it as known."
+        )
+    if kinked := [name for name in rough if name not in [searched[j] for j in findings.plateaus]]:
+        yield (
+            f"The model has a kink or step that moves with {listed(kinked)}. Errors from the gradient are only rough "
+            'there; confidence_intervals(method="profile") does not rely on it.'
+        )
+    if findings.stalled:
+        yield (
+            "The RSS stopped falling at a place that is no proper minimum: at an edge of the model's domain, or where "
+            "terms merge or cancel and parameters run off to infinity. The values and errors are not reliable. "
+            "Try a simpler model, or fix or bound a parameter."
+        )
+
+
+def undetermined_note(
+    names: Sequence[str], values: Any, uncertainty: Uncertainty, told: Sequence[str]
+) -> Iterator[str]:
+    """Parameters in ``told`` have a warning of their own."""
+    rows = [i for i in np.flatnonzero(uncertainty.null.any(1)) if names[i] not in told]
+    if not rows:
+        return
+    own = [names[i] for i in rows]
+    combinations = (
+        _combinations(own, values[rows], uncertainty.null[rows]) if len(rows) <= _MOST_NAMED else []
+    )
+    subject = "Its error is" if len(own) == 1 else "Their errors are"
+    if combinations:
+        yield (
+            f"The data cannot separate {listed(own)}; they determine only {listed(combinations)} (see derive). "
+            f"{subject} infinite, but the curve and the other errors hold. Fix one of them, or remove a term."
+        )
+    else:
+        yield (
+            f"The data do not determine {listed(own)}. {subject} infinite, but the curve and the other errors hold. "
+            f"Fix {'it' if len(own) == 1 else 'some of them'}, or remove a term."
+        )
+
+
+def _combinations(names: list[str], values: Any, null: Any) -> list[str]:
+    """As sums, or as products of powers if that gives the simpler numbers."""
+    sums = determined_combinations(null)
+    if not _are_simple(sums) and np.all(np.abs(values) > 1e-150):
+        powers = determined_combinations(null / values[:, None])
+        if _are_simple(powers):
+            return [_product(names, row) for row in powers]
+    return [_sum(names, row) for row in sums]
+
+
+def _are_simple(weights: Any) -> bool:
+    return all(
+        math.isclose(Fraction(w).limit_denominator(6), w, rel_tol=1e-6) and abs(w) < 13 for w in weights.flat
+    )
+
+
+def _sum(names: list[str], weights: Any) -> str:
+    terms = [
+        (w, "" if math.isclose(abs(w), 1, rel_tol=1e-6) else f"{abs(w):.6g}*", n)
+        for n, w in zip(names, weights, strict=True)
+        if w
+    ]
+    return "".join(f" {'-' if w < 0 else '+'} {factor}{name}" for w, factor, name in terms)[3:]
+
+
+def _product(names: list[str], powers: Any) -> str:
+    terms = [(p, n, Fraction(abs(p)).limit_denominator(6)) for n, p in zip(names, powers, strict=True) if p]
+    shown = [(p, n if k == 1 else f"{n}^{k}" if k.denominator == 1 else f"{n}^({k})") for p, n, k in terms]
+    return "".join(f"{'/' if p < 0 else '*'}{factor}" for p, factor in shown)[1:]
+
+
+def bound_note(held: Sequence[str]) -> Iterator[str]:
+    if held:
+        yield (
+            f"{listed(held)} stopped at {'its bound' if len(held) == 1 else 'their bounds'}: the data would go further. "
+            'The errors are computed as if there were no bound; confidence_intervals(method="profile") respects it.'
+        )
+
+
+def reach_note(names: Sequence[str]) -> Iterator[str]:
+    if names:
+        yield (
+            f"The best coefficients are ones that no real {listed(names)} can give, so the answer is the closest that "
+            "the formula can reach. Check its signs, or write the coefficient as a parameter of its own."
+        )

@@ -1,0 +1,141 @@
+"""Finds where to start the polish: a search on a small sample, repeated on larger ones when in doubt."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from symfit_lin.solve.batch import Array
+from symfit_lin.solve.explorer import Explorer, Minimum, zoom
+from symfit_lin.solve.probes import plateau, runaways
+from symfit_lin.solve.problem import Findings
+from symfit_lin.solve.symmetry import canonical
+from symfit_lin.solve.terrain import Landscape, freedom, is_exact
+
+_LADDER = ((400, 8), (4000, 2), (40_000, 1))  # rows, and rounds at most
+_FINALISTS = 3
+_CLEARLY_BETTER = 12.0  # twice the log of a likelihood ratio
+_ALL_ROWS = 1 << 20
+
+
+@dataclass(frozen=True)
+class Found:
+    """Values of q to polish, the most promising first."""
+
+    starts: list[Array]
+    findings: Findings = Findings()
+    is_chosen: bool = False  # the first comes from the user's start, and stands even if a rival is better
+
+
+def search(landscape: Landscape, hint: Array | None = None) -> Found:
+    """``hint`` is one more place to look. A start of the user's decides between minima."""
+    passed_over, near = None, None
+    if np.isnan(landscape.start).all():
+        explorer = climb(landscape, hint=hint)
+    else:
+        explorer = near = climb(landscape, np.clip(landscape.start, landscape.lower, landscape.upper))
+        if not (
+            explorer.pool and explorer.pool[0].converged and explorer.is_significant() and explorer.is_white()
+        ):
+            explorer, passed_over = _start_or_best(explorer, climb(landscape, hint=hint))
+    if not explorer.pool:
+        return Found([])
+    problem, batch = landscape.problem, explorer.batch
+    starts = list(canonical(problem, batch, np.array([minimum.q for minimum in _finalists(explorer)])))
+    starts[0], limits = runaways(explorer, starts[0])
+    plateaus = _place_steps(explorer, starts[0])
+    if passed_over is not None:
+        passed_over = (canonical(problem, batch, passed_over[0][None])[0], passed_over[1])
+    return Found(
+        starts, Findings(passed_over=passed_over, runaways=limits, plateaus=plateaus), explorer is near
+    )
+
+
+def climb(
+    landscape: Landscape, kept: Array | None = None, free: Any = None, hint: Array | None = None
+) -> Explorer:
+    """Search the smallest sample, and each larger one if the last left a weak term or a pattern."""
+    pool: list[Minimum] = []
+    significant = False
+    least = 6 * sum(
+        len({cell[key] for cell in landscape.rows.cells})
+        for key in landscape.problem.plan.kernel.column_keys
+        if key is not None
+    )
+    for step, (size, rounds) in enumerate(_LADDER):
+        size = max(size, least)
+        explorer = Explorer(
+            landscape, landscape.batch(landscape.count if landscape.count < 2 * size else size), kept, free
+        )
+        carried = [minimum.q for minimum in pool if minimum.rss <= 1.5 * pool[0].rss][:6]
+        if carried or hint is not None:
+            explorer.follow(np.array(carried or [hint]))
+        if not (explorer.pool and significant and (step > 1 or explorer.is_white())):
+            explorer.explore(rounds)
+        pool = explorer.pool
+        significant = bool(pool) and explorer.is_significant()
+        if landscape.count < 2 * size or (step and significant):
+            break
+    return explorer
+
+
+def _start_or_best(near: Explorer, wide: Explorer) -> tuple[Explorer, tuple[Array, float] | None]:
+    """The minimum near the start is kept unless it is clearly worse and no feature of its own.
+
+    It is one if its columns still explain much of what the best minimum leaves, as a second peak does.
+    """
+    if not near.pool or not wide.pool:
+        return (near if near.pool else wide), None
+    batch, q = wide.batch, near.pool[0].q
+    own, best = batch.project(q[None]), batch.project(wide.pool[0].q[None])
+    ratio = float(own.rss[0] / best.rss[0])
+    if is_exact(batch, own.rss[0]) or batch.length * math.log(max(ratio, 1.0)) < _CLEARLY_BETTER:
+        if ratio > 1 and not near.pool[0].converged:
+            return wide, None
+        near.pool[1:] = wide.pool[:_FINALISTS]
+        return near, None
+    gain = float(batch.project(q[None], ()).rss[0] - own.rss[0])
+    left = float(best.rss[0] - replace(batch, y=best.residual[0], box={}).project(q[None]).rss[0])
+    if (
+        near.pool[0].converged
+        and left > 0.3 * gain > 0
+        and left * batch.length > _CLEARLY_BETTER * best.rss[0]
+    ):
+        del near.pool[1:]
+        return near, (wide.pool[0].q, 1 / ratio)
+    return wide, (q, ratio) if near.pool[0].converged else None
+
+
+def _finalists(explorer: Explorer) -> list[Minimum]:
+    """The best minimum and those that could yet beat or rival it. Of exact ties, the slowest wave leads."""
+    batch, landscape, best = explorer.batch, explorer.landscape, explorer.pool[0]
+    margin = 8 / max(freedom(batch, batch.length), 1)
+    if batch.length < landscape.count:
+        margin += 4 / math.sqrt(batch.length)
+    floor = 1e-24 * float(batch.y @ batch.y)
+    close = [
+        m
+        for m in explorer.pool
+        if m.rss <= best.rss * (1 + (margin if m.converged else max(margin, 0.5))) + floor
+    ]
+    ties = (
+        [m for m in close if m.rss <= best.rss * (1 + 1e-6) + floor]
+        if len(explorer.drawn) == len(best.q)
+        else [best]
+    )
+    first = min(ties, key=lambda m: float(np.sum(landscape.frequencies(m.q[None]))))
+    return [first, *(m for m in close if m is not first)][:_FINALISTS]
+
+
+def _place_steps(explorer: Explorer, q: Array) -> dict[int, tuple[float, float]]:
+    """Place steps by all the rows, in the middle of the gap between the two that they part. Changes q."""
+    landscape, plateaus = explorer.landscape, {}
+    for j in sorted(landscape.roles.rough):
+        batch, reach = explorer.batch, explorer.reach(q, j)
+        while batch.length < min(landscape.count, _ALL_ROWS):
+            width, batch = 30 * reach / batch.length, landscape.batch(min(16 * batch.length, _ALL_ROWS))
+            q[:] = zoom(batch, q, j, width)
+        if (edges := plateau(batch, q, j, reach)) is not None:
+            plateaus[j], q[j] = edges, sum(edges) / 2
+    return plateaus
