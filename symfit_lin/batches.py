@@ -69,7 +69,8 @@ class Batches:
         self.fits = Fits.blank(len(curves.sizes))
         self.seeds: NDArray[Any] | None = None
         if not resolved.analysis.index_columns:
-            self.fits.put([], *[dict.fromkeys(resolved.analysis.names, np.nan)] * 2, np.nan, 0, 0, False)
+            blank = dict.fromkeys(resolved.analysis.names, np.nan)
+            self.fits.put([], blank, blank, np.nan, 0, 0, False)
 
     @np.errstate(all="ignore")
     def run(self) -> Fits:

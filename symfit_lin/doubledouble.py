@@ -50,10 +50,10 @@ class DD:
         return _normal(product, error + self.lo * other)
 
     def __sub__(self, other: Any) -> DD:
-        return self + -other
+        return self.__add__(-other)
 
     def __rsub__(self, other: Any) -> DD:
-        return -self + other
+        return (-self).__add__(other)
 
     __radd__ = __add__
     __rmul__ = __mul__
@@ -72,7 +72,7 @@ class DD:
         rest = self.hi - coarse
         grid *= count * 2.0**-51
         fine = (rest + grid) - grid
-        return DD(coarse.sum(axis)) + fine.sum(axis) + ((rest - fine) + self.lo).sum(axis)
+        return DD(coarse.sum(axis)) + DD(fine.sum(axis)) + DD(((rest - fine) + self.lo).sum(axis))
 
 
 def _normal(big: Any, small: Any) -> DD:
@@ -131,7 +131,7 @@ def _exp(z: DD) -> DD:
 def _log(z: DD) -> DD:
     guess = np.log(z.hi)
     excess = z * _exp(DD(-guess)) - 1.0
-    return excess - 0.5 * excess.hi**2 + guess
+    return excess - DD(0.5 * excess.hi**2) + DD(guess)
 
 
 def _sine(z: DD, quarter_turns: int) -> DD:

@@ -84,7 +84,8 @@ def estimate(
     plan = analysis.plain_plan if analysis.plan.is_rewritten else analysis.plan
     if not _takes_equalities(resolved, plan):
         raise FitError(
-            "A constraint that names single groups works on linear parameters only. Fix or bound the others instead."
+            "A constraint that names single groups works on linear parameters only. Fix or bound the others "
+            "instead."
         )
     try:
         outcome = _solve(resolved, problem_of(resolved, plan, start), data.source, loss, near, hint)
@@ -93,8 +94,8 @@ def estimate(
         raise _not_finite(resolved, plan) from None
     for i in np.flatnonzero(_outside(outcome)) if resolved.is_bounded else ():
         raise FitError(
-            f"The constraints put {outcome.names[i]} at {outcome.estimate.values[i]:g}, outside its bounds, which "
-            "cannot be enforced on a sum of nonlinear parameters. Fix it at the bound with fixed=."
+            f"The constraints put {outcome.names[i]} at {outcome.estimate.values[i]:g}, outside its bounds, "
+            "which cannot be enforced on a sum of nonlinear parameters. Fix it at the bound with fixed=."
         )
     return (
         Outcome(outcome.problem, outcome.estimate, outcome.names, outcome.robust, beyond)
@@ -141,8 +142,8 @@ def _solve(
         names = flat_names(resolved, failure.last.solution.layout.levels)
         last = ", ".join(f"{n} = {v:.6g}" for n, v in zip(names[:12], failure.last.values, strict=False))
         raise ConvergenceError(
-            f"The fit did not converge: it was still moving at {last}. The model may have more parameters than "
-            "the data can tell apart. Fix or bound some, or give start= for them."
+            f"The fit did not converge: it was still moving at {last}. The model may have more parameters "
+            "than the data can tell apart. Fix or bound some, or give start= for them."
         ) from None
     outcome = Outcome(problem, found, flat_names(resolved, found.solution.layout.levels), robust)
     if plan.anchored:
@@ -172,9 +173,9 @@ def _refuse_overflow(resolved: Resolved, outcome: Outcome) -> None:
         variable = resolved.analysis.variables[plan.anchored[0]].name
         origin = found.solution.constants[-len(plan.anchored)]
         raise DataError(
-            f"{outcome.names[lost.argmax()]} is beyond the range of floating-point numbers, because it refers to "
-            f"{variable} = 0, far from the data. Write ({variable} {'-' if origin > 0 else '+'} {abs(origin):.10g}) "
-            f"for {variable} in the exponential."
+            f"{outcome.names[lost.argmax()]} is beyond the range of floating-point numbers, because it "
+            f"refers to {variable} = 0, far from the data. Write ({variable} {'-' if origin > 0 else '+'} "
+            f"{abs(origin):.10g}) for {variable} in the exponential."
         )
 
 
@@ -183,6 +184,7 @@ def _not_finite(resolved: Resolved, plan: Plan) -> FitError:
         return DataError("The model overflows on these data. Rescale the variables or the response.")
     names = ", ".join(resolved.analysis.names[i] for i in plan.searched)
     return ConvergenceError(
-        f"No value of {names} was found for which the model is finite at every row. Check the data for values "
-        "outside its domain, such as 0 or less under a logarithm or a power, or give start= or wider bounds."
+        f"No value of {names} was found for which the model is finite at every row. Check the data for "
+        "values outside its domain, such as 0 or less under a logarithm or a power, or give start= or wider "
+        "bounds."
     )

@@ -166,7 +166,8 @@ def fit_chunks(
     for name, value in (("y", y), ("sigma", sigma), ("weights", weights), ("where", where)):
         if getattr(value, "ndim", 0) or isinstance(value, list | tuple):
             raise DataError(
-                f"{name} is an array, which cannot be matched to chunks. Make it a column of each, and pass its name."
+                f"{name} is an array, which cannot be matched to chunks. Make it a column of each, and pass "
+                "its name."
             )
     options, source = Options(None, absolute_sigma, start, nonlinear, "linear", progress), Chunks(chunks)
     draft = Draft(formula, variables, fixed, bounds, constraints, functions)
@@ -208,7 +209,8 @@ def bind(draft: Draft, data: Any, request: Request, options: Options) -> Bound:
     model = draft.formula if isinstance(draft.formula, Model) else None
     if model is not None and any(draft[1:]):
         raise FitError(
-            "A Model has its own variables, fixed, bounds, constraints and functions. Pass them to Model(...)."
+            "A Model has its own variables, fixed, bounds, constraints and functions. Pass them to "
+            "Model(...)."
         )
     formula = parse(model.formula if model else draft.formula)  # type: ignore[arg-type]
     variables = model.variables if model else variable_names(draft.variables)

@@ -146,7 +146,10 @@ def _result(
         model,
         FrozenDict({key: shaped(values) for key, values in fits.params.items()}),
         FrozenDict({key: shaped(values) for key, values in fits.stderr.items()}),
-        *map(shaped, (fits.rss, fits.n, fits.dof, fits.success)),
+        shaped(fits.rss),
+        shaped(fits.n),
+        shaped(fits.dof),
+        shaped(fits.success),
         groups,
         messages,
         (*notes, *_summaries(fits, name)),
@@ -155,7 +158,10 @@ def _result(
 
 def _summaries(fits: Fits, name: Any) -> Iterator[str]:
     if fits.dropped:
-        yield f"Dropped {fits.dropped} row{'s' * (fits.dropped > 1)} with missing values; .n gives each curve's count."
+        yield (
+            f"Dropped {fits.dropped} row{'s' * (fits.dropped > 1)} with missing values; .n gives each "
+            "curve's count."
+        )
     for outcome, verb in ((False, "failed (see .success)"), (True, "had warnings")):
         if curves := sorted(curve for curve in fits.messages if fits.success[curve] == outcome):
             yield (

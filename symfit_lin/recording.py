@@ -111,4 +111,7 @@ def _notes(
         yield from notes.undetermined_note(names, values, uncertainty, told)
     yield from notes.bound_note(at_bound)
     if not statistics.dof and not statistics.is_absolute:
-        yield "There are as many parameters as values, so nothing is left to estimate errors from. Give more data, or sigma=."
+        yield (
+            "There are as many parameters as values, so nothing is left to estimate errors from. Give more "
+            "data, or sigma=."
+        )

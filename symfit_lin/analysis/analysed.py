@@ -83,7 +83,8 @@ class Analysis:
         for p, value in self.eliminated.items():
             if any(self._groups.get(s, self._groups.get(p)) != self._groups.get(p) for s in value.weights):
                 raise FormulaError(
-                    f"A constraint ties {p} to a parameter with another index. Constrain single groups instead."
+                    f"A constraint ties {p} to a parameter with another index. Constrain single groups "
+                    "instead."
                 )
         self._bounded = bounded_symbols.union(
             *(e.weights for p, e in self.eliminated.items() if p in bounded_symbols)

@@ -77,7 +77,7 @@ def eliminate(
             constraint = constraint.replacing(symbol, value)
         if not constraint.weights:
             # Fixed values are floats, so 0.3 + 0.7 = 1 holds only to rounding.
-            if abs(constraint.constant) > 1e-13 * max(1, abs(original.constant)):
+            if abs(constraint.constant) > 1e-13 * max(1.0, abs(float(original.constant))):
                 raise FormulaError(
                     f"The constraint {text!r} contradicts the fixed values or the constraints before it. "
                     "Remove one of them."

@@ -153,7 +153,7 @@ def _worst_first(tied: tuple[Expr, ...], names: list[Symbol], groups: Mapping[Sy
     factors = [f for product in products for f in sympy.Mul.make_args(product)]
     curved = frozenset().union(*(symbols_in(f) for f in factors if not f.is_Symbol))
     ties = Counter(p for product in products for p in symbols_in(product))
-    return sorted(names[::-1], key=lambda p: (p not in curved, not ties[p], p in groups, -ties[p]))
+    return sorted(names, key=lambda p: (p in curved, ties[p] > 0, p not in groups, ties[p]))[::-1]
 
 
 def _agrees(form: Form, expression: Expr) -> bool:

@@ -44,8 +44,9 @@ def invert(coefficients: Sequence[Expr], parameters: Sequence[Symbol]) -> Invers
         for e, value in equations:
             wanted = symbols_in(e) & unknown
             signs.append(Dummy("sign"))
-            if len(wanted) == 1 and (solution := undo(e, value, *wanted, signs[-1])) is not None:
-                solutions[next(iter(wanted))] = solution.xreplace(solutions)
+            only = next(iter(wanted)) if len(wanted) == 1 else None
+            if only is not None and (solution := undo(e, value, only, signs[-1])) is not None:
+                solutions[only] = solution.xreplace(solutions)
                 unknown -= wanted
             else:
                 left.append((e, value))

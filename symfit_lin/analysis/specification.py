@@ -8,6 +8,7 @@ from fractions import Fraction
 from functools import cached_property, lru_cache, partial
 from typing import Any
 
+import numpy as np
 from sympy import Symbol
 
 from symfit_lin.analysis.analysed import Analysis, UserFunction, analyse
@@ -23,7 +24,8 @@ Entry = tuple[int, str | None]
 @dataclass(frozen=True)
 class Specification:
     """The arguments of a model in hashable form. ``fixed`` and ``bounds`` keep the user's names, which may
-    be those of a whole family (``g`` for ``g[inst]`` or ``c[0]``, ``c[1]``) or of one group (``g[HARPS]``)."""
+    be those of a whole family (``g`` for ``g[inst]`` or ``c[0]``, ``c[1]``) or of one group
+    (``g[HARPS]``)."""
 
     text: str
     variables: tuple[str, ...]
@@ -93,7 +95,7 @@ def numbers_by_name(option: Any, what: str) -> dict[str, float]:
 
 def _number(value: Any, what: str) -> float:
     try:
-        if isinstance(value, str | complex) or getattr(value, "ndim", 0):
+        if isinstance(value, str | complex) or np.ndim(value) > 0:
             raise TypeError
         return float(value)
     except (TypeError, ValueError, OverflowError):
@@ -190,7 +192,8 @@ class Resolved:
         close = difflib.get_close_matches(name, parameters, 1)
         hint = f" Did you mean {close[0]}?" if close else ""
         raise FormulaError(
-            f"{option} names {name}, which is not in the formula.{hint} Its parameters are {', '.join(parameters[:40])}."
+            f"{option} names {name}, which is not in the formula.{hint} Its parameters are "
+            f"{', '.join(parameters[:40])}."
         )
 
     def _constraint(self, text: str) -> Affine:
@@ -199,7 +202,8 @@ class Resolved:
             (name, level), *more = self._meant(symbol.name, f"The constraint {text!r}")
             if more or (name in self.fixed and level is not None):
                 raise FormulaError(
-                    f"The constraint {text!r} names {symbol}, which is not one free parameter. Name single ones."
+                    f"The constraint {text!r} names {symbol}, which is not one free parameter. Name single "
+                    "ones."
                 )
             if level is None and name != symbol.name:
                 constraint = constraint.replacing(symbol, Affine({Symbol(name): Fraction(1)}, Fraction(0)))
@@ -241,7 +245,8 @@ def _check_inside(name: str, value: float, bounds: Iterable[float] | None, optio
     lower, upper = bounds or (-math.inf, math.inf)
     if not lower <= value <= upper:
         raise FitError(
-            f"{option}[{name!r}] is {value:g}, outside its bounds, {lower:g} to {upper:g}. Change one of them."
+            f"{option}[{name!r}] is {value:g}, outside its bounds, {lower:g} to {upper:g}. Change one of "
+            "them."
         )
 
 
@@ -249,12 +254,14 @@ def _check_names(formula: Formula, variables: tuple[str, ...], names: tuple[str,
     absent = [name for name in variables if name not in names]
     if absent and len(names) > 1 and len(absent) == len(variables):
         raise FormulaError(
-            f"The variable {absent[0]} does not occur in the formula, whose names are {', '.join(names[:40])}. Check its spelling."
+            f"The variable {absent[0]} does not occur in the formula, whose names are "
+            f"{', '.join(names[:40])}. Check its spelling."
         )
     for name in formula.groups:
         base = name.partition("[")[0]
         twin = next((other for other in names if other != name and other.startswith(f"{base}[")), None)
         if twin is not None:
             raise FormulaError(
-                f"{name} and {twin} would give their values the same names.\n{formula.underline(formula.span(twin))}\nRename one of them."
+                f"{name} and {twin} would give their values the same "
+                f"names.\n{formula.underline(formula.span(twin))}\nRename one of them."
             )

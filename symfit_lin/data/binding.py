@@ -44,7 +44,7 @@ class Binder:
             return self.explicit[name]
         if name in self.table.columns:
             return name
-        matches = [label for label in self._named() if _UNIT.sub("", label) == name]
+        matches = [label for label in self.table.names if _UNIT.sub("", label) == name]
         if len(matches) > 1:
             raise DataError(
                 f"{name} could be the column {' or '.join(map(repr, matches))}. Write the full name in "
@@ -56,7 +56,7 @@ class Binder:
         """The one column that differs from the name only by letter case or spaces."""
         wanted = _loosely(name)
         matches = [
-            label for label in self._named() if wanted in (_loosely(label), _loosely(_UNIT.sub("", label)))
+            label for label in self.table.names if wanted in (_loosely(label), _loosely(_UNIT.sub("", label)))
         ]
         return matches[0] if len(matches) == 1 else None
 
@@ -65,7 +65,7 @@ class Binder:
         label = self.near(name) if label is None else label
         if label is not None:
             return label
-        close = difflib.get_close_matches(name, self._named(), 1)
+        close = difflib.get_close_matches(name, self.table.names, 1)
         hint = f" Did you mean {close[0]!r}?" if close else ""
         raise DataError(
             f"There is no column {name!r} {purpose}.{hint} {self.table.listing()} To bind a name to a column, "
@@ -86,6 +86,3 @@ class Binder:
             for name, label in near.items()
         ]
         return found
-
-    def _named(self) -> list[str]:
-        return [label for label in self.table.columns if isinstance(label, str)]

@@ -136,8 +136,8 @@ class Parts(ABC):
         tally = self.run(Pass(self.selection, self.origin, self.check, mapper, merge), finish)
         if self.tally is not None and tally.rows != self.tally.rows:
             raise DataError(
-                f"The data had {self.tally.rows} rows when first read and {tally.rows} when read again. They must "
-                "stay the same during a fit."
+                f"The data had {self.tally.rows} rows when first read and {tally.rows} when read again. They "
+                "must stay the same during a fit."
             )
         self.tally = replace(tally, value=None)
         return tally.value
@@ -167,7 +167,8 @@ class Chunks:
         given = self._open()
         if not isinstance(given, Iterable) or hasattr(given, "keys") or hasattr(given, "dtype"):
             raise DataError(
-                "chunks must be an iterable of tables, or a function that gives one. For a single table, use fit."
+                "chunks must be an iterable of tables, or a function that gives one. For a single table, "
+                "use fit."
             )
         rest = iter(given)
         self.is_one_shot = rest is given and not callable(chunks)
@@ -184,8 +185,8 @@ class Chunks:
 
 
 ONE_SHOT = (
-    "This fit must read the data more than once, to search for a parameter, but the chunks come from a one-shot "
-    "iterator. Pass a list, a path, or a function that returns a new iterator each time."
+    "This fit must read the data more than once, to search for a parameter, but the chunks come from a "
+    "one-shot iterator. Pass a list, a path, or a function that returns a new iterator each time."
 )
 
 
@@ -196,7 +197,8 @@ def _file_chunks(path: Any) -> Iterator[Table]:
 
 
 class Stream(Parts):
-    """``tabulate`` makes a table of a chunk. Date-times that can be read only once count from the first chunk's earliest."""
+    """``tabulate`` makes a table of a chunk. Date-times that can be read only once count from the first
+    chunk's earliest."""
 
     def __init__(
         self,

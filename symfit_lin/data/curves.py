@@ -47,8 +47,8 @@ class Cube:
                 values = np.broadcast_to(values, whole if values.ndim > 1 else self._length)
             except ValueError:
                 raise DataError(
-                    f"{title(label)} has shape {values.shape}, but the response has shape {whole}. Each curve runs "
-                    "along the last axis: move it there, as with y.T or numpy.moveaxis."
+                    f"{title(label)} has shape {values.shape}, but the response has shape {whole}. Each "
+                    "curve runs along the last axis: move it there, as with y.T or numpy.moveaxis."
                 ) from None
             self._columns[label] = Measured(
                 values.reshape(len(self.sizes), self._length) if values.ndim > 1 else values, unit

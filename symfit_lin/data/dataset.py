@@ -196,7 +196,9 @@ class _Checks:
     def drop_missing(self, columns: Mapping[Hashable, Column], codes: Any, selection: Selection) -> Dropped:
         table = self.reader.table
         cautions = tuple(text for label, text in table.cautions.items() if label is None or label in columns)
-        suspects = {title(label): (c, np.isnan) for label, c in columns.items() if not all_finite(c)}
+        suspects: dict[str, tuple[Column, Callable[[Any], Any]]] = {
+            title(label): (c, np.isnan) for label, c in columns.items() if not all_finite(c)
+        }
         if codes is not None:
             suspects[" or ".join(map(title, selection.keys.values()))] = (codes, np.signbit)
         if not suspects:

@@ -51,13 +51,13 @@ def check_suits(specification: Specification, rows: Rows) -> None:
     is_complex = analysis.plan.kernel.is_complex
     if is_complex and not rows.is_complex:
         raise DataError(
-            "The formula is complex but the response is real. Fit real(...) or abs(...) of it, or pass a complex "
-            "response, as with a left side like 're + 1j*im = ...'."
+            "The formula is complex but the response is real. Fit real(...) or abs(...) of it, or pass a "
+            "complex response, as with a left side like 're + 1j*im = ...'."
         )
     if rows.is_complex and not is_complex and not specification.functions:
         raise DataError(
-            "The response is complex but the formula is real, so it cannot fit the imaginary part. Write that "
-            "part with 1j, as in '(a + 1j*b)*x', or pass y.real or abs(y)."
+            "The response is complex but the formula is real, so it cannot fit the imaginary part. Write "
+            "that part with 1j, as in '(a + 1j*b)*x', or pass y.real or abs(y)."
         )
 
 
@@ -71,6 +71,7 @@ def check_functions(evaluate: Any, rows: Rows) -> None:
         )
     if not np.allclose(whole[::-2], some, rtol=1e-6, atol=1e-6 * float(np.abs(whole).max()), equal_nan=True):
         raise FitError(
-            "A function in functions= gives a row a value that depends on the other rows, as a cumulative sum or "
-            "a convolution does. Compute such a column beforehand and put it in the table, or interpolate it."
+            "A function in functions= gives a row a value that depends on the other rows, as a cumulative "
+            "sum or a convolution does. Compute such a column beforehand and put it in the table, or "
+            "interpolate it."
         )

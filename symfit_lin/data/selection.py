@@ -136,7 +136,7 @@ def select(
 ) -> Selection:
     """Bind a formula to a table. ``parameters`` are names that the options show not to be variables."""
     _check(request)
-    y, left = request.y, formula.left.names(table.columns) if formula.left else ("y",)
+    y, left = request.y, formula.left.names(table.names) if formula.left else ("y",)
     binder = Binder(table, request.columns)
     if variables is None and table.is_unnamed and len(table.labels) == 2 and not binder.explicit:
         variables = default_variables(formula, parameters)
@@ -181,7 +181,7 @@ def _check(request: Request) -> None:
 def _find_variables(
     formula: Formula, parameters: Collection[str], binder: Binder, taken: Collection[Hashable]
 ) -> dict[str, Hashable]:
-    columns = [*binder.explicit, *(label for label in binder.table.columns if isinstance(label, str))]
+    columns = [*binder.explicit, *binder.table.names]
     names = [name for name in formula.names(columns) if name not in parameters and name not in formula.groups]
     bound = binder.variables(names, taken)
     if not bound and (len(names) > 1 or {"x", "t"}.intersection(names)):
@@ -193,8 +193,8 @@ def _find_variables(
         )
     if "x" in names and "x" not in bound:
         binder.notes.append(
-            f"x is fitted as a parameter, since it is no column. {binder.table.listing()} If it is a variable, "
-            "bind it with columns= (-c on the command line)."
+            f"x is fitted as a parameter, since it is no column. {binder.table.listing()} If it is a "
+            "variable, bind it with columns= (-c on the command line)."
         )
     return bound
 
@@ -233,7 +233,7 @@ def _errors(which: str, value: Any, binder: Binder) -> Field | None:
 
 
 def _field(formula: Formula, binder: Binder, purpose: str) -> Field:
-    names = formula.names(binder.table.columns)
+    names = formula.names(binder.table.names)
     labels = tuple(binder.require(name, purpose) for name in names)
     if formula.name is not None and labels:
         return Field(formula.name if isinstance(labels[0], Argument | int) else title(labels[0]), labels)

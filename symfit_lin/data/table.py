@@ -45,6 +45,10 @@ class Table:
         return [label for label in self.columns if not isinstance(label, Argument)]
 
     @property
+    def names(self) -> list[str]:
+        return [label for label in self.columns if isinstance(label, str)]
+
+    @property
     def is_unnamed(self) -> bool:
         return all(isinstance(label, int) for label in self.labels)
 

@@ -1,5 +1,6 @@
 """Why each parameter of a model is of its kind, in words."""
 
+import itertools
 from collections.abc import Iterator, Mapping
 
 import sympy
@@ -26,12 +27,9 @@ def explain(resolved: Resolved) -> str:
     analysis, form = resolved.analysis, resolved.analysis.form
     variables = [x.name for x in analysis.variables]
     taken = {*analysis.names, *variables, *resolved.fixed}
-    stem = next(
-        s
-        for s in ("c", "C", "k", "coefficient", "coefficient_") + ("c_" * 40,)
-        if not any(f"{s}{k + 1}" in taken for k in range(len(form.basis)))
-    )
-    labels = [f"{stem}{k + 1}" for k in range(len(form.basis))]
+    stems = itertools.chain("cCk", ("c" + "_" * n for n in itertools.count(1)))
+    choices = ([f"{stem}{k + 1}" for k in range(len(form.basis))] for stem in stems)
+    labels = next(choice for choice in choices if taken.isdisjoint(choice))
     lines = [
         f"Model: {' '.join(resolved.formula.text.split())}",
         f"Variable{'s' * (len(variables) > 1)}: {listed(variables) or 'none'}",
@@ -78,7 +76,10 @@ def _method(resolved: Resolved) -> str:
     if not form.nonlinear:
         return "The fit is one linear solve, with no search and no starting value."
     solved = ", with one linear solve at each step" if form.basis else ""
-    return f"The fit searches for {listed([p.name for p in form.nonlinear])}{solved}.\nWith {_fixing(resolved)} it needs no search."
+    return (
+        f"The fit searches for {listed([p.name for p in form.nonlinear])}{solved}.\nWith {_fixing(resolved)} "
+        "it needs no search."
+    )
 
 
 def _fixing(resolved: Resolved) -> str:
@@ -127,18 +128,17 @@ def _reason(resolved: Resolved, p: Symbol, indent: str) -> str:
     else:
         inside = [x.name for x in analysis.variables if x in symbols_in(reason)]
         span = formula.span(p.name, inside)
-        if isinstance(reason, Call):
-            place = f"inside {reason.function.name}(...)" if name_of(reason) != "where" else "in a condition"
-        else:
-            place = (
-                "in a product too large to multiply out"
-                if not reason.is_Pow
-                else "in a denominator"
-                if reason.exp.is_negative and reason.exp.is_Integer
-                else "in a power"
-            )
-        why = f"{p} stands {'with ' + listed(inside) + ' ' if inside else ''}{place}, so it changes the shape of a column, not just its size."
+        beside = f"with {listed(inside)} " if inside else ""
+        why = f"{p} stands {beside}{_place(reason)}, so it changes the shape of a column, not just its size."
     return "\n".join(indent + line for line in [why, *formula.underline(span).splitlines()])
+
+
+def _place(node: Expr) -> str:
+    if isinstance(node, Call):
+        return "in a condition" if name_of(node) == "where" else f"inside {node.function.name}(...)"
+    if not node.is_Pow:
+        return "in a product too large to multiply out"
+    return "in a denominator" if node.exp.is_Integer and node.exp < 0 else "in a power"
 
 
 def nonlinear_error(resolved: Resolved) -> NonlinearParameterError:
@@ -147,6 +147,7 @@ def nonlinear_error(resolved: Resolved) -> NonlinearParameterError:
     reasons = "\n".join(_shortened([_reason(resolved, p, "") for p in culprits]))
     return NonlinearParameterError(
         f"The model is not linear in {listed(names)}.\n{reasons}\n"
-        f'Pass {_fixing(resolved)} to make it linear, or nonlinear="estimate" to search for the value{"s" * (len(names) > 1)}.',
+        f'Pass {_fixing(resolved)} to make it linear, or nonlinear="estimate" to search for the '
+        f"value{'s' * (len(names) > 1)}.",
         names,
     )

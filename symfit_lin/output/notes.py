@@ -29,8 +29,9 @@ def search_notes(
     """``searched`` names the nonlinear parameters, and ``flat`` their values for each group."""
     for q, excess in findings.rivals:
         yield (
-            f"Another minimum fits about as well, such as an alias does: {_values(flat, q)}, where the RSS differs "
-            f"by {excess:+.2g} residual variances. The errors do not cover it. Choose with bounds= or start=."
+            f"Another minimum fits about as well, such as an alias does: {_values(flat, q)}, where the RSS "
+            f"differs by {excess:+.2g} residual variances. The errors do not cover it. Choose with bounds= "
+            "or start=."
         )
     if findings.passed_over is not None:
         q, ratio = findings.passed_over
@@ -41,29 +42,31 @@ def search_notes(
             )
         else:
             yield (
-                f"The start leads to a poor minimum at {_values(searched, q)}, with {ratio:.3g} times the RSS, so "
-                "the best one is given instead. Use bounds= to keep a parameter near its start."
+                f"The start leads to a poor minimum at {_values(searched, q)}, with {ratio:.3g} times the "
+                "RSS, so the best one is given instead. Use bounds= to keep a parameter near its start."
             )
     for j, limit in findings.runaways.items():
         yield (
-            f"{searched[j]} ran off towards {'infinity' if limit else 'zero'}: the fit keeps improving on the way, so "
-            "its value, and those that move with it, mean nothing. The data fit a simpler model. Fix or bound it."
+            f"{searched[j]} ran off towards {'infinity' if limit else 'zero'}: the fit keeps improving on "
+            "the way, so its value, and those that move with it, mean nothing. The data fit a simpler "
+            "model. Fix or bound it."
         )
     for j, (low, high) in findings.plateaus.items():
         yield (
-            f"{searched[j]} places a step, so it has no gradient and no standard error. Any value from {low:.7g} to "
-            f"{high:.7g} fits equally well, and the other errors take it as known."
+            f"{searched[j]} places a step, so it has no gradient and no standard error. Any value from "
+            f"{low:.7g} to {high:.7g} fits equally well, and the other errors take it as known."
         )
     if kinked := [name for name in rough if name not in [searched[j] for j in findings.plateaus]]:
         yield (
-            f"The model has a kink or step that moves with {listed(kinked)}. Errors from the gradient are only rough "
+            f"The model has a kink or step that moves with {listed(kinked)}. Errors from the gradient are "
+            "only rough "
             'there; confidence_intervals(method="profile") does not rely on it.'
         )
     if findings.stalled:
         yield (
-            "The RSS stopped falling at a place that is no proper minimum: at an edge of the model's domain, or where "
-            "terms merge or cancel and parameters run off to infinity. The values and errors are not reliable. "
-            "Try a simpler model, or fix or bound a parameter."
+            "The RSS stopped falling at a place that is no proper minimum: at an edge of the model's "
+            "domain, or where terms merge or cancel and parameters run off to infinity. The values and "
+            "errors are not reliable. Try a simpler model, or fix or bound a parameter."
         )
 
 
@@ -71,7 +74,7 @@ def undetermined_note(
     names: Sequence[str], values: Any, uncertainty: Uncertainty, told: Sequence[str]
 ) -> Iterator[str]:
     """Parameters in ``told`` have a warning of their own."""
-    rows = [i for i in np.flatnonzero(uncertainty.null.any(1)) if names[i] not in told]
+    rows = [i for i in np.flatnonzero(uncertainty.null.any(1)).tolist() if names[i] not in told]
     if not rows:
         return
     own = [names[i] for i in rows]
@@ -81,13 +84,14 @@ def undetermined_note(
     subject = "Its error is" if len(own) == 1 else "Their errors are"
     if combinations:
         yield (
-            f"The data cannot separate {listed(own)}; they determine only {listed(combinations)} (see derive). "
-            f"{subject} infinite, but the curve and the other errors hold. Fix one of them, or remove a term."
+            f"The data cannot separate {listed(own)}; they determine only {listed(combinations)} (see "
+            f"derive). {subject} infinite, but the curve and the other errors hold. Fix one of them, or "
+            "remove a term."
         )
     else:
         yield (
-            f"The data do not determine {listed(own)}. {subject} infinite, but the curve and the other errors hold. "
-            f"Fix {'it' if len(own) == 1 else 'some of them'}, or remove a term."
+            f"The data do not determine {listed(own)}. {subject} infinite, but the curve and the other "
+            f"errors hold. Fix {'it' if len(own) == 1 else 'some of them'}, or remove a term."
         )
 
 
@@ -125,14 +129,17 @@ def _product(names: list[str], powers: Any) -> str:
 def bound_note(held: Sequence[str]) -> Iterator[str]:
     if held:
         yield (
-            f"{listed(held)} stopped at {'its bound' if len(held) == 1 else 'their bounds'}: the data would go further. "
-            'The errors are computed as if there were no bound; confidence_intervals(method="profile") respects it.'
+            f"{listed(held)} stopped at {'its bound' if len(held) == 1 else 'their bounds'}: the data would "
+            "go further. "
+            'The errors are computed as if there were no bound; confidence_intervals(method="profile") '
+            "respects it."
         )
 
 
 def reach_note(names: Sequence[str]) -> Iterator[str]:
     if names:
         yield (
-            f"The best coefficients are ones that no real {listed(names)} can give, so the answer is the closest that "
-            "the formula can reach. Check its signs, or write the coefficient as a parameter of its own."
+            f"The best coefficients are ones that no real {listed(names)} can give, so the answer is the "
+            "closest that the formula can reach. Check its signs, or write the coefficient as a parameter "
+            "of its own."
         )

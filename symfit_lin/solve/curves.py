@@ -135,7 +135,8 @@ def _solved(problem: Problem, batch: Batch, q: Array) -> Solved:
     axes = list(projected.axes)
     for j, slope in enumerate(slopes):
         axes.append(next_axis(axes, slope, size + j))
-    # The columns are axes @ U with U unit triangular, so the factor of the covariance is inv(U) * sqrt(inverse).
+    # The columns are axes @ U with U unit triangular, so the factor of the covariance is inv(U) *
+    # sqrt(inverse).
     rows: list[Any] = [None] * len(axes)
     condition: Any = 0.0
     for i in reversed(range(len(axes))):

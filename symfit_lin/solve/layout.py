@@ -57,7 +57,7 @@ class Layout:
     def split(self, flat: NDArray[Any], keys: Keys) -> list[Any]:
         """One entry for each quantity: its row of ``flat``, or its rows if it is grouped."""
         if not self.levels:
-            return flat.tolist() if flat.ndim == 1 else list(flat)  # type: ignore[no-any-return]
+            return flat.tolist() if flat.ndim == 1 else list(flat)
         pieces = np.split(flat, np.cumsum(self.sizes(keys)))
         return [piece[0] if key is None else piece for key, piece in zip(keys, pieces, strict=False)]
 

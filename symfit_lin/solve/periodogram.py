@@ -56,7 +56,7 @@ def peaks(times: Array, values: Array, low: float, high: float) -> Array:
         return np.zeros(0)
     longest = 2 * math.pi * max(_MOST_CYCLES, 2 * len(times)) / (high - low)
     if span <= longest:
-        return _band(times, values, low, high)[0]
+        return np.asarray(_band(times, values, low, high)[0])
     # Too many cycles for one FFT: find rough peaks in the densest stretch, and sharpen those on all of it.
     ordered = np.sort(times)
     first = ordered[np.argmax(np.searchsorted(ordered, ordered + longest) - np.arange(len(ordered)))]

@@ -86,7 +86,8 @@ class Projection:
         )
 
     def at(self, q: NDArray[Any], c: NDArray[Any] | None = None) -> Point | None:
-        """None if the model is not finite at every row. ``c`` replaces the best coefficients in the slopes."""
+        """None if the model is not finite at every row. ``c`` replaces the best coefficients in the
+        slopes."""
         kernel, system = self.kernel, self._system(q)
         matrix, keys = system.matrix, (*kernel.column_keys, None)
         if not math.isfinite(matrix.sum()):

@@ -107,7 +107,8 @@ class Problem:
         labels = [str(level) for level in layout.levels[key]]
         if label not in labels:
             raise DataError(
-                f"No row that is fitted belongs to the group {label!r}. The groups are {', '.join(labels[:40])}."
+                f"No row that is fitted belongs to the group {label!r}. The groups are "
+                f"{', '.join(labels[:40])}."
             )
         return start + labels.index(label)
 

@@ -24,7 +24,7 @@ class Found:
     """Values of q to polish, the most promising first."""
 
     starts: list[Array]
-    findings: Findings = Findings()
+    findings: Findings
     is_chosen: bool = False  # the first comes from the user's start, and stands even if a rival is better
 
 
@@ -40,7 +40,7 @@ def search(landscape: Landscape, hint: Array | None = None) -> Found:
         ):
             explorer, passed_over = _start_or_best(explorer, climb(landscape, hint=hint))
     if not explorer.pool:
-        return Found([])
+        return Found([], Findings())
     problem, batch = landscape.problem, explorer.batch
     starts = list(canonical(problem, batch, np.array([minimum.q for minimum in _finalists(explorer)])))
     starts[0], limits = runaways(explorer, starts[0])
@@ -70,7 +70,7 @@ def climb(
         )
         carried = [minimum.q for minimum in pool if minimum.rss <= 1.5 * pool[0].rss][:6]
         if carried or hint is not None:
-            explorer.follow(np.array(carried or [hint]))
+            explorer.follow(np.array(carried) if carried else np.array([hint]))
         if not (explorer.pool and significant and (step > 1 or explorer.is_white())):
             explorer.explore(rounds)
         pool = explorer.pool

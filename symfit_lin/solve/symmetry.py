@@ -70,7 +70,8 @@ class _Symmetries:
         return new, same & ((new >= batch.lower) & (new <= batch.upper)).all(1), before, after
 
     def _parameters(self, q: Array, projected: Projected, rows: Array) -> Array:
-        """The user's parameters, a row for each row of q. Of grouped ones, one group's value stands for all."""
+        """The user's parameters, a row for each row of q. Of grouped ones, one group's value stands for
+        all."""
         problem = self.problem
         c = [np.broadcast_to(np.atleast_1d(c)[..., 0], len(q)) for c in projected.coefficients[:-1]]
         constants = [v[rows, 0] if np.ndim(v) == 2 else v for v in self.batch.constants]
@@ -86,13 +87,14 @@ class _Symmetries:
         return np.nansum(lean / (1 + np.abs(lean)), axis=1)
 
     def _is_usual(self, old: Array, new: Array) -> Array:
-        """For half a period: the first amplitude that changes sign must end positive, else the phase small."""
+        """For half a period: the first amplitude that changes sign must end positive, else the phase
+        small."""
         searched = list(self.problem.plan.searched)
         flipped = old * new < 0
         flipped[:, searched] = False
         first = new[np.arange(len(new)), flipped.argmax(1)] > 0
         smaller = np.abs(new[:, searched]).sum(1) < np.abs(old[:, searched]).sum(1) * (1 - 1e-12)
-        return np.where(flipped.any(1), first, smaller)
+        return np.asarray(np.where(flipped.any(1), first, smaller))
 
     def _periods(self, q: Array) -> dict[int, Array]:
         """For each phase, the longest period that it has in any of its waves."""
@@ -124,8 +126,8 @@ class _Symmetries:
             for flipped in dict.fromkeys(map(frozenset, flips)) if j not in phases else ():
                 yield self._flip(flipped, ()), lambda q, j=j: q[:, j] < 0  # type: ignore[misc]
             for k in sorted(related & phases) if j not in phases else ():
-                for flipped in ({j}, {j, k}):
-                    yield self._flip(frozenset(flipped), (k,)), lambda q, j=j: q[:, j] < 0  # type: ignore[misc]
+                for flipped in (frozenset([j]), frozenset([j, k])):
+                    yield self._flip(flipped, (k,)), lambda q, j=j: q[:, j] < 0  # type: ignore[misc]
         for j in sorted(phases):
             yield self._flip(frozenset(), (j,)), None
         yield from self._swaps()
