@@ -1,0 +1,80 @@
+"""A report as plain text."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from symfit_lin.output.report import Entry, Number, Report, many_report, result_report
+from symfit_lin.output.rounding import Rounded
+
+if TYPE_CHECKING:
+    from symfit_lin.many_result import ManyResult
+    from symfit_lin.result import FitResult
+
+_WIDTH = 100
+_GAP = "  "
+
+
+def result_text(result: "FitResult") -> str:
+    return report_text(result_report(result))
+
+
+def many_text(many: "ManyResult") -> str:
+    return report_text(many_report(many))
+
+
+def report_text(report: Report) -> str:
+    figures = ", ".join(f"{name} = {number.text}" for name, number in report.figures)
+    remarks = [
+        figures,
+        *report.facts,
+        *(f"Note: {note}" for note in report.notes),
+        *(f"Warning: {warning}" for warning in report.warnings),
+    ]
+    blocks = [_wrapped(report.formula), *_tables(report), "\n".join(_wrapped(r) for r in remarks if r)]
+    return "\n\n".join(blocks)
+
+
+def printable(text: str) -> str:
+    """Text on one line, in which a label from a file cannot steer the terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in " ".join(text.split()))
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(printable(text), _WIDTH, subsequent_indent=_GAP, break_on_hyphens=False)
+
+
+def _tables(report: Report) -> Iterator[str]:
+    """A table that is too wide goes on below, with its first column repeated."""
+    if not report.rows:
+        return
+    first, *others = map(_column, report.header, zip(*report.rows, strict=True))
+    tables = [[first]]
+    for column in others:
+        width = sum(len(_GAP + shown[0]) for shown in (*tables[-1], column))
+        if width > _WIDTH and len(tables[-1]) > 1 and "".join(column).strip():
+            tables.append([first])
+        tables[-1].append(column)
+    for table in tables:
+        yield "\n".join((_GAP + _GAP.join(row)).rstrip() for row in zip(*table, strict=True))
+
+
+def _column(title: str, entries: Sequence[Entry]) -> list[str]:
+    """Texts of one width. Numbers end at one place, so that the ± signs line up."""
+    halves = [_halves(entry) for entry in entries]
+    left = max(len(number) for number, _ in halves)
+    if left:
+        left = max(left, len(printable(title)))
+    texts = [printable(title).rjust(left), *(number.rjust(left) + rest for number, rest in halves)]
+    width = max(map(len, texts))
+    return [text.ljust(width) for text in texts]
+
+
+def _halves(entry: Entry) -> tuple[str, str]:
+    if isinstance(entry, Rounded):
+        if entry.exponent:
+            return f"({entry.value}", f" ± {entry.error})e{entry.exponent}"
+        return entry.value, f" ± {entry.error}"
+    if isinstance(entry, Number):
+        return entry.text, ""
+    return "", printable(entry if isinstance(entry, str) else entry.text)
