@@ -51,12 +51,13 @@ def find_heading(table: Table, delimiter: str | None, given: Record | bool | Non
         finder.fold_units(heading, above)
     elif given is None:
         finder.search(heading, above)
-    if heading.record and given is None and any(heading.record.kind_at(i) in VALUES for i in dense):
+    line = heading.record if given is None else None
+    if line and (not set(dense).isdisjoint(line.values) or line.shares_label(finder.rows)):
         heading.doubt = (
-            heading.record.line,
+            line.line,
             (
-                f"{excerpt(heading.record.text)} holds numbers but was taken for the column names. Confirm "
-                f"that with {option('header', heading.record.line)}, or pass {option('header', False)}."
+                f"{excerpt(line.text)} looks like a row but was taken for the column names. Confirm "
+                f"that with {option('header', line.line)}, or pass {option('header', False)}."
             ),
         )
     elif not heading.doubt and (

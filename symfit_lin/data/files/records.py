@@ -52,3 +52,12 @@ class Record:
 
     def kind_at(self, column: int) -> str:
         return self.kinds[column : column + 1] or EMPTY
+
+    def shares_label(self, rows: Sequence["Record"]) -> bool:
+        """Whether one of its words is a label that rows with values have in the same column."""
+        return any(
+            mine == theirs and found == WORD
+            for row in rows
+            if row.values and row.size == self.size
+            for mine, theirs, found in zip(self.cells, row.cells, self.kinds, strict=False)
+        )

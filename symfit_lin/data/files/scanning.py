@@ -130,7 +130,7 @@ class _Scanner:
             return labels_fit and (whole or WORD not in record.kinds)
         if record.kind_at(min(table.value_columns, default=0)) != WORD and hits:
             return record.width <= table.width or hits > clashes
-        if not gap and not record.values and _shares_label(record, table.sample):
+        if not gap and not record.values and record.shares_label(table.sample):
             return True
         if gap or record.width != table.width or _END.match(record.text):
             return False
@@ -167,23 +167,13 @@ def _early_rows(above: deque[Record], first: Record, following: list[Record]) ->
         # A dash under a name is the unit of a pure number.
         missing = MISSING in line.kinds and "-" not in line.cells and line.kinds.count(WORD) <= first.size / 2
         bare_label = first.kinds[0] == WORD and kinds == {EMPTY}
-        if not (missing or bare_label or _shares_label(line, [first, *following])):
+        if not (missing or bare_label or line.shares_label([first, *following])):
             break
         rows.insert(0, lines.pop())
     names_left = lines and lines[-1].filled > 1 and lines[-1].size == first.size
     while rows and not names_left and MISSING not in rows[0].kinds:
         del rows[0]
     return rows
-
-
-def _shares_label(record: Record, rows: list[Record]) -> bool:
-    """Whether one of the record's words is a label that rows with values have in the same column."""
-    return any(
-        mine == theirs and found == WORD
-        for row in rows
-        if row.values and row.size == record.size
-        for mine, theirs, found in zip(record.cells, row.cells, record.kinds, strict=False)
-    )
 
 
 def _is_hash_label(record: Record, above: deque[Record]) -> bool:

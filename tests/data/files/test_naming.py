@@ -78,3 +78,11 @@ def test_two_lines_that_could_both_be_names_are_doubted(read):
 
 def test_a_damaged_first_row_is_reported(read):
     assert "line 2: '1;2'" in read("x,y\n1;2\n3,4\n5,6\n").cautions[None]
+
+
+def test_names_that_repeat_a_label_are_doubted(read):
+    assert "header=False" in read("b,oops\na,1\nb,2\n").cautions[None]
+
+
+def test_a_title_with_a_number_is_no_labelled_row(read):
+    assert read("Run 7\na 1 u\nb 2 v\nc 3 w\n").frame[1].tolist() == ["a", "b", "c"]
