@@ -30,7 +30,9 @@ def leading_rows(table: Table, width: int, dense: list[int], free: bool) -> list
     rows, first = table.sample, dense[0]
     count = 0
     for row in rows[: len(rows) // 2]:
-        title = row.kinds[0] == WORD and row.size < width and not table.headed
+        title = (
+            row.kinds[0] == WORD and row.size < width and all(line.size < width for line in table.word_lines)
+        )
         if (row.kind_at(first) != WORD and not title) or (not row.values and table.headed):
             break
         valued = not set(dense).isdisjoint(row.values)

@@ -85,4 +85,4 @@ def test_names_that_repeat_a_label_are_doubted(read):
 
 
 def test_a_title_with_a_number_is_no_labelled_row(read):
-    assert read("Run 7\na 1 u\nb 2 v\nc 3 w\n").frame[1].tolist() == ["a", "b", "c"]
+    assert read("Operator: Ann\nRun 7\na 1 u\nb 2 v\nc 3 w\n").frame[1].tolist() == ["a", "b", "c"]
