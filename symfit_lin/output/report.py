@@ -160,7 +160,8 @@ def _convention(statistics: Statistics) -> str:
 def _units(encoding: Encoding) -> Iterator[str]:
     if encoding.dates and encoding.origin:
         verb = "counts" if len(encoding.dates) == 1 else "count"
-        yield f"Time: {', '.join(encoding.dates)} {verb} in {encoding.time_unit} from {encoding.origin}."
+        names = ", ".join(encoding.dates)
+        yield f"Time: {names} {verb} from {encoding.origin}, in units of 1 {encoding.time_unit}."
     units = {**encoding.units, encoding.response: encoding.response_unit}
     if named := [f"{name} in {unit}" for name, unit in units.items() if unit]:
         yield f"Units: {', '.join(named)}."

@@ -1,0 +1,143 @@
+"""The numbers and labels of a fit's picture, without matplotlib."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from symfit_lin.data.points import Points
+from symfit_lin.data.reader import level_order
+from symfit_lin.data.rows import Cell, Rows
+from symfit_lin.data.units import seconds_in
+from symfit_lin.inference.bands import band
+from symfit_lin.output.sampling import Array, first_grid, sample_curve
+
+if TYPE_CHECKING:
+    from symfit_lin.result import FitResult
+
+LEVEL = 0.95
+_MOST_SEEDS = 2000
+_REACH = 0.5  # how far beyond the data a curve is followed, in heights of the data
+
+
+@dataclass(frozen=True)
+class Series:
+    """The rows of one group; for a complex response, one ``part`` of them."""
+
+    label: str
+    cell: Cell
+    part: Callable[[Any], Array]
+    x: Array
+    y: Array
+    fitted: Array
+    sigma: Array | None
+
+    @cached_property
+    def height(self) -> float:
+        return float(np.ptp(self.y) or np.ptp(self.fitted) or abs(self.y[0]) or 1.0)
+
+
+class Scene:
+    """The horizontal axis holds the variable; with several the fitted value, and with none the row."""
+
+    def __init__(self, result: "FitResult") -> None:
+        self._record, self._variables = result._record, result.model.variables
+        self._encoding = self._record.encoding
+        self._keys = result.model._specification.resolved.analysis.index_columns
+        self.series = list(self._series(self._record.rows("A plot")))
+        self.has_curve = len(self._variables) <= 1
+        self.is_by_variable = len(self._variables) == 1
+        self.is_dated = self.is_by_variable and bool(self._encoding.dates)
+
+    def _series(self, rows: Rows) -> Iterator[Series]:
+        record, kept = self._record, rows.take(rows.kept())
+        y, fitted = kept.y[:], record.curve.fitted(kept)
+        scale = kept.scale[:] if kept.scale is not None and record.statistics.errors != "weights" else None
+        x = kept.x[0][:] if kept.x else np.arange(1.0, len(rows.y) + 1)[rows.kept()]
+        parts = {"real": np.real, "imaginary": np.imag} if record.is_complex else {"": np.real}
+        for cell, index in _groups(kept):
+            levels = [
+                v if isinstance(v, str) else f"{key} {v}" for key, v in zip(self._keys, cell, strict=True)
+            ]
+            for name, part in parts.items():
+                own = None if scale is None else scale[index]
+                yield Series(
+                    ", ".join([*levels, *filter(None, [name])]),
+                    cell,
+                    part,
+                    part(fitted[index]) if len(kept.x) > 1 else x[index],
+                    part(y[index]),
+                    part(fitted[index]),
+                    None if own is None else 1 / (part(own) if own.dtype.kind == "c" else own),
+                )
+
+    @cached_property
+    def x(self) -> Array:
+        return np.concatenate([series.x for series in self.series])
+
+    @cached_property
+    def limits(self) -> tuple[float, float]:
+        """Curves end here, so that a pole does not flatten the data."""
+        values = [column for series in self.series for column in (series.y, series.fitted)]
+        low, high = min(map(np.min, values)), max(map(np.max, values))
+        reach = _REACH * (high - low or abs(high) or 1.0)
+        return low - reach, high + reach
+
+    @property
+    def y_label(self) -> str:
+        return _with_unit(self._encoding.response.replace("`", ""), self._encoding.response_unit)
+
+    @property
+    def residual_label(self) -> str:
+        return _with_unit("residual", self._encoding.response_unit)
+
+    @property
+    def x_label(self) -> str:
+        if not self.is_by_variable:
+            return "row" if self.has_curve else f"fitted {self.y_label}"
+        (name,) = self._variables
+        column = self._encoding.labels.get(name)
+        return _with_unit(column if isinstance(column, str) else name, self._encoding.units.get(name))
+
+    def on_axis(self, x: Array) -> Array:
+        """Times as the dates that they were counted from."""
+        if not self.is_dated:
+            return x
+        elapsed = np.rint(x * seconds_in(self._encoding.time_unit) * 1e6).astype("m8[us]")
+        return np.asarray(np.datetime64(self._encoding.origin, "us") + elapsed)
+
+    def _points(self, series: Series, x: Array) -> Points:
+        codes = np.zeros(len(x), int) if series.cell else None
+        return Points([x] if self._variables else [], x.shape, codes, (series.cell,))
+
+    def curve(self, series: Series, low: float, high: float, is_log: bool) -> tuple[Array, Array]:
+        def values(x: Array) -> Array:
+            y = series.part(self._record.curve.values(self._points(series, x)))
+            return np.where((y >= self.limits[0]) & (y <= self.limits[1]), y, np.nan)
+
+        # A narrow peak lies on some of the data, or at the value of the parameter that locates it.
+        extremes = series.x[[series.fitted.argmin(), series.fitted.argmax()]]
+        seeds = np.concatenate([series.x[:: len(series.x) // _MOST_SEEDS + 1], extremes, self._record.values])
+        return sample_curve(values, first_grid(low, high, is_log), seeds, series.height)
+
+    def band(self, series: Series, x: Array) -> tuple[Array, Array]:
+        """The confidence band, NaN where it has no finite width."""
+        sides = map(series.part, band(self._record, self._points(series, x), LEVEL, "confidence"))
+        lower, upper = (np.where(np.isfinite(side), side.clip(*self.limits), np.nan) for side in sides)
+        return lower, upper
+
+
+def _groups(rows: Rows) -> Iterator[tuple[Cell, Any]]:
+    if rows.codes is None:
+        yield (), slice(None)
+        return
+    order = np.argsort(rows.codes, kind="stable")
+    runs = np.split(order, np.flatnonzero(np.diff(rows.codes[order])) + 1)
+    groups = [(rows.cells[rows.codes[index[0]]], index) for index in runs]
+    yield from sorted(groups, key=lambda group: tuple(map(level_order, group[0])))
+
+
+def _with_unit(name: str, unit: str | None) -> str:
+    return f"{name} ({unit})" if unit else name
