@@ -1,0 +1,160 @@
+"""The commands and their flags."""
+
+import argparse
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+from symfit_lin.commands import values
+from symfit_lin.solve.robust import LOSSES
+
+_EXPLAIN_EXAMPLES = """\
+  symfit-lin explain "a*sin(w*t + theta)"
+  symfit-lin explain "a*sin(w*t + theta)" --fix w=11
+"""
+_FIT_EXAMPLES = """\
+  symfit-lin fit "counts = A*exp(-time/tau) + B" decay.csv --sigma error --plot fit.png
+  symfit-lin fit "a + b*t" log.txt -c t=3 -c y=4 --na -99.99 --where "t > 1990"
+  symfit-lin fit "rate = Vm*conc/(K + conc)" assay.xlsx --by enzyme --bound K=0:
+  symfit-lin fit "a*sin(w*t + theta)" wave.csv --fix "w=4*pi" --save fit.json
+"""
+_PREDICT_EXAMPLES = """\
+  symfit-lin predict fit.json new.csv > predicted.csv
+"""
+
+
+class _Version(argparse.Action):
+    """Reading the package's metadata is slow, so it waits until it is asked for."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print(parser.prog, version("symfit_lin"))
+        parser.exit()
+
+
+def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
+    """Raises SystemExit after ``--help``, ``--version`` and wrong usage."""
+    parser, commands = _parsers()
+    if not argv or argv[0] not in commands:
+        return parser.parse_args(argv)
+    command = commands[argv[0]]
+    flags, operands = _sorted_out(argv[1:], command)
+    arguments = command.parse_args([*flags, "--", *operands], argparse.Namespace(command=argv[0]))
+    if argv[0] == "fit" and arguments.by and (arguments.plot or arguments.save):
+        command.error(
+            "--plot and --save take one fit, but --by makes many. Choose one curve with --where, or fit "
+            "them together by indexing parameters, as in a[run]. For the table of all curves, use --json."
+        )
+    if argv[0] == "predict" and arguments.fit == arguments.file == "-":
+        command.error("only one of FIT and FILE can be standard input")
+    return arguments
+
+
+def _sorted_out(argv: Sequence[str], command: argparse.ArgumentParser) -> tuple[list[str], list[str]]:
+    """Flags joined to their values, and operands: argparse would take ``-a*x`` or ``-1e9`` for a flag."""
+    known = {flag: action for action in command._actions for flag in action.option_strings}
+    flags: list[str] = []
+    operands: list[str] = []
+    rest = list(argv)
+    while rest:
+        word = rest.pop(0)
+        if word == "--":
+            return flags, operands + rest
+        if word in known:
+            has_value = known[word].nargs != 0 and rest and rest[0] not in (*known, "--")
+            flags.append(f"{known[word].option_strings[-1]}={rest.pop(0)}" if has_value else word)
+        elif word.startswith("--") or (operands and word.startswith("-") and word != "-"):
+            flags.append(word)
+        else:
+            operands.append(word)
+    return flags, operands
+
+
+def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
+    style: dict[str, Any] = {
+        "formatter_class": partial(argparse.RawDescriptionHelpFormatter, max_help_position=30),
+        "allow_abbrev": False,
+    }
+    parser = argparse.ArgumentParser(
+        "symfit-lin",
+        description="Least-squares fits from a formula, with no starting values.",
+        epilog=f"examples:\n{_FIT_EXAMPLES}{_PREDICT_EXAMPLES}{_EXPLAIN_EXAMPLES}",
+        **style,
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", required=True, title="commands")
+
+    def command(name: str, operands: str, purpose: str, examples: str) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name,
+            usage=f"%(prog)s {operands} [options]",
+            help=purpose,
+            description=f"{purpose.capitalize()}.",
+            epilog=f"examples:\n{examples}",
+            **style,
+        )
+
+    fit = command("fit", "FORMULA FILE", "fit a formula to the table in a file", _FIT_EXAMPLES)
+    _add_model(fit)
+    _add_fit(fit)
+    _add_file(fit)
+    predict = command("predict", "FIT FILE", "evaluate a saved fit at the rows of a file", _PREDICT_EXAMPLES)
+    predict.add_argument("fit", metavar="FIT", help="a file that fit --save wrote")
+    _add_file(predict)
+    explain = command("explain", "FORMULA", "say which parameters are linear, and why", _EXPLAIN_EXAMPLES)
+    _add_model(explain)
+    return parser, commands.choices
+
+
+def _add_model(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("formula", metavar="FORMULA", help='such as "signal = a*exp(-k*t) + c"')
+    add = parser.add_argument_group("the model").add_argument
+    each = partial(add, action="append", default=[])
+    add("--variables", metavar="NAMES", help="the variables, with commas between them")
+    each("--fix", type=values.setting, metavar="NAME=VALUE", help="hold a parameter, as in w=11 or w=4*pi")
+    each("--bound", type=values.bound, metavar="NAME=LOW:HIGH", help="limit a parameter, as in k=0:")
+    each("--constraint", metavar="EQUATION", help='tie parameters together, as in "a + b = 1"')
+
+
+def _add_fit(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the fit")
+    add, errors = group.add_argument, group.add_mutually_exclusive_group().add_argument
+    each = partial(add, action="append", default=[])
+    errors("--sigma", metavar="ERRORS", help='absolute errors: a column, a number or a formula, "sqrt(y)"')
+    errors("--weights", metavar="WEIGHTS", help="relative weights 1/sigma^2, given likewise")
+    add("--rescale", action="store_true", help="take --sigma as relative: rescale by chi^2/dof")
+    add("--loss", choices=["linear", *LOSSES], default="linear", help="all but linear discount outliers")
+    add("--where", metavar="CONDITION", help="the rows to fit, as in \"t > 0 and state == 'treated'\"")
+    each("--by", type=values.name_or_position, metavar="COLUMN", help="fit each group of rows on its own")
+    each("--start", type=values.setting, metavar="NAME=VALUE", help="look for a parameter near this value")
+    add("--nonlinear", choices=["estimate", "raise"], default="estimate", help="raise refuses to search")
+    add("--missing", choices=["drop", "raise"], default="drop", help="for rows with a missing value")
+    add("--time-unit", metavar="UNIT", default="s", help="for dates: ns, us, ms, s, min, h, d, week, year")
+    add = parser.add_argument_group("the output").add_argument
+    add("--json", action="store_true", help="print JSON in place of the report")
+    add("--save", metavar="PATH", help="save the fit, for predict")
+    add("--plot", metavar="PATH", help="save a figure, such as fit.png, fit.pdf or fit.svg")
+
+
+def _add_file(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="delimited text, Excel, ODS or Parquet; - is stdin")
+    add = parser.add_argument_group(
+        "the file (its layout is found; a message says if a flag is needed)"
+    ).add_argument
+    each = partial(add, action="append", default=[])
+    binding = "bind a name to a column, given by name or by position from 1"
+    each("-c", "--column", type=values.binding, metavar="NAME=COLUMN", help=binding)
+    each("--na", type=values.missing_value, metavar="VALUE", help="another spelling of a missing value")
+    add("--sheet", type=values.name_or_position, help="a sheet's name, or its position from 1")
+    add("--table", type=int, metavar="N", help="which of several tables, from 1")
+    add("--delimiter", metavar="CHAR", help="the character between cells, or tab or space")
+    add("--decimal", metavar="CHAR", help="the decimal mark")
+    add("--thousands", metavar="CHAR", help="what groups thousands")
+    add("--encoding", metavar="NAME", help="such as utf-8 or cp1252")
+    add("--header", type=values.header_line, metavar="LINE", help="the line that holds the names, or none")
+    add("--skip", type=int, metavar="N", help="lines to ignore at the top")
+    order = partial(add, dest="dayfirst", action="store_const")
+    order("--dayfirst", const=True, help="01/02/2024 is in February")
+    order("--monthfirst", const=False, help="01/02/2024 is in January")
+    each("--text", type=values.name_or_position, metavar="COLUMN", help="keep a column as text")

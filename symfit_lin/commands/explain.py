@@ -1,0 +1,11 @@
+"""``symfit-lin explain``."""
+
+from argparse import Namespace
+
+from symfit_lin.commands import console
+from symfit_lin.commands.inputs import model_options
+from symfit_lin.model import Model
+
+
+def run_explain(arguments: Namespace) -> None:
+    console.say(Model(arguments.formula, **model_options(arguments)).explain())

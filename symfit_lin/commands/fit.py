@@ -1,0 +1,137 @@
+"""``symfit-lin fit``."""
+
+import json
+import os
+from argparse import Namespace
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from symfit_lin.commands import console
+from symfit_lin.commands.inputs import column_of, columns_of, layout_of, model_options
+from symfit_lin.commands.outputs import check_outputs, figure_format, replacing
+from symfit_lin.data.files import Loaded, load, load_chunks
+from symfit_lin.data.files.source import opened
+from symfit_lin.data.table import Table, from_file, title
+from symfit_lin.errors import FitError, warn
+from symfit_lin.fitting import fit, fit_chunks
+from symfit_lin.formula.parser import parse
+from symfit_lin.many import fit_many
+from symfit_lin.many_result import ManyResult
+from symfit_lin.output.plot import detached_figure
+from symfit_lin.output.report import Report, many_report, result_report
+from symfit_lin.output.saved import FORMAT, plain
+from symfit_lin.output.text import report_text
+from symfit_lin.result import FitResult
+
+STREAMED_ABOVE = 100_000_000  # bytes
+_DOTS_PER_INCH = 200
+
+
+def run_fit(arguments: Namespace) -> None:
+    parse(arguments.formula)  # a slip in the formula should not wait for a large file
+    check_outputs({"--save": arguments.save, "--plot": arguments.plot}, arguments.file)
+    picture = None if arguments.plot is None else figure_format(arguments.plot)
+    if arguments.by:
+        _fit_groups(arguments)
+        return
+    result = _fit_streamed(arguments) if _is_streamed(arguments) else _fit_whole(arguments)
+    # The files come first, so that they are written even if the reader of the report goes away.
+    if arguments.save is not None:
+        with replacing(arguments.save) as file:
+            file.write(f"{result.to_json()}\n".encode())
+    if picture is not None:
+        with replacing(arguments.plot) as file:
+            detached_figure(result).savefig(file, format=picture, dpi=_DOTS_PER_INCH)
+    console.say(result.to_json(data=False) if arguments.json else _text(result_report(result)))
+
+
+def _text(report: Report) -> str:
+    """The warnings have gone to standard error already."""
+    return report_text(replace(report, warnings=()))
+
+
+def _options(arguments: Namespace, loaded: Loaded) -> dict[str, Any]:
+    errors = arguments.sigma or arguments.weights or ""
+    if errors.isdecimal() and int(errors) in loaded.frame.columns:
+        flag = "--sigma" if arguments.sigma else "--weights"
+        warn(
+            f"{flag} {errors} is taken as that number. For column {errors}, write -c err={errors} {flag} err."
+        )
+    passed_on = ("sigma", "weights", "where", "missing", "nonlinear", "time_unit")
+    return {
+        **model_options(arguments),
+        **{name: getattr(arguments, name) for name in passed_on},
+        "columns": columns_of(arguments, loaded),
+        "start": dict(arguments.start) or None,
+        "absolute_sigma": False if arguments.rescale else None,
+    }
+
+
+def _read(arguments: Namespace) -> Loaded:
+    loaded = load(arguments.file, layout_of(arguments))
+    console.remark(loaded.summary)
+    return loaded
+
+
+def _fit_whole(arguments: Namespace) -> FitResult:
+    loaded = _read(arguments)
+    return fit(arguments.formula, from_file(loaded), loss=arguments.loss, **_options(arguments, loaded))
+
+
+def _is_streamed(arguments: Namespace) -> bool:
+    path = os.path.expanduser(arguments.file)
+    if arguments.plot or arguments.loss != "linear" or path == "-" or not os.path.isfile(path):
+        return False
+    with opened(path) as source:
+        return source.format != "workbook" and os.path.getsize(path) > STREAMED_ABOVE
+
+
+def _fit_streamed(arguments: Namespace) -> FitResult:
+    layout = layout_of(arguments)
+
+    def chunks() -> Iterator[Table]:
+        return map(from_file, load_chunks(arguments.file, layout))
+
+    first = next(load_chunks(arguments.file, layout))
+    console.remark(f"{first.summary} (the first chunk; the rest is streamed)")
+    return fit_chunks(arguments.formula, chunks, **_options(arguments, first))
+
+
+def _fit_groups(arguments: Namespace) -> None:
+    loaded = _read(arguments)
+    options, by = _options(arguments, loaded), [column_of(given, loaded) for given in arguments.by]
+    options["columns"] |= {title(column): column for column in by if isinstance(column, int)}
+    many = fit_many(
+        arguments.formula, from_file(loaded), by=list(map(title, by)), loss=arguments.loss, **options
+    )
+    for label, messages in many.messages.items():
+        for message in messages:
+            # The warning that counts the curves quotes the first message.
+            if not any(warning.endswith(f"Curve {label!r}: {message}") for warning in many.warnings):
+                warn(f"Curve {label!r}: {message}")
+    console.say(_groups_json(many, by) if arguments.json else _text(many_report(many, whole=True)))
+    if not many.success.any():
+        raise FitError("No curve could be fitted. The warnings say why.")
+
+
+def _groups_json(many: ManyResult, by: list[str | int]) -> str:
+    curves = [
+        {
+            "group": label,
+            "params": {name: values[i] for name, values in many.params.items()},
+            "stderr": {name: values[i] for name, values in many.stderr.items()},
+            **{name: getattr(many, name)[i] for name in ("n", "dof", "rss", "success")},
+            "messages": many.messages.get(label, ()),
+        }
+        for i, label in enumerate(many.groups or ())
+    ]
+    document = {
+        "format": FORMAT,
+        "model": {"formula": many.model.formula, "variables": many.model.variables},
+        "fixed": many.model.fixed,
+        "by": by,
+        "curves": curves,
+        "warnings": many.warnings,
+    }
+    return json.dumps(plain(document), allow_nan=False)

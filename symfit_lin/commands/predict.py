@@ -1,0 +1,47 @@
+"""``symfit-lin predict``."""
+
+import os
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from symfit_lin.commands import console
+from symfit_lin.commands.inputs import columns_of, layout_of
+from symfit_lin.data.files import Loaded, load_chunks
+from symfit_lin.data.table import from_file, title
+from symfit_lin.errors import DataError, FitError, warn
+from symfit_lin.result import FitResult
+
+
+def run_predict(arguments: Namespace) -> None:
+    result = _saved_fit(arguments.fit)
+    for number, loaded in enumerate(load_chunks(arguments.file, layout_of(arguments))):
+        console.remark(loaded.summary)
+        for caution in loaded.cautions.values():
+            warn(caution)
+        values = result.predict(from_file(loaded), columns=columns_of(arguments, loaded))
+        table = _beside(loaded, values)
+        console.say(table.to_csv(index=False, header=not number, lineterminator="\n"), end="")
+
+
+def _saved_fit(name: str) -> FitResult:
+    try:
+        text = sys.stdin.read() if name == "-" else Path(os.path.expanduser(name)).read_bytes()
+    except (OSError, ValueError) as error:
+        raise DataError(f"Cannot open {name}: {getattr(error, 'strerror', error)}. Check the path.") from None
+    try:
+        return FitResult.from_json(text)
+    except FitError as error:
+        raise DataError(f"{name} cannot be opened as a fit that --save wrote. {error}") from None
+
+
+def _beside(loaded: Loaded, values: Any) -> Any:
+    """The file's columns, and then the prediction under a name that none of them has."""
+    table, name = loaded.frame.rename(columns=title), "predicted"
+    parts = {"_real": np.real, "_imag": np.imag} if np.iscomplexobj(values) else {"": np.real}
+    while any(name + ending in table.columns for ending in parts):
+        name += "_"
+    return table.assign(**{name + ending: part(values) for ending, part in parts.items()})
