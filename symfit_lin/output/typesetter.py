@@ -143,7 +143,7 @@ class Typesetter:
             return notation.fenced(self._node(arguments[0]), "||")
         if name == "where" and len(arguments) == 3:
             condition, then, otherwise = map(self._node, arguments)
-            test = notation.row(notation.text("if"), notation.space(), condition)
+            test = notation.row(notation.text("if "), condition)
             return notation.cases((then, test), (otherwise, notation.text("otherwise")))
         if _is_series(node):
             term, counter, first, last = map(self._node, arguments)

@@ -1,0 +1,40 @@
+import math
+import runpy
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+from symfit_lin import fit
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+# What the synthetic data were made from, for the last fit of each script.
+TRUTHS = {
+    "line": {"a": 1.5, "b": 0.8},
+    "line_through_origin": {"a": 1.5, "b": 0.8},
+    "cubic": {"p0": 2, "p1": -3, "p2": 0.5, "p3": 0.8},
+    "sinusoid": {"a": 3, "w": 4 * math.pi, "theta": 0.7},
+    "co2": {},
+}
+
+
+def assert_recovers(result, truth):
+    for name, value in truth.items():
+        assert result.params[name] == pytest.approx(value, abs=3 * result.stderr[name])
+
+
+@pytest.mark.parametrize("script", sorted(EXAMPLES.glob("*.py")), ids=lambda path: path.stem)
+def test_an_example_prints_its_report_and_saves_its_figure(script, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    result = runpy.run_path(str(script), run_name="__main__")["result"]
+    plt.close("all")
+    assert str(result) in capsys.readouterr().out
+    assert (tmp_path / f"{script.stem}.png").read_bytes().startswith(b"\x89PNG")
+    assert_recovers(result, TRUTHS[script.stem])
+
+
+def test_the_decay_file_holds_the_decay_that_its_comment_states():
+    result = fit("counts = A*exp(-time/tau) + B", EXAMPLES / "decay.csv", sigma="error")
+    assert_recovers(result, {"A": 1000, "tau": 5, "B": 50})
