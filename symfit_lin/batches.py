@@ -159,7 +159,7 @@ class Batches:
     def _alone(self, curve: int) -> None:
         try:
             dataset = self._read(np.array([curve]))
-            bound = replace(self.bound, selection=replace(self.bound.selection, notes=()))
+            bound = self.bound._replace(selection=replace(self.bound.selection, notes=()))
             result, outcome = quiet_fit(bound, replace(dataset, dropped=Dropped()), self.options)
         except FitError as error:
             self.fits.messages[curve] = (str(error),)

@@ -64,15 +64,23 @@ class DD:
     def __setitem__(self, index: Any, value: DD) -> None:
         self.hi[index], self.lo[index] = value.hi, value.lo
 
-    def sum(self, axis: int = -1) -> DD:
-        """Add along an axis: the parts of ``hi`` that lie on one common grid add without error."""
-        count = self.hi.shape[axis]
-        grid = np.abs(self.hi).max(axis, keepdims=True) * (4.0 * count)
-        coarse = (self.hi + grid) - grid
-        rest = self.hi - coarse
-        grid *= count * 2.0**-51
-        fine = (rest + grid) - grid
-        return DD(coarse.sum(axis)) + DD(fine.sum(axis)) + DD(((rest - fine) + self.lo).sum(axis))
+    def sum(self, axis: int, depth: int = 2) -> DD:
+        """Add along an axis. Parts that lie on one common grid add without error, so ``depth`` such parts
+        are cut from ``hi``; each is good for about 48 bits."""
+        count, rest, totals = self.hi.shape[axis], self.hi, []
+        grid = np.maximum.reduce(np.abs(rest), axis, keepdims=True) * (4.0 * count)
+        for level in range(depth):
+            grid = grid * (count * 2.0**-51) if level else grid
+            part = (rest + grid) - grid
+            totals.append(np.add.reduce(part, axis))
+            rest = rest - part
+        total = DD(totals[0]) + DD(totals[1]) if depth > 1 else DD(totals[0])
+        return _normal(total.hi, total.lo + np.add.reduce(rest + self.lo, axis))
+
+    def dot(self, weights: Any) -> DD:
+        """The sum of the rows, each times its float64 weight."""
+        product, error = _two_product(self.hi, weights[:, None])
+        return DD(product, error + self.lo * weights[:, None]).sum(0, 1)
 
 
 def _normal(big: Any, small: Any) -> DD:
@@ -81,10 +89,15 @@ def _normal(big: Any, small: Any) -> DD:
 
 
 def _two_product(a: Any, b: Any) -> tuple[Any, Any]:
-    product, a1, b1 = a * b, a * _SPLITTER, b * _SPLITTER
-    a1, b1 = a1 - (a1 - a), b1 - (b1 - b)
-    a2, b2 = a - a1, b - b1
+    product, (a1, a2) = a * b, (halves := _halves(a))
+    b1, b2 = halves if b is a else _halves(b)
     return product, ((a1 * b1 - product) + a1 * b2 + a2 * b1) + a2 * b2
+
+
+def _halves(a: Any) -> tuple[Any, Any]:
+    scaled = a * _SPLITTER
+    upper = scaled - (scaled - a)
+    return upper, a - upper
 
 
 def lift(value: Any) -> DD:

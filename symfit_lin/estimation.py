@@ -1,8 +1,8 @@
 """Chains the stages for one fit: picks the plan, solves it, and turns the solver's failures into errors."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -31,7 +31,7 @@ class Data(Protocol):
         """Run a check that raises on the parts of the data."""
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Outcome:
     """``out_of_reach`` names the parameters for which the best coefficients had no real value."""
 
@@ -50,6 +50,9 @@ def problem_of(resolved: Resolved, plan: Plan, start: Any = None) -> Problem:
     )
 
 
+_without_start = lru_cache(maxsize=64)(problem_of)
+
+
 def estimate(
     specification: Specification,
     data: Data,
@@ -62,46 +65,50 @@ def estimate(
     ``near`` gives values for all parameters, and asks for the local minimum there.
     """
     resolved = specification.resolved
-    analysis, hint, beyond = resolved.analysis, None, tuple[str, ...]()
-    if analysis.plan.is_rewritten and _takes_equalities(resolved, analysis.plan):
+    analysis, solve = resolved.analysis, partial(_solve, resolved, data.source, start, loss, near)
+    if not analysis.plan.is_rewritten:
+        return _checked(specification, data, analysis.plan, solve, None)
+    hint, beyond = None, []
+    if _takes_equalities(resolved, analysis.plan):
         try:
-            first = _solve(
-                resolved, problem_of(resolved, analysis.plan, start), data.source, loss, near, None
-            )
+            first = solve(analysis.plan, None)
         except (NotFinite, ConvergenceError):
             if "where" not in resolved.formula.called:
                 data.inspect(partial(refuse_undefined_terms, specification))
         else:
             values = first.estimate.values
-            if np.isfinite(values).all() and not _outside(first).any():
+            if np.isfinite(values).all() and not _outside(first):
                 return first
-            beyond = tuple(
-                name for name, value in zip(first.names, values, strict=True) if not np.isfinite(value)
-            )
-            hint = np.array(
-                [np.median(v) for v in first.estimate.solution.layout.split(values, analysis.keys)]
-            )
-    plan = analysis.plain_plan if analysis.plan.is_rewritten else analysis.plan
-    if not _takes_equalities(resolved, plan):
+            beyond = [name for name, value in zip(first.names, values, strict=True) if not np.isfinite(value)]
+            groups = first.estimate.solution.layout.split(values, analysis.keys)
+            hint = np.array([np.median(groups[i]) for i in analysis.plain_plan.searched])
+    hint = hint if hint is not None and np.isfinite(hint).all() else None
+    return replace(
+        _checked(specification, data, analysis.plain_plan, solve, hint), out_of_reach=tuple(beyond)
+    )
+
+
+def _checked(
+    specification: Specification, data: Data, plan: Plan, solve: Callable[[Plan, Any], Outcome], hint: Any
+) -> Outcome:
+    """Solve a plan that has no other to fall back on."""
+    resolved = specification.resolved
+    if resolved.equalities and not _takes_equalities(resolved, plan):
         raise FitError(
             "A constraint that names single groups works on linear parameters only. Fix or bound the others "
             "instead."
         )
     try:
-        outcome = _solve(resolved, problem_of(resolved, plan, start), data.source, loss, near, hint)
+        outcome = solve(plan, hint)
     except NotFinite:
         data.inspect(partial(refuse_undefined_terms, specification))
         raise _not_finite(resolved, plan) from None
-    for i in np.flatnonzero(_outside(outcome)) if resolved.is_bounded else ():
+    for i in _outside(outcome):
         raise FitError(
             f"The constraints put {outcome.names[i]} at {outcome.estimate.values[i]:g}, outside its bounds, "
             "which cannot be enforced on a sum of nonlinear parameters. Fix it at the bound with fixed=."
         )
-    return (
-        Outcome(outcome.problem, outcome.estimate, outcome.names, outcome.robust, beyond)
-        if beyond
-        else outcome
-    )
+    return outcome
 
 
 def _takes_equalities(resolved: Resolved, plan: Plan) -> bool:
@@ -110,14 +117,14 @@ def _takes_equalities(resolved: Resolved, plan: Plan) -> bool:
 
 def _solve(
     resolved: Resolved,
-    problem: Problem,
     source: Source,
+    start: Any,
     loss: str,
     near: Mapping[str, float] | None,
+    plan: Plan,
     hint: Any,
 ) -> Outcome:
-    plan = problem.plan
-    hint = None if hint is None or not np.isfinite(hint := hint[list(plan.searched)]).all() else hint
+    problem = _without_start(resolved, plan) if start is None else problem_of(resolved, plan, start)
 
     def solve(rows: Source, values: Any = None) -> Estimate:
         if not plan.searched:
@@ -151,17 +158,17 @@ def _solve(
     return outcome
 
 
-def _outside(outcome: Outcome) -> Any:
-    """Which parameters lie outside their bounds by more than rounding."""
+def _outside(outcome: Outcome) -> list[int]:
+    """The parameters that lie outside their bounds by more than rounding."""
     values = outcome.estimate.values
     if not outcome.problem.is_bounded:
-        return np.zeros(len(values), bool)
+        return []
     _, lower, upper = outcome.problem.flat_wishes(outcome.estimate.solution.layout)
     rounding = 1e-12 * (
         np.abs(values) + outcome.estimate.solution.rss**0.5 * lengths(outcome.estimate.factor, 1)
     )
     rounding = np.nan_to_num(rounding, posinf=0.0)
-    return (values < lower - rounding) | (values > upper + rounding)
+    return list(np.flatnonzero((values < lower - rounding) | (values > upper + rounding)).tolist())
 
 
 def _refuse_overflow(resolved: Resolved, outcome: Outcome) -> None:

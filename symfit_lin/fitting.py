@@ -1,8 +1,7 @@
 """Fitting one model to one data set, whether that is in memory, in a stream or on Dask."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from functools import lru_cache, partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -181,7 +180,7 @@ def fit_chunks(
             specification.resolved.formula, *_unpaired(chunk, request), specification.variables, ()
         )[0]
 
-    bound = replace(bound, table=Table({}))
+    bound = bound._replace(table=Table({}))
     return solve(
         bound, Stream(source, table_of, bound.selection, partial(check_suits, specification)), options
     )
@@ -189,11 +188,10 @@ def fit_chunks(
 
 def _unpaired(chunk: Any, request: Request) -> tuple[Any, Request]:
     is_pair = isinstance(chunk, tuple) and len(chunk) == 2 and request.y is None
-    return (chunk[0], replace(request, y=chunk[1])) if is_pair else (chunk, request)
+    return (chunk[0], request._replace(y=chunk[1])) if is_pair else (chunk, request)
 
 
-@dataclass(frozen=True)
-class Bound:
+class Bound(NamedTuple):
     """A model, and what it reads from a table."""
 
     model: Model
@@ -206,6 +204,8 @@ def bind(draft: Draft, data: Any, request: Request, options: Options) -> Bound:
         raise FitError(f'nonlinear must be "estimate" or "raise", not {options.nonlinear!r}.')
     if options.loss != "linear" and not (isinstance(options.loss, str) and options.loss in LOSSES):
         raise FitError(f"Unknown loss {options.loss!r}. Use one of linear, {', '.join(LOSSES)}.")
+    if options.absolute_sigma is not None and not isinstance(options.absolute_sigma, bool | np.bool_):
+        raise FitError(f"absolute_sigma must be True, False or None, not {options.absolute_sigma!r:.40}.")
     model = draft.formula if isinstance(draft.formula, Model) else None
     if model is not None and any(draft[1:]):
         raise FitError(
@@ -214,12 +214,15 @@ def bind(draft: Draft, data: Any, request: Request, options: Options) -> Bound:
         )
     formula = parse(model.formula if model else draft.formula)  # type: ignore[arg-type]
     variables = model.variables if model else variable_names(draft.variables)
-    parameters: set[str] = set()
+    parameters: frozenset[str] = frozenset()
     for what, option in (("fixed", draft.fixed), ("bounds", draft.bounds), ("start", options.start)):
         if option is not None:
-            parameters.update(by_name(option, what, "(0, None)" if what == "bounds" else "1.5"))
+            parameters = parameters.union(by_name(option, what, "(0, None)" if what == "bounds" else "1.5"))
     table, variables = tabulate(formula, data, request, variables, parameters)
-    selection = select(formula, table, request, variables, parameters)
+    if (outline := request.outline()) is None:
+        selection = select(formula, table, request, variables, parameters)
+    else:
+        selection = _selection(formula.text, tuple(table.columns), outline, variables, parameters)
     model = model or Model._of(specify(formula.text, tuple(selection.variables), *draft[2:]))
     resolved = model._specification.resolved
     if options.nonlinear == "raise" and resolved.analysis.form.nonlinear:
@@ -227,13 +230,23 @@ def bind(draft: Draft, data: Any, request: Request, options: Options) -> Bound:
     return Bound(model, table, selection)
 
 
+@lru_cache(maxsize=64)
+def _selection(
+    text: str,
+    labels: tuple[Hashable, ...],
+    outline: tuple[Any, ...],
+    variables: Any,
+    parameters: frozenset[str],
+) -> Selection:
+    """Binding needs only the labels of the columns, so a loop over like data does it once."""
+    return select(parse(text), Table(dict.fromkeys(labels)), Request(*outline[:-1]), variables, parameters)
+
+
 def run(draft: Draft | Model, data: Any, request: Request, options: Options) -> FitResult:
     bound = bind(Draft(draft) if isinstance(draft, Model) else draft, data, request, options)
     specification, table = bound.model._specification, bound.table
     if not any(map(is_lazy, table.columns.values())):
-        with np.errstate(all="ignore"):
-            dataset = read_rows(table, bound.selection, None, options.y_covariance)
-        return solve(bound, dataset, options)
+        return solve(bound, None, options)
     if options.y_covariance is not None or options.loss != "linear":
         raise DataError(
             "y_covariance and robust losses need all rows in memory. Call .compute() on the data first."
@@ -242,15 +255,16 @@ def run(draft: Draft | Model, data: Any, request: Request, options: Options) -> 
     return solve(bound, Cluster(table, frame, bound.selection, partial(check_suits, specification)), options)
 
 
-def solve(bound: Bound, data: Dataset | Parts, options: Options) -> FitResult:
-    with Progress(options.progress, "rows"):
+def solve(bound: Bound, parts: Parts | None, options: Options) -> FitResult:
+    """With no ``parts``, the data are the bound table."""
+    with Progress(options.progress, "rows"), np.errstate(all="ignore"):
+        data = parts or read_rows(bound.table, bound.selection, None, options.y_covariance)
         result, _ = quiet_fit(bound, data, options)
     for message in result.warnings:
         warn(message)
     return result
 
 
-@np.errstate(all="ignore")
 def quiet_fit(bound: Bound, data: Dataset | Parts, options: Options) -> tuple[FitResult, Outcome]:
     """A fit whose warnings are recorded but not issued."""
     specification, selection = bound.model._specification, bound.selection

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
@@ -71,7 +70,9 @@ def fit_many(
     if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
         raise DataError('by must name a column or a list of columns, like by="run".')
     draft = Draft(formula, variables, fixed, bounds, constraints, functions)
-    bound = bind(draft, data, Request(y, columns, sigma, weights, where, missing, time_unit), options)
+    bound = bind(
+        draft, data, Request(y, columns, sigma, weights, where, missing, time_unit, tuple(names)), options
+    )
     keys = [Binder(bound.table, columns).require(name, "to part the curves by") for name in names]
     notes = [*bound.selection.notes]
     notes += [
@@ -82,7 +83,7 @@ def fit_many(
             _by_on_dask(bound, data, keys, options) if keys else _cube_on_dask(bound, options)
         )
     else:
-        fits, shape, groups = _in_memory(replace(bound, table=Table({})), keys, options, None, bound.table)
+        fits, shape, groups = _in_memory(bound._replace(table=Table({})), keys, options, None, bound.table)
     result = _result(bound.model, fits, shape, groups, notes)
     for message in result.warnings:
         warn(message)
@@ -110,7 +111,7 @@ def _on_workers(bound: Bound, keys: list[Hashable], options: Options, tables: li
         origin = earlier(
             *dask.compute(*(dask.delayed(partial(earliest, bound.selection))(table) for table in tables))
         )
-    job = partial(_in_memory, replace(bound, table=Table({})), keys, options._replace(progress=False), origin)
+    job = partial(_in_memory, bound._replace(table=Table({})), keys, options._replace(progress=False), origin)
     return list(dask.compute(*(dask.delayed(job)(table) for table in tables)))
 
 

@@ -40,7 +40,6 @@ def record_of(
     variance = (
         robust.variance if robust else 1.0 if is_absolute else solution.rss / (totals.n - rank or math.nan)
     )
-    mean_weight = float(np.sum(totals.weight)) * (np.size(totals.mean) // np.size(totals.weight)) / totals.n
     statistics = Statistics(
         totals.n,
         rank,
@@ -48,7 +47,7 @@ def record_of(
         totals.spread,
         totals.squares,
         totals.log_scale,
-        mean_weight,
+        totals.mean_weight,
         errors,
         is_absolute,
         variance,
@@ -62,7 +61,9 @@ def record_of(
     at_bound: list[str] = []
     if resolved.is_bounded:
         _, lower, upper = problem.flat_wishes(solution.layout)
-        values = values.clip(lower, upper)
+        # A parameter that constraints tie to others reaches its bound only to rounding.
+        near = 1e-14 * np.abs(values) + 1e-13 * np.nan_to_num(uncertainty.errors(), posinf=0.0)
+        values = np.where(values <= lower + near, lower, np.where(values >= upper - near, upper, values))
         free = [i for i, name in enumerate(names) if name not in resolved.pinned]
         at_bound = [names[i] for i in free if values[i] in (lower[i], upper[i])]
         uncertainty = replace(uncertainty, factor=uncertainty.factor[free], null=uncertainty.null[free])
@@ -73,13 +74,13 @@ def record_of(
         uncertainty,
         statistics,
         tuple(at_bound),
-        tuple(resolved.analysis.names[i] for i in problem.plan.searched),
+        tuple([resolved.analysis.names[i] for i in problem.plan.searched]),
         (*remarks, *_notes(specification, outcome, names, values, uncertainty, at_bound, statistics)),
         problem.plan.columns,
         Curve(problem.plan.kernel, solution.layout, solution.theta, solution.constants),
         inner,
         solution.scale,
-        np.size(totals.mean) == 2,
+        totals.is_complex,
         encoding,
         dataset,
     )

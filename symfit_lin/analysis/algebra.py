@@ -110,7 +110,7 @@ def undo(e: Expr, value: Expr, symbol: Symbol, sign: Expr | None) -> Expr | None
             value = LOGARITHM_BASES[name_of(e)] ** value
         elif name_of(e) == "abs" and sign is None:
             value = positive
-        else:
+        elif name_of(e) != "group":
             return None
         e = inside[0]
     return value

@@ -31,7 +31,7 @@ class Wish(NamedTuple):
     upper: Any = np.inf
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Mapped:
     """The parameters' values, and for each its slopes by coefficient and then by nonlinear parameter."""
 
@@ -80,12 +80,15 @@ class ParameterMap:
 
     def carry(self, mapped: Mapped, rows: list[Any], centres: Sequence[Any]) -> list[Any]:
         """The Jacobian of the map times a matrix that has a row for each entry of ``theta``."""
-        rows = [DD(row) if self.cancels and not isinstance(row, DD) else row for row in rows]
+        rows = [lift(row) for row in rows] if self.cancels else list(rows)
         shift_coefficients(rows, self._shifts, [-_per_row(centre) for centre in centres])
         carried = []
         for slopes in mapped.slopes:
-            terms = [rows[k] if slope is None else rows[k] * _per_row(slope) for k, slope in slopes]
-            carried.append(rounded(sum(terms[1:], terms[0])) if terms else 0.0)
+            total = None if slopes else np.zeros(np.shape(rounded(rows[0]))[-1] if rows else 0)
+            for k, slope in slopes:
+                term = rows[k] if slope is None else rows[k] * _per_row(slope)
+                total = term if total is None else total + term
+            carried.append(rounded(total))
         return carried
 
 

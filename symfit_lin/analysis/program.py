@@ -6,6 +6,7 @@ Expressions are first cut into steps of one operation each, so that ``x^2`` and 
 """
 
 import operator
+from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from fractions import Fraction
 from functools import cached_property, reduce
@@ -16,12 +17,14 @@ import numpy as np
 import sympy
 
 from symfit_lin import doubledouble
+from symfit_lin.analysis.algebra import name_of, nodes
 from symfit_lin.formula.functions import Call
 
 _LARGEST_PRODUCT_POWER = 64
 _COST_OF_A_FUNCTION = 40  # in double-double multiplications
 _CHEAP = (operator.add, operator.sub, operator.mul, operator.neg, np.divide)
 
+_Harmonics = dict[sympy.Expr, tuple[sympy.Expr, int]]
 Step = tuple[Callable[..., Any], tuple[int, ...]]
 
 
@@ -35,7 +38,7 @@ class Program:
     def __init__(
         self, inputs: Sequence[sympy.Symbol], outputs: Sequence[sympy.Expr], varying: Collection[Any] = ()
     ) -> None:
-        tape = _Tape(inputs, varying)
+        tape = _Tape(inputs, varying, _harmonics(outputs))
         self._outputs = [tape.value(sympy.S(output)) for output in outputs]
         self._inputs, self._constants, self._steps = len(inputs), tape.constants, tape.steps
         self.cost = sum(1 if step[0] in _CHEAP else _COST_OF_A_FUNCTION for step in tape.steps.values())
@@ -97,7 +100,11 @@ class Program:
 class _Tape:
     """Numbers every input, constant and step, and never records the same step twice."""
 
-    def __init__(self, inputs: Sequence[sympy.Symbol], varying: Collection[Any]) -> None:
+    def __init__(
+        self, inputs: Sequence[sympy.Symbol], varying: Collection[Any], harmonics: _Harmonics
+    ) -> None:
+        self._harmonics = harmonics
+        self._waves: dict[tuple[int, int], tuple[int, int]] = {}
         self.constants: dict[int, Any] = {}
         self.steps: dict[int, Step] = {}
         self._seen: dict[Any, int] = {symbol: i for i, symbol in enumerate(inputs)}
@@ -115,6 +122,9 @@ class _Tape:
             return self._product(sympy.Mul.make_args(e))
         if e.is_Pow:
             return self._power(e.base, e.exp)
+        if name_of(e) in ("cos", "sin") and e.args[0] in self._harmonics:
+            angle, multiple = self._harmonics[e.args[0]]
+            return self._wave(self.value(angle), multiple)[name_of(e) == "sin"]
         if isinstance(e, Call):
             operands = [self.value(argument) for argument in e.args]
             return operands[0] if e.function.name == "group" else self._step(e.function.numeric, *operands)
@@ -165,12 +175,40 @@ class _Tape:
             return self._integer_power(self.value(base), int(exponent))
         return self._step(np.power, self.value(base), self.value(exponent))
 
+    def _wave(self, angle: int, n: int) -> tuple[int, int]:
+        """cos and sin of n times an angle, by the addition theorems: six products cost less than one sine."""
+        if (angle, n) not in self._waves and n == 1:
+            self._waves[angle, n] = self._step(np.cos, angle), self._step(np.sin, angle)
+        elif (angle, n) not in self._waves:
+            (c1, s1), (c2, s2) = self._wave(angle, n // 2), self._wave(angle, n - n // 2)
+            cc, ss, sc, cs = (
+                self._step(operator.mul, *pair) for pair in ((c1, c2), (s1, s2), (s1, c2), (c1, s2))
+            )
+            self._waves[angle, n] = self._step(operator.sub, cc, ss), self._step(operator.add, sc, cs)
+        return self._waves[angle, n]
+
     def _integer_power(self, base: int, n: int) -> int:
         if n == 1:
             return base
         return self._step(
             operator.mul, self._integer_power(base, n - n // 2), self._integer_power(base, n // 2)
         )
+
+
+def _harmonics(outputs: Sequence[sympy.Expr]) -> _Harmonics:
+    """The angles of a Fourier series, each as a whole multiple of the lowest."""
+    series = defaultdict(set)
+    for e in nodes(map(sympy.S, outputs)):
+        if name_of(e) in ("cos", "sin"):
+            number, rest = e.args[0].as_coeff_Mul(rational=True)
+            series[rest, number > 0].add((number, e.args[0]))
+    found = {}
+    for members in series.values():
+        lowest, angle = min(members, key=lambda member: abs(member[0]))
+        multiples = {own: number / lowest for number, own in members if lowest}
+        if len(multiples) > 2 and all(n.is_Integer and n <= 4 * len(members) for n in multiples.values()):
+            found |= {own: (angle, int(n)) for own, n in multiples.items()}
+    return found
 
 
 def _constant(e: sympy.Expr) -> Any:

@@ -18,7 +18,11 @@ _FAN_IN = 8
 
 
 def is_lazy(value: Any) -> bool:
-    return hasattr(value, "__dask_graph__") and value.__dask_graph__() is not None
+    return (
+        type(value) is not np.ndarray
+        and hasattr(value, "__dask_graph__")
+        and value.__dask_graph__() is not None
+    )
 
 
 def has_dates(table: Table, selection: Selection) -> bool:

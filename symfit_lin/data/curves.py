@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from symfit_lin.data.dataset import selected
 from symfit_lin.data.reader import Reader, level_order
 from symfit_lin.data.rows import Rows, floats
 from symfit_lin.data.selection import Selection, earliest
@@ -70,21 +71,30 @@ class Cube:
 
 
 class Groups:
-    """The rows of a table that agree in the columns ``by``, in the sorted order of their labels."""
+    """The rows of a table that agree in the columns ``by``, in the sorted order of their labels.
+
+    A group that ``where`` leaves out whole is no curve.
+    """
 
     shared = frozenset[Hashable]()
 
     def __init__(self, table: Table, selection: Selection, by: Sequence[Hashable]) -> None:
         reader = Reader(table, [*selection.labels, *by])
         codes, cells = reader.groups(by)
-        ranked = sorted(range(len(cells)), key=lambda code: tuple(map(level_order, cells[code])))
-        codes = np.append(np.argsort(ranked), -1)[codes]
-        self.unlabelled = int(np.count_nonzero(codes < 0))
+        chosen = selected(reader, selection)
+        self.unlabelled = int(np.count_nonzero(codes < 0 if chosen is None else chosen & (codes < 0)))
+        present = np.unique(codes if chosen is None else codes[chosen]).tolist()
+        ranked = sorted(
+            (code for code in present if code >= 0), key=lambda code: tuple(map(level_order, cells[code]))
+        )
+        renumbered = np.full(len(cells) + 1, -1)
+        renumbered[ranked] = np.arange(len(ranked))
+        codes = renumbered[codes]
         self.groups = tuple(cells[code] if len(by) > 1 else cells[code][0] for code in ranked)
-        self.shape, self.sizes = (len(cells),), np.bincount(codes[codes >= 0], minlength=len(cells))
+        self.shape, self.sizes = (len(ranked),), np.bincount(codes[codes >= 0], minlength=len(ranked))
         self.origin = reader.earliest(selection.numeric)
         self._order, self._starts = (
-            np.argsort(codes, kind="stable")[self.unlabelled :],
+            np.argsort(codes, kind="stable")[np.count_nonzero(codes < 0) :],
             np.cumsum(self.sizes) - self.sizes,
         )
         self._table, self._reader = table, reader

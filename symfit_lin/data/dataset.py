@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from symfit_lin.analysis.program import Program
 from symfit_lin.data.reader import Reader
 from symfit_lin.data.rows import SCAN_ROWS, Column, Derived, Rows, all_finite, floats
-from symfit_lin.data.selection import Field, Selection
-from symfit_lin.data.table import Argument, Table, title, to_array
-from symfit_lin.data.units import error_factor, split_quantity
+from symfit_lin.data.selection import UNUSED, Field, Selection
+from symfit_lin.data.table import Table, title, to_array
+from symfit_lin.data.units import error_factor, split_quantity, weight_factor
 from symfit_lin.errors import DataError
 from symfit_lin.formula.conditions import parse_condition
 
@@ -22,7 +22,7 @@ _LARGEST_COPY = 4_000_000  # values, which is 32 MB
 _CHECKSUM_WIDTH = 4099
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Encoding:
     """How a fit's inputs became numbers, so that later inputs are read the same way."""
 
@@ -58,7 +58,7 @@ class Dropped:
         return [*self.cautions, f"Dropped {rows} with missing values ({counts}); the first is {self.first}."]
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Dataset:
     """Rows that are either private copies or, when large, the caller's arrays with their checksums."""
 
@@ -86,12 +86,19 @@ class Dataset:
 
 
 def _checksum(array: NDArray[Any]) -> bytes:
-    """Sums of the bits by position modulo a prime, so that reordering shows too."""
-    if array.dtype.kind == "c":
-        return _checksum(array.real) + _checksum(array.imag)
-    bits = array.view(f"u{array.itemsize}") if array.itemsize <= 8 else array.astype(float).view("u8")
-    whole = len(bits) - len(bits) % _CHECKSUM_WIDTH
-    return bytes(bits[:whole].reshape(-1, _CHECKSUM_WIDTH).sum(0).tobytes() + bits[whole:].tobytes())
+    """Sums by position modulo a prime, so that reordering shows too. Beside a NaN, the bits are summed."""
+    whole = len(array) - len(array) % _CHECKSUM_WIDTH
+    with np.errstate(all="ignore"):
+        sums = (
+            array[:whole].reshape(-1, _CHECKSUM_WIDTH).sum(0)
+            if array.dtype.kind not in "mM"
+            else np.full(1, np.nan)
+        )
+    checksum = bytes(sums.tobytes() + array[whole:].tobytes())
+    if np.isfinite(sums).all() or (array.itemsize > 8 and array.dtype.kind != "c"):
+        return checksum
+    halves = (array.real, array.imag) if array.dtype.kind == "c" else (array,)
+    return checksum + b"".join(_checksum(half.view(f"u{half.itemsize}")) for half in halves)
 
 
 def read_rows(
@@ -99,15 +106,14 @@ def read_rows(
 ) -> Dataset:
     """``own`` protects the rows from later changes to the table."""
     response, errors = selection.response, selection.errors
-    # A constant has no variable, but the array passed in its place must still match the response.
-    unused = [Argument("x")] if Argument("x") in table.columns else []
-    numeric, reader = selection.numeric, Reader(table, [*selection.labels, *unused])
+    numeric, labels = selection.numeric, selection.labels
+    reader = Reader(table, [*labels, UNUSED] if UNUSED in table.columns else labels)
     if not reader.shape:
         raise DataError(
             "The data are single values. Pass an array for the variable and one for the response."
         )
     origin = origin or reader.earliest(numeric)
-    keep = _selected(reader, selection)
+    keep = selected(reader, selection)
     columns = {label: reader.numbers(label, origin, selection.time_unit) for label in numeric}
     borrowed: tuple[tuple[NDArray[Any], bytes], ...] = ()
     if own and reader.length * len(columns) <= _LARGEST_COPY:
@@ -134,21 +140,31 @@ def read_rows(
     rows = Rows(x, y, is_complex, scale, checks.keep, codes, cells)
     if covariance is not None:
         rows = _correlated(rows, covariance, unit)
-    named = {**selection.variables, **selection.keys}
-    encoding = Encoding(
-        {name: label for name, label in named.items() if isinstance(label, str | int)},
-        {name: str(reader.units[label]) for name, label in named.items() if reader.units[label] is not None},
-        response.title,
-        None if unit is None else str(unit),
-        selection.time_unit,
-        origin,
-        tuple(name for name, label in selection.variables.items() if reader.arrays[label].dtype.kind == "M"),
+    place = (
+        Table({}, table.source, table.lines, table.rows).place
+        if table.source or table.rows is not None
+        else _PLACE
     )
-    place = Table({}, table.source, table.lines, table.rows).place
-    return Dataset(rows, reader.shape, encoding, dropped, place, borrowed)
+    return Dataset(rows, reader.shape, _encoding(reader, selection, origin, unit), dropped, place, borrowed)
 
 
-def _selected(reader: Reader, selection: Selection) -> NDArray[np.bool_] | None:
+_PLACE = Table({}).place
+
+
+def _encoding(reader: Reader, selection: Selection, origin: str | None, response_unit: Any) -> Encoding:
+    labels, units, dates = {}, {}, []
+    for name, label in (selection.variables | selection.keys).items():
+        if isinstance(label, str | int):
+            labels[name] = label
+        if reader.units[label] is not None:
+            units[name] = str(reader.units[label])
+        if origin and name in selection.variables and reader.arrays[label].dtype.kind == "M":
+            dates.append(name)
+    unit = None if response_unit is None else str(response_unit)
+    return Encoding(labels, units, selection.response.title, unit, selection.time_unit, origin, tuple(dates))
+
+
+def selected(reader: Reader, selection: Selection) -> NDArray[np.bool_] | None:
     if selection.where is None:
         return None
     if isinstance(selection.where, str):
@@ -259,7 +275,8 @@ def _scale(
             values, lambda w: ~((w >= 0) & (w < np.inf)), errors.title, "Weights must be 0 or more."
         )
         checks.leave_out(checks.matching(values, lambda w: w == 0))
-        return _derived(_root, [values])
+        factor = 1.0 if errors.program else weight_factor(reader.units[errors.labels[0]], unit)
+        return _derived(partial(_root, factor), [values])
     remedy = "Errors must be positive. Give such rows a realistic error, or leave them out with where=."
     checks.refuse(values, _not_an_error, errors.title, remedy)
     units = {str(u): u for label in errors.labels if (u := reader.units[label]) is not None}
@@ -277,8 +294,8 @@ def _not_an_error(sigma: Any) -> Any:
     return ~(positive & np.isfinite(sigma))
 
 
-def _root(weights: Any) -> Any:
-    return np.sqrt(floats(weights))
+def _root(factor: float, weights: Any) -> Any:
+    return np.sqrt(floats(weights) * factor)
 
 
 def _reciprocal(factor: float, sigma: Any) -> Any:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -14,6 +15,7 @@ Cell = tuple[Hashable, ...]
 
 SCAN_ROWS = 1 << 15
 _SORTED_ROWS = 1 << 18
+_FLOAT = np.dtype(float)
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ Column = NDArray[Any] | Derived
 
 
 def floats(values: Any) -> Any:
+    if values.dtype is _FLOAT:
+        return values
     return values.astype(complex if values.dtype.kind == "c" else float, copy=False)
 
 
@@ -52,7 +56,7 @@ class Block(NamedTuple):
     cell: Cell
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Totals:
     """Sums over the rows that do not depend on the model. ``n`` counts a complex row twice."""
 
@@ -66,7 +70,17 @@ class Totals:
     @property
     def squares(self) -> float:
         """The weighted sum of squares about zero."""
-        return self.spread + float(np.sum(self.weight * self.mean**2))
+        squares = self.weight * self.mean**2
+        return self.spread + float(squares.sum() if self.is_complex else squares)
+
+    @property
+    def is_complex(self) -> bool:
+        """Then ``mean`` and ``weight`` have an entry for each part."""
+        return isinstance(self.mean, np.ndarray)
+
+    @property
+    def mean_weight(self) -> float:
+        return float(np.sum(self.weight * np.ones(2)) if self.is_complex else self.weight) / self.n
 
     def merge(self, other: "Totals") -> "Totals":
         if not self.n or not other.n:
@@ -93,7 +107,7 @@ class Source(Protocol):
         """Run ``job`` on a sample that fits in memory, where it is, and on the count of all rows."""
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Rows:
     """``scale`` is 1/σ, complex if the two parts differ. ``keep`` marks the rows that count.
 
@@ -173,10 +187,8 @@ class Rows:
     def totals(self) -> Totals:
         if self.cholesky is not None:
             return self._correlated_totals(self.cholesky)
-        totals = Totals()
-        for block in self.blocks(SCAN_ROWS):
-            totals = totals.merge(_totals(block, self.is_complex))
-        return totals
+        each = [_totals(block, self.is_complex) for block in self.blocks(SCAN_ROWS)]
+        return reduce(Totals.merge, each) if each else Totals()
 
     def _correlated_totals(self, cholesky: NDArray[Any]) -> Totals:
         from scipy.linalg import solve_triangular
@@ -200,7 +212,7 @@ def _totals(block: Block, is_complex: bool) -> Totals:
         y, scale = y.reshape(-1, 2), None if scale is None else scale.reshape(-1, 2)
     if scale is None:
         weight = len(y)
-        mean = y.sum(0) / weight
+        mean = np.add.reduce(y) / weight
         centred = (y - mean).ravel()
     else:
         squares = scale * scale
@@ -230,7 +242,7 @@ def concatenate(pieces: Sequence[Rows]) -> Rows:
 def all_finite(column: Column) -> bool:
     if isinstance(column, Derived):
         return all(all_finite(column[i : i + SCAN_ROWS]) for i in range(0, len(column), SCAN_ROWS))
-    if column.dtype == np.float64 and math.isfinite(
+    if column.dtype is _FLOAT and math.isfinite(
         column.dot(column) if column.flags.contiguous else column.sum()
     ):
         return True

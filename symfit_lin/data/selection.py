@@ -1,8 +1,9 @@
 """What a fit reads from its table, settled once so that every chunk is read the same way."""
 
 from collections.abc import Collection, Hashable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import sympy
 
@@ -14,6 +15,11 @@ from symfit_lin.data.units import seconds_in
 from symfit_lin.errors import DataError, FitError, FormulaError
 from symfit_lin.formula.conditions import parse_condition
 from symfit_lin.formula.parser import Formula, parse
+
+UNUSED = Argument("x")
+"""The array that stands in the place of a variable when the model is a constant."""
+
+_ARGUMENTS = tuple(map(Argument, ("y", "sigma", "weights", "where")))
 
 
 @dataclass(frozen=True)
@@ -41,20 +47,19 @@ class Selection:
     time_unit: str
     notes: tuple[str, ...]
 
-    @property
+    @cached_property
     def numeric(self) -> list[Hashable]:
         errors = self.errors.labels if self.errors else ()
         return list(dict.fromkeys([*self.variables.values(), *self.response.labels, *errors]))
 
-    @property
+    @cached_property
     def labels(self) -> list[Hashable]:
         """Every column that is read."""
         mask = [self.where] if isinstance(self.where, Argument) else []
         return list(dict.fromkeys([*self.numeric, *self.keys.values(), *self.where_labels.values(), *mask]))
 
 
-@dataclass(frozen=True)
-class Request:
+class Request(NamedTuple):
     """The options of a fit that say what to read."""
 
     y: Any = None
@@ -64,6 +69,17 @@ class Request:
     where: Any = None
     missing: str = "drop"
     time_unit: str = "s"
+    others: tuple[str, ...] = ()  # further names that ``columns`` may bind
+
+    def outline(self) -> tuple[Any, ...] | None:
+        """All that binding needs of these options, if it is hashable: an array counts only as being there."""
+        if (
+            self.columns is not None
+            or not isinstance(self.missing, str)
+            or not isinstance(self.time_unit, str)
+        ):
+            return None
+        return tuple([value if value is None or isinstance(value, str) else ... for value in self])
 
 
 def earliest(selection: Selection, table: Table) -> str | None:
@@ -86,7 +102,7 @@ def default_variables(formula: Formula, parameters: Collection[str] = ()) -> tup
     if formula.declared:
         return formula.declared
     names = [name for name in formula.names() if name not in parameters]
-    found = tuple(name for name in names if name in ("x", "t"))
+    found = tuple([name for name in names if name in ("x", "t")])
     if len(found) == 1 or (not found and len(names) <= 1):
         return found
     if found:
@@ -113,18 +129,22 @@ def tabulate(
     if variables is None and (formula.declared or table is None):
         variables = default_variables(formula, parameters)
     if table is None:
-        names: tuple[Hashable, ...] = variables or (Argument("x"),)
+        names: tuple[Hashable, ...] = variables or (UNUSED,)
         if request.y is None:
             if getattr(data, "ndim", 0) != 2:
                 raise DataError(
                     'There is no response. Pass it after the variable, as in fit("a + b*x", x, y).'
                 )
             names = (*names, *(formula.left.names()[:1] if formula.left else "y"))
-        table = Table(dict(zip(names, bare_table(data, len(names)).columns.values(), strict=True)))
-    options = {"y": request.y, "sigma": request.sigma, "weights": request.weights, "where": request.where}
-    return table.beside(
-        {Argument(k): v for k, v in options.items() if not isinstance(v, str | None)}
-    ), variables
+        columns = dict(zip(names, bare_table(data, len(names)).columns.values(), strict=True))
+    else:
+        columns = dict(table.columns)
+    for label, value in zip(
+        _ARGUMENTS, (request.y, request.sigma, request.weights, request.where), strict=True
+    ):
+        if value is not None and not isinstance(value, str):
+            columns[label] = value
+    return Table(columns) if table is None else replace(table, columns=columns), variables
 
 
 def select(
@@ -149,13 +169,26 @@ def select(
     errors = _errors(which, request.weights if request.sigma is None else request.sigma, binder)
     keys = {key: binder.require(key, f"to group {name} by") for name, key in formula.groups.items()}
     if variables is None:
-        taken = [*response.labels, *(errors.labels if errors and not errors.program else ())]
+        taken = [label for own in (response, errors) if own and not own.program for label in own.labels]
         bound = _find_variables(formula, parameters, binder, taken)
     else:
         bound = {name: binder.require(name, "for the variable of that name") for name in variables}
     where = request.where if isinstance(request.where, str | None) else Argument("where")
     tested = parse_condition(where).names if isinstance(where, str) else ()
     where_labels = {name: binder.require(name, f"for the condition {where!r}") for name in tested}
+    used = {*formula.names(binder.explicit), *left, *bound, *keys, *tested, "y", *request.others}
+    used |= {
+        name
+        for text in (request.y, request.sigma, request.weights)
+        if isinstance(text, str)
+        for name in request.columns or ()
+        if name in text
+    }
+    for name in (request.columns or {}).keys() - used:
+        raise DataError(
+            f"columns binds the name {name!r} (-c on the command line), which the formula and the options do "
+            "not use. Check its spelling."
+        )
     return Selection(
         bound,
         keys,

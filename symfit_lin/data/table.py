@@ -2,8 +2,8 @@
 
 import datetime
 import os
-from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Hashable, Iterator, KeysView, Mapping, ValuesView
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,9 @@ from symfit_lin.errors import DataError
 
 if TYPE_CHECKING:
     from symfit_lin.data.files import Loaded
+
+_MOMENTS = (datetime.date, np.datetime64)
+_DURATIONS = (datetime.timedelta, np.timedelta64)
 
 
 class Argument(NamedTuple):
@@ -29,7 +32,7 @@ class Measured(NamedTuple):
     unit: Any
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Table:
     """Columns as the user gave them. Unnamed ones have the labels 1, 2, 3 and so on."""
 
@@ -51,9 +54,6 @@ class Table:
     @property
     def is_unnamed(self) -> bool:
         return all(isinstance(label, int) for label in self.labels)
-
-    def beside(self, arguments: Mapping[Hashable, Any]) -> "Table":
-        return replace(self, columns={**self.columns, **arguments}) if arguments else self
 
     def place(self, row: int) -> str:
         row = row if self.rows is None else int(self.rows[row])
@@ -92,14 +92,27 @@ def as_table(data: Any) -> Table | None:
         return from_file(load(data))
     if isinstance(data, Mapping):
         return Table(dict(data))
+    if isinstance(data, list) and data and isinstance(data[0], Mapping):
+        return _from_records(data)
+    if hasattr(type(data), "collect"):
+        raise DataError(
+            "The data are a lazy frame. Call .collect() on it, or pass its batches to fit_chunks."
+        )
     names = getattr(getattr(data, "dtype", None), "names", None)
     for attribute in ("colnames", "column_names", "columns"):
         names = getattr(data, attribute, None) if names is None else names
     if names is None:
         return None
-    if hasattr(data, "iloc"):
+    if hasattr(names, "duplicated"):
         return _from_pandas(data)
     return Table({name: data[name] for name in names})
+
+
+def _from_records(records: list[Any]) -> Table:
+    if not all(isinstance(record, Mapping) for record in records):
+        raise DataError("Only some rows of the data are dicts. Pass a dict for each row, or one of columns.")
+    names = dict.fromkeys(name for record in records for name in record)
+    return Table({name: [record.get(name) for record in records] for name in names})
 
 
 def _from_pandas(frame: Any) -> Table:
@@ -110,6 +123,10 @@ def _from_pandas(frame: Any) -> Table:
     repeated = frame.columns[frame.columns.duplicated()]
     if frame.index.name is not None:
         columns.setdefault(frame.index.name, frame.index)
+    elif hasattr(frame.index, "levels"):
+        for level, name in enumerate(frame.index.names):
+            if name is not None:
+                columns.setdefault(name, frame.index.get_level_values(level))
     return Table(
         columns, problems={name: f"Two columns are named {name!r}. Rename one." for name in repeated}
     )
@@ -149,7 +166,7 @@ def to_array(column: Any, what: str) -> tuple[NDArray[Any], Any]:
             column = column.to_numpy(float, na_value=np.nan)
         elif str(dtype).startswith("period"):
             column = column.array.to_timestamp()
-    if isinstance(column, Iterator):
+    if isinstance(column, Iterator | KeysView | ValuesView):
         column = list(column)
     if isinstance(column, list | tuple):
         if any(split_quantity(value)[1] is not None for value in column[:1]):
@@ -173,7 +190,10 @@ def _unmasked(column: Any, what: str) -> NDArray[Any]:
 
 
 def is_missing(value: Any) -> bool:
-    return value is None or type(value).__name__ in ("NAType", "NaTType") or bool(np.any(value != value))
+    kind = type(value).__name__
+    if kind == "Decimal":
+        return bool(value.is_nan())
+    return value is None or kind in ("NAType", "NaTType") or bool(np.any(value != value))
 
 
 def _from_objects(array: NDArray[Any]) -> NDArray[Any]:
@@ -185,17 +205,25 @@ def _from_objects(array: NDArray[Any]) -> NDArray[Any]:
     if any(isinstance(value, str | bytes) for value in values):
         return array
     try:
-        if isinstance(first, datetime.date | np.datetime64):
-            return np.array([_naive(value) for value in values], "M8[us]").reshape(array.shape)
-        if isinstance(first, datetime.timedelta | np.timedelta64):
-            return np.array(values, "m8[us]").reshape(array.shape)
-        kind = complex if any(isinstance(value, complex) for value in values) else float
+        for code, kinds in (("M8", _MOMENTS), ("m8", _DURATIONS)):
+            if isinstance(first, kinds):
+                if not all(value is None or isinstance(value, kinds) for value in values):
+                    return array
+                fine = any(getattr(v, "nanosecond", 0) or getattr(v, "nanoseconds", 0) for v in values)
+                dtype = f"{code}[{'ns' if fine else 'us'}]"
+                return np.array([naive(value) for value in values], dtype).reshape(array.shape)
+        if any(isinstance(value, (*_MOMENTS, *_DURATIONS, np.ndarray)) for value in values):
+            return array
+        kind = complex if any(isinstance(value, complex | np.complexfloating) for value in values) else float
         return np.array([np.nan if value is None else kind(value) for value in values]).reshape(array.shape)
     except (TypeError, ValueError, OverflowError):
         return array
 
 
-def _naive(moment: Any) -> Any:
+def naive(moment: Any) -> Any:
+    """A date-time in UTC without its zone, or a duration, in a form that numpy takes."""
+    if hasattr(moment, "to_numpy"):
+        return moment.to_numpy()
     if getattr(moment, "tzinfo", None) is None:
         return moment
     return moment.astimezone(datetime.UTC).replace(tzinfo=None)

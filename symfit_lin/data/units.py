@@ -1,5 +1,6 @@
 """Units of pint and astropy quantities, and of time. Neither library is imported: quantities carry theirs."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -31,9 +32,13 @@ def count_time(times: Any, origin: str | None, time_unit: str) -> Any:
     """Date-times since ``origin``, or durations, as numbers of ``time_unit``."""
     if np.datetime_data(times.dtype)[0] in ("Y", "M", "generic"):
         times = times.astype(f"{times.dtype.kind}8[s]")
-    if times.dtype.kind == "M":
-        times = times - np.datetime64(origin)
-    return times / np.timedelta64(1, "s") / seconds_in(time_unit)
+    if times.dtype.kind == "m":
+        return times / np.timedelta64(1, "s") / seconds_in(time_unit)
+    # Whole seconds and their fractions go apart, because int64 nanoseconds span only 292 years.
+    start, nanosecond = np.datetime64(origin), np.timedelta64(1, "ns")
+    seconds, first = times.astype("M8[s]"), start.astype("M8[s]")
+    fraction = ((times - seconds) - (start - first)) / nanosecond
+    return ((seconds - first) / np.timedelta64(1, "s") * 1e9 + fraction) / round(seconds_in(time_unit) * 1e9)
 
 
 def split_quantity(value: Any) -> tuple[Any, Any]:
@@ -43,6 +48,9 @@ def split_quantity(value: Any) -> tuple[Any, Any]:
         return value.magnitude, value.units
     if library == "astropy" and hasattr(value, "datetime64"):
         return value.datetime64, None
+    if library == "astropy" and hasattr(value, "sec"):
+        tick, ticks = ("ns", 1e9) if np.all(np.abs(value.sec) < 9e9) else ("ms", 1e3)
+        return np.rint(value.sec * ticks).astype(f"m8[{tick}]"), None
     if library == "astropy" and hasattr(value, "unit"):
         numbers = value.value
         if hasattr(numbers, "unmasked"):
@@ -54,7 +62,7 @@ def split_quantity(value: Any) -> tuple[Any, Any]:
 def convert(numbers: Any, unit: Any, target: str, what: str) -> Any:
     """Values in ``unit`` as values in the unit named ``target``."""
     try:
-        if type(unit).__module__.startswith("pint"):
+        if _is_pint(unit):
             return unit._REGISTRY.Quantity(numbers, unit).to(target).magnitude
         return unit.to(target, numbers)
     except Exception:
@@ -64,7 +72,10 @@ def convert(numbers: Any, unit: Any, target: str, what: str) -> Any:
 
 
 def error_factor(unit: Any, response: Any, what: str, power: int = 1) -> float:
-    """What turns an error in ``unit`` into one in the response's unit. A step of 1 K is one of 1 °C."""
+    """What turns a ``power`` of an error, in ``unit``, into that power in the response's unit or its name.
+
+    An error is a step: one of 1 K is one of 1 °C, and one of 1 mag is one of 1 mag(AB).
+    """
     if unit is None:
         return 1.0
     if response is None:
@@ -74,16 +85,34 @@ def error_factor(unit: Any, response: Any, what: str, power: int = 1) -> float:
             f"{what} is in {unit}, but the response has no unit to convert it to. Give the response as a "
             "quantity too, or both as plain numbers in the same unit."
         )
-    target = str(response)
-    if type(response).__module__.startswith("pint"):
-        target = str(step_of(response) ** power)
-    elif power != 1:
-        target = str(response**power)
-    return float(convert(1.0, step_of(unit), target, what))
+    try:
+        root, target = _step(unit if power == 1 else unit ** (1 / power)), str(response)
+        if _is_pint(unit):
+            target = str(_step(unit._REGISTRY.Unit(target)))
+        else:
+            target = re.sub(r"^(mag|dex|dB)\(.*\)$", r"\1", target)
+        return float(convert(1.0, root, target, what) ** power)
+    except Exception:
+        wanted = response if power == 1 else f"({response})^{power}"
+        raise DataError(
+            f"{what} is in {unit}, which cannot be converted to {wanted}. Check its unit."
+        ) from None
 
 
-def step_of(unit: Any) -> Any:
-    if not type(unit).__module__.startswith("pint"):
-        return unit
+def weight_factor(unit: Any, response: Any) -> float:
+    """Inverse variances are converted. Weights of another kind, such as exposure times, are only relative."""
+    try:
+        return error_factor(unit, response, "weights", -2)
+    except DataError:
+        return 1.0
+
+
+def _is_pint(unit: Any) -> bool:
+    return type(unit).__module__.startswith("pint")
+
+
+def _step(unit: Any) -> Any:
+    if not _is_pint(unit):
+        return getattr(unit, "function_unit", unit)
     one = unit._REGISTRY.Quantity(1.0, unit)
     return (one - one).units

@@ -15,7 +15,7 @@ from symfit_lin.solve.layout import Layout
 from symfit_lin.solve.reducer import Matrix, block_rows
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Curve:
     kernel: Kernel
     layout: Layout

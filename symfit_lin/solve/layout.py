@@ -23,8 +23,8 @@ class Layout:
 
     @staticmethod
     def of(cells: Iterable[Cell]) -> "Layout":
-        levels = tuple(tuple(sorted(set(column), key=level_order)) for column in zip(*cells, strict=True))
-        return Layout(levels) if levels else _UNGROUPED
+        levels = [tuple(sorted(set(column), key=level_order)) for column in zip(*cells, strict=True)]
+        return Layout(tuple(levels)) if levels else _UNGROUPED
 
     @cached_property
     def _places(self) -> list[dict[Hashable, int]]:
@@ -63,8 +63,9 @@ class Layout:
 
     def join(self, values: Sequence[Any], keys: Keys, *trailing: int) -> NDArray[Any]:
         """The reverse of ``split``. A single value stands for all the groups."""
-        flat = np.empty((sum(self.sizes(keys)) if self.levels else len(keys), *trailing))
-        start = 0
+        if not self.levels:
+            return np.array(values, float).reshape(len(keys), *trailing)
+        flat, start = np.empty((sum(self.sizes(keys)), *trailing)), 0
         for value, key in zip(values, keys, strict=True):
             stop = start + (1 if key is None else len(self.levels[key]))
             flat[start:stop], start = value, stop

@@ -18,7 +18,7 @@ from symfit_lin.solve.triangular import solve_subject_to, solve_within
 _PROBE_ROWS = 509
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Summary:
     """All that a linear fit needs of some rows. Each part of the data is centred on itself."""
 
@@ -39,7 +39,7 @@ def probe(rows: Rows) -> list[Any]:
 
 
 def centres_of(plan: Plan, fixed: tuple[float, ...], x: list[Any]) -> list[float]:
-    return [float(base.sum()) / base.size for base in plan.bases(*x, *fixed)] if plan.shifts else []
+    return [float(np.add.reduce(base)) / base.size for base in plan.bases(*x, *fixed)] if plan.shifts else []
 
 
 def _noise(plan: Plan, constants: tuple[float, ...], x: list[Any]) -> Any:
@@ -60,8 +60,9 @@ def summarise(plan: Plan, fixed: tuple[float, ...], rows: Rows) -> Summary:
     centres = centres_of(plan, fixed, x)
     constants = (*fixed, *centres)
     factor = Factor({}) if rows.cholesky is not None else reduce_rows(plan.kernel, lambda _: constants, rows)
-    if not all(math.isfinite(r.sum()) for r in factor.triangles.values()):
-        raise NotFinite
+    for r in factor.triangles.values():
+        if not math.isfinite(np.add.reduce(r, None)):
+            raise NotFinite
     return Summary(factor, rows.totals(), centres, _noise(plan, constants, x))
 
 

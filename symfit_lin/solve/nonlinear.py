@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from symfit_lin.analysis.mapping import Wish
 from symfit_lin.data.rows import Rows, Source
 from symfit_lin.solve.batch import Array
 from symfit_lin.solve.grouped import GroupStart, group_starts
 from symfit_lin.solve.polish import Point, Projection
 from symfit_lin.solve.problem import Estimate, NotConverged, NotFinite, Problem
 from symfit_lin.solve.search import Found, search
+from symfit_lin.solve.symmetry import wrap_phases
 from symfit_lin.solve.terrain import Landscape, constants_of
 from symfit_lin.solve.triangular import lengths
 
@@ -48,6 +50,7 @@ def solve_nonlinear(problem: Problem, source: Source, hint: Array | None = None)
         projection.minimise(point, patient=i == 0 and not findings.runaways)[0]
         for i, point in enumerate(points)
     ]
+    ends = [_wrapped(projection, end) for end in ends] if problem.plan.roles.phases else ends
     best = ends[0]
     for end in () if found.is_chosen and not is_grouped else ends[1:]:
         best = (
@@ -86,6 +89,25 @@ def _flat(projection: Projection, start: GroupStart) -> Array:
         if entry[0] in problem.plan.searched and math.isfinite(wish.start):
             q[projection.searched == problem.position(entry, layout)] = wish.start
     return np.asarray(q.clip(projection.lower, projection.upper))
+
+
+def _wrapped(projection: Projection, point: Point) -> Point:
+    """The same minimum with its phases in their usual range, which the polish may have left."""
+    problem, layout, keys = projection.problem, projection.layout, projection.kernel.nonlinear_keys
+    q = layout.split(point.q, keys)
+    wishes = zip(
+        *(layout.split(a[projection.searched], keys) for a in problem.flat_wishes(layout)), strict=True
+    )
+    moved = wrap_phases(problem, q, [Wish(*wish) for wish in wishes])
+    if any(np.shape(new) != np.shape(old) for new, old in zip(moved, q, strict=True)):
+        return point
+    flat = layout.join(moved, keys)
+    new = None if np.array_equal(flat, point.q) else projection.at(flat)
+    is_same = (
+        new is not None
+        and math.sqrt(new.rss) <= math.sqrt(point.rss) * (1 + 1e-6) + 1e4 * projection.rounding
+    )
+    return projection.minimise(new)[0] if new is not None and is_same else point
 
 
 def _has_arrived(projection: Projection, point: Point) -> bool:

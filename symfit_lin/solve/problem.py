@@ -45,7 +45,7 @@ class Findings:
     stalled: bool = False
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Solution:
     """``theta`` holds the coefficients and then the nonlinear parameters, flat. ``factor`` and ``null`` are
     as in ``Answer``. The ``low`` parts, if any, extend ``theta`` and ``factor`` to double-double. ``held``
@@ -66,7 +66,7 @@ class Solution:
     factor_low: Matrix | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Estimate:
     """A solution in the user's parameters, flat: ``factor @ factor.T`` is their unscaled covariance."""
 
@@ -139,7 +139,8 @@ class Problem:
     ) -> Matrix:
         return layout.join(self.plan.map.carry(mapped, rows, self.centres(constants)), self.keys, width)
 
-    def estimate(self, solution: Solution) -> Estimate:
+    def estimate(self, solution: Solution, factor: Matrix | None = None) -> Estimate:
+        """``factor`` is that of the estimate, if it is known already."""
         layout, constants = solution.layout, solution.constants
         low = (
             np.zeros_like(solution.theta)
@@ -147,13 +148,13 @@ class Problem:
             else solution.theta_low
         )
         mapped = self._map(self._split(solution.theta, low, layout), layout, constants)
-        rows = self._split(solution.factor, solution.factor_low, layout)
         values = layout.join(mapped.values, self.keys)
         for position, bound in solution.held.items():
             values[position] = bound
-        return Estimate(
-            solution, values, self.carry(mapped, rows, layout, constants, solution.factor.shape[1]), mapped
-        )
+        if factor is None:
+            rows = self._split(solution.factor, solution.factor_low, layout)
+            factor = self.carry(mapped, rows, layout, constants, solution.factor.shape[1])
+        return Estimate(solution, values, factor, mapped)
 
     def jacobian(self, mapped: Mapped, layout: Layout, constants: Sequence[Any]) -> Matrix:
         """The derivatives of the flat parameters by ``theta``."""

@@ -6,6 +6,7 @@ Stacked triangles are reduced in the same way, so blocks, chunks and partitions 
 Orthogonal steps keep all lengths and angles between columns: ``|A c - y| = |R [c, -1]|`` for every ``c``.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -20,46 +21,69 @@ from symfit_lin.data.rows import Block, Cell, Rows
 from symfit_lin.progress import advance
 from symfit_lin.solve.layout import Layout
 
-_BLOCK_VALUES = 1 << 15
+_BLOCK_VALUES = 1 << 16
 _LAPACK_FROM_VALUES = 1 << 17
-_PANEL = 32
+_NARROW, _PANEL = 14, 32
 _PENDING_TRIANGLES = 64
 
 Matrix = NDArray[Any]
 
 
+@lru_cache(maxsize=64)
 def block_rows(width: int) -> int:
     """Narrow blocks fit in the second-level cache. Wide ones must be tall to repay their triangle."""
     return max(min(_BLOCK_VALUES // width, 8192), min(40 * width, 4096), 2 * width)
 
 
 @lru_cache(maxsize=16)
-def _upper(rows: int, columns: int) -> NDArray[np.bool_]:
-    return np.triu(np.ones((rows, columns), bool))
+def _upper(size: int) -> Matrix:
+    return np.triu(np.ones((size, size)))
 
 
 def triangle(matrix: Matrix, *, in_place: bool = False) -> Matrix:
     """The square R of a QR decomposition.
 
-    ``in_place`` hands a column-major matrix straight to LAPACK, which spares numpy's two copies but costs
-    the import of scipy.linalg.
+    ``in_place`` works on a column-major matrix directly, which spares numpy's two copies but costs the
+    import of scipy.linalg.
     """
     rows, columns = matrix.shape
     if in_place and rows >= columns:
         from scipy.linalg import lapack
 
-        if columns < _PANEL // 2:
-            packed = lapack.dgeqrf(matrix, overwrite_a=True)[0]
-        else:
-            packed = lapack.dgeqrt(min(_PANEL, columns), matrix, overwrite_a=True)[0]
+        if columns <= _NARROW and (r := _gram_schmidt(matrix)) is not None:
+            return r
+        packed = lapack.dgeqrt(min(_PANEL, columns), matrix, overwrite_a=True)[0]
     else:
-        packed = np.linalg.qr(matrix, mode="raw")[0].T
+        packed = np.linalg.qr(matrix, "raw")[0].T
     if rows < columns:
         packed = np.vstack([packed, np.zeros((columns - rows, columns))])
-    return np.where(_upper(columns, columns), packed[:columns], 0.0)
+    return np.asarray(packed[:columns] * _upper(columns))
 
 
-@dataclass(frozen=True)
+def _gram_schmidt(matrix: Matrix) -> Matrix | None:
+    """Modified Gram-Schmidt, whose R is as accurate as Householder's (Björck and Paige, 1992).
+
+    On a few columns it is over twice as fast as LAPACK, which spends its time on norms that are safe from
+    overflow. None, with the matrix untouched, if those are needed.
+    """
+    from scipy.linalg.blas import daxpy, ddot
+
+    columns, count = list(matrix.T), len(matrix)
+    if not matrix.flags.f_contiguous or not all(1e-250 < ddot(c, c) < 1e250 for c in columns):
+        return None
+    r = np.zeros((len(columns), len(columns)))
+    for i, column in enumerate(columns):
+        square = ddot(column, column)
+        if square > 1e-290:
+            r[i, i] = length = square**0.5
+            for j in range(i + 1, len(columns)):
+                along = ddot(column, columns[j])
+                daxpy(column, columns[j], count, -along / square)
+                r[i, j] = along / length
+    return r
+
+
+@dataclass(slots=True)
 class Factor:
     """A triangle for each cell. Rows with a full covariance cannot be reduced apart, and stay whole."""
 
@@ -80,7 +104,7 @@ class Factor:
         return Factor(moved)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class System:
     """Few rows that stand for all: the columns, their derivatives if any, and last the response."""
 
@@ -112,13 +136,12 @@ def fill(out: Matrix, kernel: Kernel, values: list[Any], block: Block, is_comple
     """Write the weighted columns, derivatives and response of a block into the rows of ``out``."""
     target = out.view(complex) if is_complex else out
     offset = values.pop(kernel.size)
-    for row, value in zip(target, values, strict=False):
-        row[...] = value
+    for k, value in enumerate(values):
+        target[k] = value
     out[-1] = block.y
     if kernel.has_offset:
         target[-1] -= offset
-    slopes = out[kernel.size : -1]
-    if len(slopes) and not np.isfinite(slopes.sum()):
+    if kernel.pairs and not math.isfinite((slopes := out[kernel.size : -1].ravel()).dot(slopes)):
         # x^b*log(x) at 0, or inf/inf far out on a sigmoid: where the value is finite, the limit is 0.
         slopes[~np.isfinite(slopes)] = 0.0
     if block.scale is not None:
@@ -131,7 +154,9 @@ def reduce_rows(kernel: Kernel, inputs: Callable[[Cell], Sequence[Any]], rows: R
     width, parts = kernel.size + len(kernel.pairs) + 1, 1 + rows.is_complex
     size = block_rows(width) // parts
     large = len(rows.y) * width >= _LAPACK_FROM_VALUES
-    buffer = np.empty(min(size, len(rows.y)) * parts * width)
+    buffer = np.empty(min(size, len(rows.y)) * parts * width + 8)
+    # Vector instructions run at half speed across the edges of cache lines.
+    buffer = buffer[-buffer.ctypes.data % 64 // 8 :] if large else buffer
     pending: dict[Cell, list[Matrix]] = defaultdict(list)
     for block in rows.blocks(size):
         out = buffer[: len(block.y) * width].reshape(width, -1)
@@ -139,7 +164,7 @@ def reduce_rows(kernel: Kernel, inputs: Callable[[Cell], Sequence[Any]], rows: R
         advance("rows", len(block.y) // parts)
         triangles = pending[block.cell]
         triangles.append(triangle(out.T, in_place=large))
-        if len(triangles) >= min(_PENDING_TRIANGLES, size // width):
+        if len(triangles) >= _PENDING_TRIANGLES or len(triangles) * width >= size:
             triangles[:] = [triangle(np.vstack(triangles), in_place=large)]
     return Factor({cell: t[0] if len(t) == 1 else triangle(np.vstack(t)) for cell, t in pending.items()})
 

@@ -20,7 +20,7 @@ from symfit_lin.solve.reducer import block_rows, fill, triangle
 from symfit_lin.solve.triangular import lengths
 
 _ROUNDING = 2.0**-53
-_TOLERANCE = 2e-14  # relative, in a parameter
+_TOLERANCE = 5e-14  # relative, in a parameter
 _ERROR_TOLERANCE = 2e-13  # relative, in a standard error
 _CHEAP = 500_000  # rows times operations: below this, every digit is worth having
 _OVERHEAD_ROWS = 500
@@ -38,7 +38,7 @@ def refined(problem: Problem, estimate: Estimate, rows: Rows) -> Estimate:
         size += math.sqrt(solution.totals.squares)
     # The solution is exact for a response that is off by about this much, so a parameter is off by this
     # times the length of its row of the factor.
-    error = 2 * _ROUNDING * (size + condition * residual)
+    error = _ROUNDING * (size + condition * residual)
     margins = np.abs(estimate.values) / lengths(estimate.factor, 1)
     margin = float(np.fmin.reduce(margins))
     precise_factor = condition * _ROUNDING > _ERROR_TOLERANCE / 8
@@ -46,7 +46,7 @@ def refined(problem: Problem, estimate: Estimate, rows: Rows) -> Estimate:
         allowed = _TOLERANCE * margin
         if residual > 100 * error:
             allowed = min(allowed, _ERROR_TOLERANCE * residual)
-        precise, needed = precise_factor or error > allowed * math.sqrt(n), error > allowed
+        precise, needed = precise_factor or error > 2 * allowed * math.sqrt(n), error > allowed
     else:
         precise = precise_factor = condition > _ILL_CONDITIONED
         visible = error > 1e-3 * residual / math.sqrt(n)
@@ -54,31 +54,36 @@ def refined(problem: Problem, estimate: Estimate, rows: Rows) -> Estimate:
     precise = precise and not rows.is_complex
     if not (precise or needed):
         return estimate
+    is_same_factor = not (precise and precise_factor) and not problem.plan.is_rewritten
     if precise and precise_factor:
         solution = _with_precise_factor(kernel, solution, rows)
-    solution = _corrected(kernel, solution, rows, precise, _ROUNDING * margin)
-    return problem.estimate(solution) if math.isfinite(solution.rss) else estimate
+    # Rounding in the gradient counts only where it meets both large residuals and ill conditioning.
+    plain_gradient = _ROUNDING * condition * residual < 0.1 * _TOLERANCE * margin * math.sqrt(n)
+    high, low, rss = _corrected(kernel, solution, rows, precise, plain_gradient, _ROUNDING * margin)
+    if not math.isfinite(rss):
+        return estimate
+    solution.theta, solution.theta_low, solution.rss = high, low, rss
+    return problem.estimate(solution, estimate.factor if is_same_factor else None)
 
 
-def _corrected(kernel: Kernel, solution: Solution, rows: Rows, precise: bool, enough: float) -> Solution:
-    high, low, last = solution.theta, np.zeros(len(solution.theta)), math.inf
-    for step_count in range(_MOST_STEPS):
+def _corrected(
+    kernel: Kernel, solution: Solution, rows: Rows, precise: bool, plain_gradient: bool, enough: float
+) -> tuple[Any, Any, float]:
+    """The two parts of the coefficients, and the RSS. Steps stop once less than ``enough`` is left."""
+    high, low, last = solution.theta, None, math.inf
+    for _ in range(_MOST_STEPS):
         if precise:
-            gradient, squares = _precise_gradient(kernel, solution, DD(high, low), rows)
+            gradient, squares = _precise_gradient(kernel, solution, high, low, rows, plain_gradient)
         else:
             gradient, squares = _gradient(kernel, solution, rows)
         step = gradient.dot(solution.factor)
-        length = math.sqrt(step.dot(step))
-        correction = solution.factor.dot(step)
-        if step_count:
-            total = DD(high, low) + correction
-            high, low = total.hi, total.lo
-        else:
-            low = (high - (high := high + correction)) + correction
+        length, correction = math.sqrt(step.dot(step)), solution.factor.dot(step)
+        correction = correction if low is None else correction + low
+        low = (high - (high := high + correction)) + correction
         if not precise or not enough < 4 * _ROUNDING * solution.condition * length or length > last / 2:
             break
         last = length
-    return replace(solution, theta=high, theta_low=low, rss=max(squares - length * length, 0.0))
+    return high, low, max(squares - length * length, 0.0)
 
 
 def _blocks(kernel: Kernel, solution: Solution, rows: Rows) -> Iterator[tuple[Block, Any]]:
@@ -110,17 +115,23 @@ def _precise_columns(kernel: Kernel, solution: Solution, block: Block) -> DD:
     return out if block.scale is None else out * block.scale
 
 
-def _precise_gradient(kernel: Kernel, solution: Solution, c: DD, rows: Rows) -> tuple[Any, float]:
-    parts, squares = [], 0.0
+def _precise_gradient(
+    kernel: Kernel, solution: Solution, high: Any, low: Any, rows: Rows, is_plain: bool
+) -> tuple[Any, float]:
+    """``is_plain`` takes only the residuals in double-double."""
+    gradient, squares = DD(*np.zeros((2, len(high)))), 0.0
     for block, own in _blocks(kernel, solution, rows):
-        out = _precise_columns(kernel, solution, block)
-        weights = DD(np.append(-c.hi[own], 1.0), np.append(-c.lo[own], 0.0))
-        residuals = (out * weights[:, None]).sum(0)
-        parts.append(DD(*np.zeros((2, len(c.hi)))))
-        parts[-1][own] = (out[:-1] * residuals).sum(1)
+        out, weights = _precise_columns(kernel, solution, block), np.ones(kernel.size + 1)
+        weights[:-1] = -high[own]
+        residuals = out.dot(weights)
+        if low is not None:
+            residuals = residuals - low[own].dot(out.hi[:-1])
+        if is_plain:
+            gradient.hi[own] += out.hi[:-1].dot(residuals.hi)
+        else:
+            gradient[own] = gradient[own] + (out[:-1] * residuals).sum(1)
         squares += float(residuals.hi.dot(residuals.hi))
-        parts = [sum(parts[1:], parts[0])]
-    return parts[0].hi, squares
+    return gradient.hi, squares
 
 
 def _with_precise_factor(kernel: Kernel, solution: Solution, rows: Rows) -> Solution:

@@ -23,6 +23,22 @@ def canonical(problem: Problem, batch: Batch, q: Array) -> Array:
     return _Symmetries(problem, batch).apply(q)
 
 
+def _periods(problem: Problem, q: list[Any]) -> dict[int, Any]:
+    """For each phase, the longest period that it has in any of its waves."""
+    periods: dict[int, Any] = {}
+    for j, program in problem.plan.roles.phases:
+        periods[j] = np.fmax(periods.get(j, 0.0), program(*q, *problem.fixed)[0])
+    return periods
+
+
+def wrap_phases(problem: Problem, q: list[Any], wishes: list[Wish]) -> list[Any]:
+    """The nonlinear parameters with each phase moved by whole periods to its start, or else to zero."""
+    moved = list(q)
+    for j, period in _periods(problem, q).items():
+        moved[j] = q[j] + period * whole_periods(q[j], period, wishes[j])
+    return moved
+
+
 class _Symmetries:
     def __init__(self, problem: Problem, batch: Batch) -> None:
         self.problem, self.batch, self.roles = problem, batch, problem.plan.roles
@@ -96,18 +112,8 @@ class _Symmetries:
         smaller = np.abs(new[:, searched]).sum(1) < np.abs(old[:, searched]).sum(1) * (1 - 1e-12)
         return np.asarray(np.where(flipped.any(1), first, smaller))
 
-    def _periods(self, q: Array) -> dict[int, Array]:
-        """For each phase, the longest period that it has in any of its waves."""
-        periods: dict[int, Array] = {}
-        for j, program in self.roles.phases:
-            periods[j] = np.fmax(periods.get(j, 0.0), program(*q.T, *self.problem.fixed)[0])
-        return periods
-
     def _wrapped(self, q: Array) -> Array:
-        new = q.copy()
-        for j, period in self._periods(q).items():
-            new[:, j] += period * whole_periods(q[:, j], period, self.wishes[j])
-        return new
+        return np.column_stack(wrap_phases(self.problem, list(q.T), self.wishes))
 
     def _moves(self) -> Iterator[_Move]:
         roles = self.roles
@@ -136,7 +142,7 @@ class _Symmetries:
         def change(q: Array) -> Array:
             new = q * [-1.0 if j in flipped else 1.0 for j in range(q.shape[1])]
             for j in shifted:
-                new[:, j] += self._periods(q)[j] / 2
+                new[:, j] += _periods(self.problem, list(q.T))[j] / 2
             return new
 
         return change

@@ -14,7 +14,7 @@ _NEGLIGIBLE = 1e-8  # an entry of a unit null vector that is only rounding
 _ALL_NOISE = 0.1
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Answer:
     """``x`` minimises ``|A x - y|``. ``factor @ factor.T`` is the inverse of ``A.T @ A`` in the directions
     that the data determine, and the columns of ``null`` span the others. ``scale`` holds the lengths of
