@@ -32,7 +32,7 @@ class Binder:
     def _chosen(self, name: str, column: Any) -> Hashable:
         labels = self.table.labels
         if not isinstance(column, int | np.integer):
-            return self.require(str(column), f"to bind to {name}")
+            return self.require(str(column), f"to bind to {name}", name)
         if 1 <= column <= len(labels):
             return labels[column - 1]
         raise DataError(
@@ -60,7 +60,8 @@ class Binder:
         ]
         return matches[0] if len(matches) == 1 else None
 
-    def require(self, name: str, purpose: str) -> Hashable:
+    def require(self, name: str, purpose: str, alias: str | None = None) -> Hashable:
+        """``alias`` is what the formula calls the column, if that is not its name."""
         label = self.find(name)
         label = self.near(name) if label is None else label
         if label is not None:
@@ -68,8 +69,10 @@ class Binder:
         close = difflib.get_close_matches(name, self.table.names, 1)
         hint = f" Did you mean {close[0]!r}?" if close else ""
         raise DataError(
-            f"There is no column {name!r} {purpose}.{hint} {self.table.listing()} To bind a name to a column, "
-            f"pass columns={{{name!r}: 2}} with its name or position (-c {name}=2 on the command line)."
+            f"There is no column {name!r} {purpose}.{hint} {self.table.listing()} To bind a name to a "
+            "column, "
+            f"pass columns={{{alias or name!r}: 2}} with its name or position (-c {alias or name}=2 on the "
+            "command line)."
         )
 
     def variables(self, names: Sequence[str], taken: Collection[Hashable]) -> dict[str, Hashable]:
@@ -81,7 +84,8 @@ class Binder:
         if not found:
             return near
         self.notes += [
-            f"{name} is fitted as a parameter, though the column {title(label)!r} has nearly its name. If you "
+            f"{name} is fitted as a parameter, though the column {title(label)!r} has nearly its name. "
+            "If you "
             f"meant the column, spell it so in the formula, or pass columns={{{name!r}: {label!r}}}."
             for name, label in near.items()
         ]

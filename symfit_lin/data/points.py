@@ -1,5 +1,7 @@
 """Reads the points at which a model is evaluated, the way its fit read the data."""
 
+import datetime
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,9 +13,11 @@ from symfit_lin.data.binding import Binder
 from symfit_lin.data.dataset import Encoding
 from symfit_lin.data.reader import Reader
 from symfit_lin.data.rows import Cell, floats
-from symfit_lin.data.table import as_table, bare_table
-from symfit_lin.data.units import convert
+from symfit_lin.data.table import as_table, bare_table, is_missing, naive
+from symfit_lin.data.units import convert, seconds_in
 from symfit_lin.errors import DataError
+
+_MOMENT = re.compile(r"\d{4}-\d\d(-\d\d([T ][\d:.]+(?P<zone>Z|[+-][\d:]+)?)?)?")
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,8 @@ def read_points(
     columns: Mapping[str, Any] | None = None,
 ) -> Points:
     names = list(dict.fromkeys([*variables, *keys]))
-    table = as_table(data)
+    is_moment = isinstance(data, str) and encoding and encoding.dates and _MOMENT.fullmatch(data)
+    table = None if is_moment else as_table(data)
     if table is None and keys and len(names) > 1 and not isinstance(data, tuple):
         raise DataError(f"The model needs the columns {', '.join(names)}. Pass a table, such as a dict.")
     table = table or bare_table(data, len(names))
@@ -56,23 +61,44 @@ def read_points(
         origin=reader.earliest(labels[v] for v in variables), dates=tuple(variables)
     )
     x = [_variable(name, labels[name], reader, encoding) for name in variables]
+    shapes = {shape for shape in reader.given_shapes if shape}
+    shape = shapes.pop() if len(shapes) == 1 else reader.shape
     if not keys:
-        return Points(x, reader.shape)
-    return Points(x, reader.shape, *reader.groups([labels[key] for key in keys]))
+        return Points(x, shape)
+    return Points(x, shape, *reader.groups([labels[key] for key in keys]))
+
+
+def _moment(value: Any) -> np.datetime64:
+    if is_missing(value):
+        return np.datetime64("NaT", "s")
+    if isinstance(value, datetime.date):
+        return np.datetime64(naive(value))
+    match = _MOMENT.fullmatch(value)
+    if not match:
+        raise ValueError(value)
+    return np.datetime64(naive(datetime.datetime.fromisoformat(value)) if match["zone"] else value)
 
 
 def _variable(name: str, label: Any, reader: Reader, encoding: Encoding) -> Any:
     array = reader.arrays[label]
     if name in encoding.dates and array.dtype.kind in "UO":
         try:
-            reader.arrays[label] = array = array.astype("M8")
-        except (ValueError, TypeError):
+            reader.arrays[label] = array = np.array([_moment(value) for value in array.tolist()], "M8")
+        except (ValueError, TypeError, OverflowError):
             raise DataError(f"{name} must hold date-times, such as '2024-05-31T12:00', or numbers.") from None
     if array.dtype.kind == "M" and name not in encoding.dates:
         raise DataError(f"{name} holds date-times, but the model was fitted to numbers. Pass numbers.")
+    if array.dtype.kind == "m" and name in encoding.units:
+        raise DataError(
+            f"{name} holds durations, but the model was fitted in {encoding.units[name]}. "
+            "Pass a quantity, or "
+            "numbers in that unit."
+        )
     values = floats(reader.numbers(label, encoding.origin, encoding.time_unit)[:])
     if values.dtype.kind == "c":
         raise DataError(f"The variable {name} is complex. Pass real values, and write 1j in the formula.")
     if reader.units[label] is not None and name in encoding.units:
         return convert(values, reader.units[label], encoding.units[name], name)
+    if reader.units[label] is not None and name in encoding.dates and encoding.origin is not None:
+        return convert(values, reader.units[label], "s", name) / seconds_in(encoding.time_unit)
     return values

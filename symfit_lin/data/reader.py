@@ -1,5 +1,6 @@
 """Reads a table's columns as flat arrays of one length: numbers, or labels of groups."""
 
+import math
 from collections.abc import Hashable, Iterable, Sequence
 from functools import partial
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfit_lin.data.rows import Cell, Column, Derived
-from symfit_lin.data.table import Table, is_missing, title, to_array
+from symfit_lin.data.table import Argument, Table, is_missing, title, to_array
 from symfit_lin.data.units import count_time
 from symfit_lin.errors import DataError
 
@@ -29,6 +30,7 @@ class Reader:
                 )
             self.arrays[label], self.units[label] = to_array(table.columns[label], title(label))
         self._check_indexes()
+        self.given_shapes = [array.shape for array in self.arrays.values()]
         self.shape = self._common_shape()
         self.length = 1
         for size in self.shape:
@@ -57,6 +59,8 @@ class Reader:
                 shape, first = own, label
             elif array.ndim and own != shape:
                 hint = " For many curves at once, use fit_many." if max(len(own), len(shape)) > 1 else ""
+                if label == Argument("sigma") and own == shape * 2:
+                    hint = " Pass a covariance matrix as y_covariance."
                 raise DataError(
                     f"{title(first)} has shape {self.arrays[first].shape} but {title(label)} has shape "
                     f"{array.shape}. They must have one value each for every row.{hint}"
@@ -76,9 +80,7 @@ class Reader:
             return array
         if kind in "mM":
             return Derived(partial(count_time, origin=origin, time_unit=time_unit), (array,))
-        odd = [
-            i for i, value in enumerate(array) if not is_missing(value) and not isinstance(value, int | float)
-        ]
+        odd = [i for i, value in enumerate(array) if not is_missing(value) and not _is_number(value)]
         row = next((i for i in odd if not _looks_numeric(array[i])), odd[0] if odd else None)
         if row is None:
             return np.array([np.nan if is_missing(value) else value for value in array], float)
@@ -93,7 +95,7 @@ class Reader:
         """Each row's position in the list of cells, or -1 if one of its labels is missing."""
         codes, cells = np.zeros(self.length, np.int32), [tuple[Hashable, ...]()]
         for label in labels:
-            own, levels = _factorize(self.arrays[label], title(label))
+            own, levels = _factorize(self._labels(label), title(label))
             if len(cells) == 1 and not cells[0]:
                 codes, cells = own, [(level,) for level in levels]
                 continue
@@ -106,11 +108,23 @@ class Reader:
             codes[present] = inverse
         return codes, tuple(cells)
 
+    def _labels(self, label: Hashable) -> NDArray[Any]:
+        """Nullable integers and booleans are read as floats, which would merge long identifiers."""
+        column = self.table.columns[label]
+        dtype = getattr(column, "dtype", None)
+        if hasattr(dtype, "na_value") and getattr(dtype, "kind", "O") in "iub":
+            return np.asarray(column.astype(object))
+        return self.arrays[label]
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and _looks_numeric(value)
+
 
 def _looks_numeric(value: Any) -> bool:
     try:
         float(value)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         return False
     return True
 
@@ -138,6 +152,9 @@ def _factorize(array: NDArray[Any], what: str) -> tuple[NDArray[Any], list[Hasha
         codes[start : start + len(piece)] = np.array(own, np.int32)[inverse]
     levels = [_level(value) for value in seen]
     named = {level: code for code, level in enumerate(dict.fromkeys(v for v in levels if v is not None))}
+    for level in named:
+        if not isinstance(level, str) and str(level) in named:
+            raise DataError(f"{what} holds both {level} and {str(level)!r}. Make it all text or all numbers.")
     return np.array([named.get(level, -1) for level in levels], np.int32)[codes], list(named)
 
 
@@ -150,6 +167,8 @@ def _level(value: Any) -> Hashable | None:
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, float) and value.is_integer():
         return int(value)
+    if isinstance(value, float) and math.isinf(value):
+        return str(value)
     if isinstance(value, bytes):
         return value.decode(errors="replace")
     return value if isinstance(value, int | float | str | None) else str(value)

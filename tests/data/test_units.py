@@ -1,0 +1,91 @@
+import astropy.units as u
+import numpy as np
+import pint
+import pytest
+from astropy.time import Time, TimeDelta
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from symfit_lin import DataError, FitResult, fit
+
+X = np.arange(4.0)
+Y = 1 + 2 * X
+
+
+@pytest.fixture(scope="module", params=["pint", "astropy"])
+def quantity(request):
+    return pint.UnitRegistry().Quantity if request.param == "pint" else u.Quantity
+
+
+def test_quantities_are_fitted_in_the_units_they_come_in(quantity):
+    result = fit("a + b*x", quantity(X, "ms"), quantity(Y, "km"))
+    assert result.params == pytest.approx({"a": 1, "b": 2})
+    for opened in (result, FitResult.from_json(result.to_json())):
+        assert opened.predict(quantity(1.0, "s")) == pytest.approx(2001)
+        assert opened.predict(1.0) == pytest.approx(3)
+    with pytest.raises(DataError, match="cannot be converted"):
+        result.predict(quantity(1.0, "kg"))
+
+
+def test_errors_in_another_unit_are_converted(quantity):
+    y = quantity(Y, "m")
+    for errors in (
+        {"sigma": quantity(50.0, "cm")},
+        {"sigma": quantity(np.full(4, 500), "mm")},
+        {"sigma": 0.5},
+        {"y_covariance": quantity(2500 * np.eye(4), "cm**2")},
+        {"weights": quantity(np.full(4, 1 / 2500), "cm**-2"), "absolute_sigma": True},
+    ):
+        assert fit("c", X, y, **errors).stderr["c"] == pytest.approx(0.25), errors
+    table = {"y": y, "err": quantity(np.full(4, 50.0), "cm")}
+    assert fit("y = c", table, sigma="err").stderr["c"] == pytest.approx(0.25)
+
+
+def test_the_scatter_of_a_prediction_band_is_converted(quantity):
+    result = fit("c", X, quantity(Y, "m"), sigma=0.5)
+    for scatter in ({"sigma": quantity(50.0, "cm")}, {"weights": quantity(1 / 2500, "cm**-2")}):
+        upper = result.band([0.0], kind="prediction", **scatter)[1]
+        assert_allclose(upper, 4 + stats.norm.ppf(0.975) * np.hypot(0.5, 0.25))
+
+
+def test_errors_that_cannot_be_converted_are_refused(quantity):
+    with pytest.raises(DataError, match="cannot be converted"):
+        fit("c", X, quantity(Y, "m"), sigma=quantity(1.0, "s"))
+    with pytest.raises(DataError, match="no unit"):
+        fit("c", X, Y, sigma=quantity(1.0, "cm"))
+    with pytest.raises(DataError, match="formula of a column"):
+        fit("y = c", {"y": quantity(Y, "m"), "err": quantity(Y, "cm")}, sigma="2*err")
+    with pytest.raises(DataError, match="list of quantities"):
+        fit("c", X, [quantity(value, "m") for value in Y])
+
+
+def test_an_error_in_temperature_is_a_step():
+    quantity = pint.UnitRegistry().Quantity
+    for y, sigma, error in (("degC", "K", 0.5), ("K", "degC", 0.5), ("degF", "degC", 0.9)):
+        result = fit("c", X, quantity(Y, y), sigma=quantity(1.0, sigma))
+        assert result.stderr["c"] == pytest.approx(error)
+        upper = result.band([0.0], kind="prediction", sigma=quantity(1.0, sigma))[1]
+        assert_allclose(upper, 4 + stats.norm.ppf(0.975) * error * 5**0.5)
+
+
+def test_an_error_in_magnitudes_is_a_step():
+    assert fit("c", X, Y * u.ABmag, sigma=500 * u.mmag).stderr["c"] == pytest.approx(0.25)
+
+
+def test_astropy_times_are_dates_and_durations():
+    moments = Time("2020-01-01") + X * u.day
+    assert fit("a + b*x", moments, Y, time_unit="d").params == pytest.approx({"a": 1, "b": 2})
+    assert fit("a + b*x", TimeDelta(X * u.day), Y, time_unit="h").params == pytest.approx(
+        {"a": 1, "b": 2 / 24}
+    )
+
+
+def test_a_quantity_of_time_is_converted_for_a_fit_to_dates(quantity):
+    result = fit("a + b*x", np.datetime64("2020-01-01") + np.arange(4), Y, time_unit="d")
+    assert result.predict(quantity(48.0, "hour")) == pytest.approx(5)
+
+
+def test_a_duration_is_converted_for_a_fit_to_quantities(quantity):
+    result = fit("a + b*x", quantity(X, "hour"), Y)
+    with pytest.raises(DataError, match="quantity"):
+        result.predict(np.timedelta64(2, "h"))
