@@ -9,6 +9,7 @@ import numpy as np
 from symfit_lin.data.rows import floats
 from symfit_lin.errors import DataError, FitError
 from symfit_lin.estimation import estimate
+from symfit_lin.output.explanation import with_values
 from symfit_lin.result import FitResult
 
 
@@ -64,21 +65,26 @@ def _check_comparable(first: FitResult, other: FitResult, number: int) -> None:
     a, b = first._record.statistics, other._record.statistics
     if b.loss != "linear":
         raise FitError(
-            f"Fit {number} has a robust loss, for which the criteria and the F test do not hold. Compare least-squares fits."
+            f"Fit {number} has a robust loss, for which the criteria and the F test do not hold. "
+            "Compare least-squares fits."
         )
     same = a.n == b.n and math.isclose(a.log_scale, b.log_scale, rel_tol=1e-9, abs_tol=1e-9 * a.n)
     same = same and all(
         math.isclose(*pair, rel_tol=1e-9) for pair in ((a.spread, b.spread), (a.squares, b.squares))
     )
     y = _response(first), _response(other)
-    if not same or (y[0] is not None and y[1] is not None and not np.array_equal(*map(np.sort, y))):
+    if not same or (
+        y[0] is not None and y[1] is not None and not np.array_equal(np.sort(y[0]), np.sort(y[1]))
+    ):
         difference = f"{a.n} and {b.n} values" if a.n != b.n else "other values or other errors"
         raise DataError(
-            f"Fits 1 and {number} are to different data ({difference}). Fit the same rows of the same response, with the same errors."
+            f"Fits 1 and {number} are to different data ({difference}). "
+            "Fit the same rows of the same response, with the same errors."
         )
     if a.is_absolute != b.is_absolute:
         raise FitError(
-            f"Only one of fits 1 and {number} takes its errors as absolute. Give both the same absolute_sigma."
+            f"Only one of fits 1 and {number} takes its errors as absolute. "
+            "Give both the same absolute_sigma."
         )
 
 
@@ -86,13 +92,37 @@ def _is_nested(small: FitResult, large: FitResult) -> bool:
     """Whether the larger model can give the smaller one's curve, which a fit to that curve shows."""
     dataset, y = large._record.dataset, (_response(small), _response(large))
     if dataset is None or y[0] is None or not np.array_equal(*y):
-        forms = [result.model._specification.resolved.analysis.form for result in (small, large)]
-        are_linear = small.model.is_linear and large.model.is_linear and forms[0].offset == forms[1].offset
-        return are_linear and set(small.model.basis) <= set(large.model.basis)
+        return _has_the_columns_of(small, large)
     curve = np.zeros(len(dataset.rows.y), y[1].dtype)
     curve[dataset.rows.kept()] = small.fitted.ravel()[small._record.rows("An F test").kept()]
     try:
         outcome = estimate(large.model._specification, replace(dataset, rows=replace(dataset.rows, y=curve)))
     except FitError:
         return False
-    return outcome.estimate.solution.rss <= 1e-21 * large._record.statistics.squares
+    # What is left must be nothing beside the noise, or else no more than rounding.
+    statistics = large._record.statistics
+    negligible = 1e-10 * large.reduced_chi_square + 1e-21 * statistics.spread + 1e-28 * statistics.squares
+    return outcome.estimate.solution.rss <= negligible
+
+
+def _has_the_columns_of(small: FitResult, large: FitResult) -> bool:
+    """The nesting that the formulas alone show: a free linear model with all the terms of the smaller."""
+
+    def terms(result: FitResult) -> set[tuple[Any, str | None]]:
+        analysis = result.model._specification.resolved.analysis
+        groups = [None if k is None else analysis.index_columns[k] for k in analysis.plan.kernel.column_keys]
+        return set(zip(result.model.basis, groups, strict=True))
+
+    def offset(result: FitResult) -> Any:
+        resolved = result.model._specification.resolved
+        return with_values(resolved.analysis.form.offset, resolved.fixed)
+
+    if small.searched or large.searched or large.model._specification.resolved.is_bounded:
+        return False
+    available = terms(large) | {(column, None) for column in large.model.basis}
+    return (
+        terms(small) <= available
+        and offset(small) == offset(large)
+        and small._record.encoding.labels.items() <= large._record.encoding.labels.items()
+        and set(small.model._specification.functions) <= set(large.model._specification.functions)
+    )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 from symfit_lin.analysis.specification import Specification, flat_names
 from symfit_lin.errors import FitError, warn
@@ -37,11 +38,25 @@ def profile_intervals(
             continue
         step = half if math.isfinite(half) else 1e-3 * abs(best) or 1e-3
         lower, upper = (
-            profile_limit(_excess(specification, record, name, allowed), best, side * step, float(bound))
+            profile_limit(
+                _excess(specification, record, name, allowed),
+                best,
+                side * step,
+                float(bound),
+                is_smooth=math.isfinite(half),
+            )
             for side, bound in zip((-1, 1), bounds[name], strict=True)
         )
         intervals[name] = (lower, upper)
     return intervals
+
+
+def _holding(specification: Specification, name: str, value: float) -> Specification:
+    """Fixing a coefficient would take its column from a polynomial, which could then not be centred."""
+    analysis = specification.resolved.analysis
+    if analysis.plan.shifts and analysis.kinds.get(name) == "linear":
+        return replace(specification, bounds=(*specification.bounds, (name, (value, value))))
+    return specification.fixing(name, value)
 
 
 def _excess(
@@ -57,7 +72,7 @@ def _excess(
         inward = [v for v in visited if abs(v - best[name]) <= abs(value - best[name])]
         near = visited[min(inward, key=lambda v: abs(v - value))] | {name: value}
         try:
-            outcome = estimate(specification.fixing(name, value), dataset, near=near)
+            outcome = estimate(_holding(specification, name, value), dataset, near=near)
         except FitError:
             return math.inf
         visited[value] = near | dict(zip(outcome.names, outcome.estimate.values.tolist(), strict=True))

@@ -44,7 +44,8 @@ def derive(
         if name not in known:
             raise FormulaError(
                 f"{name} is no parameter of this fit.\n{formula.underline(formula.span(name))}\n"
-                f"Use {', '.join(list(known)[:40])}, and numbers. For the curve at some point, use predict or band."
+                f"Use {', '.join(list(known)[:40])}, and numbers. For the curve at some point, use predict "
+                "or band."
             )
     expression, symbols = formula.expression(names, call_classes(functions)), [Symbol(name) for name in names]
     program = Program(symbols, [expression, *(derivative(expression, symbol) for symbol in symbols)])
@@ -61,6 +62,7 @@ def derive(
     cancels = np.abs(gradient[0]) @ np.nan_to_num(uncertainty.errors(), posinf=0.0) > 1e6 * error
     if cancels and rounding > max(0.01 * error, 1e-9 * abs(value)) and error > 0:
         warn(
-            f"{text} is a small difference of large terms, and rounding may shift it by {rounding:.1g}. Use predict and band for the curve, or move the variable's origin into the data."
+            f"{text} is a small difference of large terms, and rounding may shift it by {rounding:.1g}. "
+            "Use predict and band for the curve, or move the variable's origin into the data."
         )
     return Derived(text, float(value), error)

@@ -15,7 +15,7 @@ from symfit_lin.inference.uncertainty import Uncertainty
 from symfit_lin.solve.curve import Curve
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Record:
     """``uncertainty`` is that of the user's parameters, and ``curve_uncertainty`` that of the curve's own
     unknowns, whose columns have the ``lengths``. ``dataset`` is None if the data were never in memory."""
@@ -38,15 +38,20 @@ class Record:
     def rows(self, purpose: str) -> Rows:
         if self.dataset is None:
             raise DataError(
-                f"{purpose} needs the data, which this result does not hold: they were streamed, or not saved with it. "
+                f"{purpose} needs the data, which this result does not hold: they were streamed, or not "
+                "saved with it. "
                 "Use predict on the data, or fit them in memory."
             )
         return self.dataset.unchanged_rows()
 
     @property
+    @np.errstate(all="ignore")
     def condition_number(self) -> float:
         inner = self.curve_uncertainty
         if inner.null.size or not inner.factor.size:
             return np.inf if inner.null.size else 1.0
-        sizes = np.linalg.svd(inner.factor * self.lengths[:, None], compute_uv=False)
+        scaled = inner.factor * self.lengths[:, None]
+        if not np.isfinite(scaled).all():
+            return np.inf
+        sizes = np.linalg.svd(scaled, compute_uv=False)
         return float(sizes[0] / sizes[-1])

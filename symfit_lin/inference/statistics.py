@@ -9,7 +9,7 @@ import numpy as np
 from symfit_lin.errors import FitError
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Statistics:
     """``spread`` and ``squares`` are the weighted sums of squares of the response about its mean and about
     zero, ``log_scale`` the sum of the logarithms of 1/σ, and
@@ -39,7 +39,8 @@ class Statistics:
 
     @property
     def r_squared(self) -> float:
-        return 1 - self.rss / self.spread if self.spread > 0 else math.nan
+        # The rounding of its mean leaves a constant response a trace of spread.
+        return 1 - self.rss / self.spread if self.spread > 1e-30 * self.squares else math.nan
 
     @property
     def deviance(self) -> float:
@@ -72,7 +73,8 @@ class Statistics:
 
     @property
     def has_equal_weights(self) -> bool:
-        return abs(2 * self.log_scale / self.n - math.log(self.mean_weight)) < 1e-9
+        """The geometric mean of the weights equals their mean only then."""
+        return self.mean_weight > 0 and abs(2 * self.log_scale / self.n - math.log(self.mean_weight)) < 1e-9
 
     def multiplier(self, level: float) -> float:
         """Half the width of an interval in standard errors: normal if the errors are absolute, else t."""

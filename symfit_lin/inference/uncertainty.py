@@ -13,7 +13,7 @@ from symfit_lin.solve.triangular import lengths
 _CANCELLED = 1e-6
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Uncertainty:
     """The covariance is ``variance * factor @ factor.T``, and infinite along the columns of ``null``."""
 
@@ -21,17 +21,17 @@ class Uncertainty:
     null: Matrix
     variance: float
 
-    def carried(self, jacobian: Matrix) -> "Uncertainty":
-        """That of some functions of the estimates, which have these derivatives."""
+    def carried(self, jacobian: Matrix, rounding: Any = 0.0) -> "Uncertainty":
+        """That of some functions of the estimates, which have these derivatives up to ``rounding``."""
         null = jacobian @ self.null
-        null[lengths(null, 1) <= _CANCELLED * (np.abs(jacobian) @ lengths(self.null, 1))] = 0.0
+        null[lengths(null, 1) <= (_CANCELLED * np.abs(jacobian) + rounding) @ lengths(self.null, 1)] = 0.0
         return Uncertainty(jacobian @ self.factor, null, self.variance)
 
     def errors(self) -> NDArray[Any]:
         errors = lengths(self.factor, 1) * math.sqrt(self.variance)
         if self.null.size or not math.isfinite(errors.sum()):
             errors[self.null.any(1) | np.isnan(errors)] = np.inf
-        return errors
+        return np.asarray(errors)
 
     def correlation(self) -> Matrix:
         """NaN beside an undetermined estimate, and 0 beside one that constraints leave no freedom."""
@@ -51,7 +51,7 @@ def with_singular_rows(factor: Matrix, null: Matrix, variance: float) -> Uncerta
     """A row that is not finite, as for the phase of a wave with no amplitude, becomes undetermined."""
     if math.isfinite(factor.sum() + null.sum()):
         return Uncertainty(factor, null, variance)
-    singular = ~(np.isfinite(factor).all(1) & np.isfinite(null).all(1))
+    singular = np.asarray(~np.isfinite(np.hstack([factor, null])).all(1))
     null = np.hstack([np.where(singular[:, None], 0.0, null), np.eye(len(factor))[:, singular]])
     return Uncertainty(np.where(singular[:, None], 0.0, factor), null, variance)
 

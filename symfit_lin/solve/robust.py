@@ -116,7 +116,9 @@ class _Reweighter:
         slope = float(loss.curvature(u).mean())
         correction = 1 + rank / n * float(loss.curvature(u).var()) / slope**2
         variance = (
-            (correction / slope) ** 2 * float(np.sum((loss.weight(u) * residuals) ** 2)) / max(n - rank, 1)
+            (correction / slope) ** 2
+            * float(np.sum((loss.weight(u) * residuals) ** 2))
+            / (n - rank or math.nan)
         )
         solution = replace(
             plain,
