@@ -50,23 +50,20 @@ def solve_robust(
     """``solve`` fits some rows: near the given flat parameters, or else by a search."""
     fitter = _Reweighter(problem, rows.take(rows.kept()), solve)
     loss = LOSSES[name]
-    starts = [solve(fitter.rows, None)]
-    if problem.plan.searched and len(rows.x) == 1 and not rows.is_complex and rows.codes is None:
+    weightings = [fitter.rows]
+    if problem.plan.searched and rows.x:
         # A search by plain least squares may settle on an outlier, so one more discounts them beforehand.
-        starts.append(solve(fitter.weighted(LOSSES["cauchy"], _off_the_running_median(fitter.rows)), None))
-    # Huber's loss has one minimum, which makes it the safe way into the others.
-    ends = [fitter.settle(loss, fitter.settle(LOSSES["huber"], start, 1e-3)) for start in starts]
-    best = min(ends, key=lambda end: fitter.scale(fitter.residuals(end)))
-    return fitter.finish(loss, best)
-
-
-def _off_the_running_median(rows: Rows) -> Array:
-    from scipy.ndimage import median_filter
-
-    order, residuals = np.argsort(rows.x[0][:], kind="stable"), np.empty(len(rows.y))
-    y = rows.y[:][order]
-    residuals[order] = y - median_filter(y, footprint=[1, 1, 1, 0, 1, 1, 1], mode="mirror")
-    return residuals if rows.scale is None else residuals * rows.scale[:]
+        weightings.append(fitter.weighted(LOSSES["cauchy"], fitter.off_the_running_median()))
+    ends, failures = [], []
+    for weighting in weightings:
+        try:
+            # Huber's loss has one minimum, which makes it the safe way into the others.
+            ends.append(fitter.settle(loss, fitter.settle(LOSSES["huber"], solve(weighting, None), 1e-3)))
+        except (NotConverged, NotFinite) as failure:
+            failures.append(failure)
+    if not ends:
+        raise failures[0]
+    return fitter.finish(loss, min(ends, key=lambda end: fitter.scale(fitter.residuals(end))))
 
 
 class _Reweighter:
@@ -75,6 +72,18 @@ class _Reweighter:
         block = rows.block(slice(None))
         self.y, self.base = block.y, 1.0 if block.scale is None else block.scale
         self.floor = 1e-15 * float(np.median(np.abs(self.y * self.base))) or 1e-150
+
+    def off_the_running_median(self) -> Array:
+        """Residuals that need no model: each value less the median of its neighbours in its group."""
+        from scipy.ndimage import median_filter
+
+        rows = self.rows
+        codes = np.zeros(len(rows.y), int) if rows.codes is None else rows.codes
+        order, y = np.lexsort([*(x[:] for x in rows.x), codes]), self.y.reshape(len(rows.y), -1)
+        residuals, neighbours = np.empty(y.shape), np.array([1, 1, 1, 0, 1, 1, 1])[:, None]
+        for group in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
+            residuals[group] = y[group] - median_filter(y[group], footprint=neighbours, mode="mirror")
+        return np.asarray(residuals.ravel() * self.base)
 
     def residuals(self, estimate: Estimate) -> Array:
         s = estimate.solution

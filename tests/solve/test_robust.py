@@ -71,10 +71,10 @@ def test_gross_outliers_do_not_mislead_the_search(formula, curve, truth, size, l
 
 def test_outliers_are_discounted_in_groups_and_in_complex_data():
     run = np.arange(60) % 2
-    y = (5 + run) * np.exp(-0.8 * X) + 0.01 * NOISE + 1e3 * OUTLIERS
+    y = (5 + run) * np.exp(-0.8 * X) + 0.01 * NOISE + 1e3 * np.roll(OUTLIERS, -7)
     grouped = fit("a[run]*exp(-k*x)", {"x": X, "y": y, "run": run}, loss="cauchy")
     assert values(grouped.params) == pytest.approx((5, 6, 0.8), abs=0.03)
-    z = 4 / (1 + 0.7j * X) + 0.01 * (NOISE + 1j * NOISE[::-1]) + 1e3j * OUTLIERS
+    z = 4 / (1 + 0.7j * X) + 0.01 * (NOISE + 1j * NOISE[::-1]) + 1e3j * np.roll(OUTLIERS, -7)
     assert values(fit("R/(1 + 1j*x*tau)", X, z, loss="cauchy").params) == pytest.approx((4, 0.7), abs=0.03)
 
 
