@@ -11,6 +11,7 @@ from symfit_lin.errors import DataError, FitError
 from symfit_lin.estimation import estimate
 from symfit_lin.output.explanation import with_values
 from symfit_lin.result import FitResult
+from symfit_lin.solve.problem import NotConverged
 
 
 @np.errstate(all="ignore")
@@ -96,13 +97,17 @@ def _is_nested(small: FitResult, large: FitResult) -> bool:
     curve = np.zeros(len(dataset.rows.y), y[1].dtype)
     curve[dataset.rows.kept()] = small.fitted.ravel()[small._record.rows("An F test").kept()]
     try:
-        outcome = estimate(large.model._specification, replace(dataset, rows=replace(dataset.rows, y=curve)))
-    except FitError:
-        return False
+        data = replace(dataset, rows=replace(dataset.rows, y=curve))
+        reached = estimate(large.model._specification, data).estimate
+    except FitError as error:
+        # A curve that is only a limit of the model, as a line is of an exponential, is neared without end.
+        if not isinstance(error.__context__, NotConverged):
+            return False
+        reached = error.__context__.last
     # What is left must be nothing beside the noise, or else no more than rounding.
     statistics = large._record.statistics
-    negligible = 1e-10 * large.reduced_chi_square + 1e-21 * statistics.spread + 1e-28 * statistics.squares
-    return outcome.estimate.solution.rss <= negligible
+    negligible = 1e-6 * large.reduced_chi_square + 1e-21 * statistics.spread + 1e-28 * statistics.squares
+    return reached.solution.rss <= negligible
 
 
 def _has_the_columns_of(small: FitResult, large: FitResult) -> bool:

@@ -49,6 +49,7 @@ def test_nonlinear_models_are_tested_in_any_order():
         ("a*exp(-k*x)", {"fixed": {"k": 0.5}}, "a*exp(-k*x)"),
         ("a + b*x", {"constraints": ["a + b = 3"]}, "a + b*x"),
         ("a + b*x", {}, "a + b*x^p"),
+        ("a + b*x", {}, "a*exp(k*x) + c"),
         ("a*exp(-k*x)", {}, "a*exp(-(k*x)^p)"),
         ("a + b*x", {}, "a*(x - h)^2 + k"),
         ("a + b*x", {}, "a + b*x + c*z"),
@@ -67,6 +68,11 @@ def test_models_that_are_not_nested_get_criteria_alone(small, large):
     assert against(table) == [None, None]
     assert table["F"].isna().all()
     assert np.isfinite(table["aic"]).all()
+
+
+def test_a_limit_of_a_model_is_nested_in_it():
+    x, y = np.arange(1.0, 9), [3.1, 4.9, 7.2, 8.8, 11.3, 12.7, 15.2, 16.9]
+    assert against(compare(fit("a + b*x", x, y), fit("a*exp(k*x) + c", x, y))) == [None, 0]
 
 
 def test_a_large_offset_does_not_make_models_look_nested():
