@@ -12,7 +12,7 @@ from symfit_lin.analysis.analysed import call_classes
 from symfit_lin.analysis.kernel import Columns, Kernel
 from symfit_lin.analysis.specification import Specification, by_name, flat_names, specify
 from symfit_lin.data.dataset import Dataset, Dropped, Encoding
-from symfit_lin.data.rows import Rows
+from symfit_lin.data.rows import Rows, parts
 from symfit_lin.data.table import Table
 from symfit_lin.data.units import seconds_in
 from symfit_lin.errors import DataError, FitError
@@ -98,7 +98,8 @@ def restore(document: Any, functions: Any) -> tuple[Specification, Record]:
         )
     if document["format"] > FORMAT:
         raise DataError(
-            f"This fit is saved in format {document['format']}, but this release of symfit_lin reads formats up to "
+            f"This fit is saved in format {document['format']}, but this release of symfit_lin reads formats "
+            "up to "
             f"{FORMAT}. Upgrade to a newer symfit_lin to open it."
         )
     top = _Part(document, "")
@@ -133,14 +134,39 @@ def restore(document: Any, functions: Any) -> tuple[Specification, Record]:
         if has_data
         else None,
     )
+    if specification.functions and record.dataset is not None:
+        _check_functions(specification, record, record.dataset.rows)
     return specification, record
+
+
+def _check_functions(specification: Specification, record: Record, rows: Rows) -> None:
+    """Functions are saved by name alone, so only the residuals can show that they are the same."""
+    block, statistics = rows.block(rows.kept()), record.statistics
+    fitted = record.curve.fitted(rows)[rows.kept()]
+    size = math.nan
+    if record.is_complex or fitted.dtype.kind != "c":
+        residuals = block.y - parts(fitted.astype(rows.y[:0].dtype))
+        if rows.cholesky is not None:
+            from scipy.linalg import solve_triangular
+
+            residuals = solve_triangular(rows.cholesky, residuals, lower=True, check_finite=False)
+        elif block.scale is not None:
+            residuals = residuals * block.scale
+        size = float(np.linalg.norm(residuals))
+    if not math.isclose(size, statistics.rss**0.5, rel_tol=1e-3, abs_tol=1e-6 * statistics.squares**0.5):
+        names = ", ".join(function.name for function in specification.functions)
+        raise FitError(
+            f"With the given {names}, the model no longer has the saved residuals. Pass the functions that "
+            "it was fitted with as functions=."
+        )
 
 
 def _specification(model: _Part, functions: Any) -> Specification:
     needed, given = model.several("functions", str), by_name(functions, "functions", "callable")
     if missing := [name for name in needed if name not in given]:
         raise FitError(
-            f"The model calls the user function{'s' * (len(missing) > 1)} {', '.join(missing)}, and code is never "
+            f"The model calls the user function{'s' * (len(missing) > 1)} {', '.join(missing)}, and code is "
+            "never "
             f"saved. Open it with FitResult.from_json(text, functions={{{missing[0]!r}: ...}})."
         )
     bounds = model.part("bounds")
@@ -169,7 +195,7 @@ def _statistics(part: _Part) -> Statistics:
         for key in ("rss", "spread", "squares", "mean_weight", "variance", "robust_scale")
     }
     for key, value in sizes.items():
-        part.require(not value < 0 and (key != "mean_weight" or value > 0), key, "positive")
+        part.require(not value < 0, key, "0 or more")
     log_scale = float(part.numbers("log_scale"))
     return Statistics(
         n,

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 _MOST_ROWS_BY_DEFAULT = 100_000
+_MOST_CORRELATED_ROWS_BY_DEFAULT = 500
 
 # For other programs to read. Opening a fit computes them again from its state.
 _SUMMARY = (
@@ -41,7 +42,9 @@ def stand_ins(variables: int, nonlinear: int, constants: int) -> list[tuple[Symb
 def write_json(result: "FitResult", data: bool | None) -> str:
     record = result._record
     if data is None:
-        data = record.dataset is not None and len(record.dataset.rows.y) <= _MOST_ROWS_BY_DEFAULT
+        is_correlated = record.statistics.errors == "y_covariance"
+        most = _MOST_CORRELATED_ROWS_BY_DEFAULT if is_correlated else _MOST_ROWS_BY_DEFAULT
+        data = record.dataset is not None and len(record.dataset.rows.y) <= most
     elif data:
         record.rows("Saving the data")
     document = state_of(result.model._specification, record, data)
