@@ -4,7 +4,6 @@ import os
 import shlex
 import subprocess
 import sys
-from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -16,7 +15,7 @@ from scipy.optimize import curve_fit
 from symfit_lin import Model, read_table
 from symfit_lin.cli import main
 from symfit_lin.commands import fit as fit_command
-from symfit_lin.data.files import load_chunks
+from symfit_lin.commands import inputs
 
 LINE = "x,y\n0,1.1\n1,2.8\n2,5.2\n3,7.2\n4,9.1\n"  # the least-squares line is 1 + 2.04*x, with RSS 0.092
 REPORT = (Path(__file__).parent / "output/stored/line.txt").read_text(encoding="utf-8")
@@ -180,10 +179,13 @@ def test_by_prints_every_group_and_fails_only_if_all_do(run, fitted):
 def test_a_large_file_is_streamed_unless_the_rows_are_needed(run, monkeypatch, name):
     pd.read_csv("line.csv").to_parquet("line.parquet")
     monkeypatch.setattr(fit_command, "STREAMED_ABOVE", 10)
-    monkeypatch.setattr(fit_command, "load_chunks", partial(load_chunks, rows=2))
+    monkeypatch.setattr(inputs, "CHUNK_ROWS", 2)
     out, err = run(f"fit 'a + b*x' {name} --save fit.json")
     assert out == REPORT
     assert "streamed" in err
+    out, err = run(f"predict fit.json {name}")
+    np.testing.assert_allclose(pd.read_csv(io.StringIO(out)).predicted, 1 + 2.04 * np.arange(5))
+    assert err.count("\n") == 1
     assert "streamed" not in run(f"fit 'a + b*x' {name} --loss huber")[1]
 
 

@@ -3,16 +3,22 @@
 import json
 import os
 from argparse import Namespace
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 from symfit_lin.commands import console
-from symfit_lin.commands.inputs import column_of, columns_of, layout_of, model_options
+from symfit_lin.commands.inputs import (
+    chunk_summary,
+    chunks_of,
+    column_of,
+    columns_of,
+    layout_of,
+    model_options,
+)
 from symfit_lin.commands.outputs import check_outputs, figure_format, replacing
-from symfit_lin.data.files import Loaded, load, load_chunks
+from symfit_lin.data.files import Loaded, load
 from symfit_lin.data.files.source import opened
-from symfit_lin.data.table import Table, from_file, title
+from symfit_lin.data.table import from_file, title
 from symfit_lin.errors import FitError, warn
 from symfit_lin.fitting import fit, fit_chunks
 from symfit_lin.formula.parser import parse
@@ -88,14 +94,10 @@ def _is_streamed(arguments: Namespace) -> bool:
 
 
 def _fit_streamed(arguments: Namespace) -> FitResult:
-    layout = layout_of(arguments)
-
-    def chunks() -> Iterator[Table]:
-        return map(from_file, load_chunks(arguments.file, layout))
-
-    first = next(load_chunks(arguments.file, layout))
-    console.remark(f"{first.summary} (the first chunk; the rest is streamed)")
-    return fit_chunks(arguments.formula, chunks, **_options(arguments, first))
+    first = next(chunks_of(arguments))
+    console.remark(chunk_summary(first))
+    options = _options(arguments, first)
+    return fit_chunks(arguments.formula, lambda: map(from_file, chunks_of(arguments)), **options)
 
 
 def _fit_groups(arguments: Namespace) -> None:

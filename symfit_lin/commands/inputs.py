@@ -1,14 +1,25 @@
 """From flags to the arguments of the library."""
 
 from argparse import Namespace
+from collections.abc import Iterator
 from dataclasses import fields
 from typing import Any
 
-from symfit_lin.data.files import Layout, Loaded
+from symfit_lin.data.files import Layout, Loaded, load_chunks
+
+CHUNK_ROWS = 250_000
 
 
 def layout_of(arguments: Namespace) -> Layout:
     return Layout(**{option.name: getattr(arguments, option.name) for option in fields(Layout)})
+
+
+def chunks_of(arguments: Namespace) -> Iterator[Loaded]:
+    return load_chunks(arguments.file, layout_of(arguments), CHUNK_ROWS)
+
+
+def chunk_summary(first: Loaded) -> str:
+    return first.summary + " (the first chunk; the rest is streamed)" * (len(first.frame) == CHUNK_ROWS)
 
 
 def model_options(arguments: Namespace) -> dict[str, Any]:

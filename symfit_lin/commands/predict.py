@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from symfit_lin.commands import console
-from symfit_lin.commands.inputs import columns_of, layout_of
-from symfit_lin.data.files import Loaded, load_chunks
+from symfit_lin.commands.inputs import chunk_summary, chunks_of, columns_of
+from symfit_lin.data.files import Loaded
 from symfit_lin.data.table import from_file, title
 from symfit_lin.errors import DataError, FitError, warn
 from symfit_lin.result import FitResult
@@ -18,8 +18,9 @@ from symfit_lin.result import FitResult
 
 def run_predict(arguments: Namespace) -> None:
     result = _saved_fit(arguments.fit)
-    for number, loaded in enumerate(load_chunks(arguments.file, layout_of(arguments))):
-        console.remark(loaded.summary)
+    for number, loaded in enumerate(chunks_of(arguments)):
+        if not number:
+            console.remark(chunk_summary(loaded))
         for caution in loaded.cautions.values():
             warn(caution)
         values = result.predict(from_file(loaded), columns=columns_of(arguments, loaded))

@@ -17,7 +17,7 @@ _MOST_CYCLES = 100  # more would merge into a block of ink
 _MOST_CLEAR_CYCLES = 50
 _CYCLES_IN_DETAIL = 5
 _MOST_ERROR_BARS = 1000
-_MOST_IN_LEGEND = 12
+_MOST_TOLD_APART = 12  # series; more get neither a legend nor bands
 _MOST_VECTOR_POINTS = 5000
 _INK = "0.15"
 _ABOVE = {"loc": "lower left", "bbox_to_anchor": (0.05, 1), "borderaxespad": 0.1, "frameon": False}
@@ -109,7 +109,7 @@ class _Painter:
             ends = [scene.x.min(), scene.x.max()]
             entries.append((ax.plot(ends, ends, color=_INK, linewidth=1)[0], "observed = fitted"))
         self._label(ax, scene.y_label)
-        if len(entries) <= _MOST_IN_LEGEND and not self._is_overlay:
+        if len(entries) <= _MOST_TOLD_APART and not self._is_overlay:
             _legend(ax, entries, self._legend_place)
 
     def draw_residuals(self, ax: Any) -> None:
@@ -156,6 +156,8 @@ class _Painter:
             return [(ax.fill_between(scene.on_axis(x), lower, upper, **shade), "range of the fit")]
         width = 1.4 if cycles < _MOST_CLEAR_CYCLES // 2 else 0.7
         entries = [(ax.plot(scene.on_axis(x), y, color=colour, linewidth=width, zorder=3)[0], "fit")]
+        if len(scene.series) > _MOST_TOLD_APART:
+            return entries
         lower, upper = scene.band(series, x)
         drawn = np.isfinite(lower + upper + y)
         if drawn.any():
