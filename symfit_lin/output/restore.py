@@ -28,6 +28,11 @@ from symfit_lin.solve.robust import LOSSES
 _LEVEL = (str, int, float)
 
 
+def _is_of(value: Any, kinds: tuple[type, ...]) -> bool:
+    """To Python, but not to JSON or to numpy's indexing, true and false are integers."""
+    return bool in kinds if isinstance(value, bool) else isinstance(value, kinds)
+
+
 class _Part:
     """One JSON object, which knows its place in the document."""
 
@@ -44,7 +49,7 @@ class _Part:
 
     def get(self, key: str, *kinds: type) -> Any:
         self.require(
-            key in self.items and isinstance(self.items[key], kinds), key, f"of type {kinds[0].__name__}"
+            key in self.items and _is_of(self.items[key], kinds), key, f"of type {kinds[0].__name__}"
         )
         return self.items[key]
 
@@ -53,7 +58,7 @@ class _Part:
 
     def several(self, key: str, *kinds: type) -> tuple[Any, ...]:
         values = tuple(self.get(key, list, tuple))
-        self.require(all(isinstance(v, kinds) for v in values), key, f"a list of {kinds[0].__name__}")
+        self.require(all(_is_of(v, kinds) for v in values), key, f"a list of {kinds[0].__name__}")
         return values
 
     def mapping(self, key: str, *kinds: type) -> dict[str, Any]:

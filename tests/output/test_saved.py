@@ -264,6 +264,7 @@ def damaged(kind, path, value):
         ("dates", "state.encoding.origin", "today"),
         ("grouped", "state.curve.levels", [["A", "A"]]),
         ("grouped", "state.data.codes", [0] * 12),
+        ("grouped", "state.curve.column_keys", [False]),
         ("complex", "state.is_complex", False),
     ],
 )
@@ -277,6 +278,10 @@ def test_absurd_sizes_give_an_infinite_condition_number(lengths):
     document = json.loads(damaged("line", "state.curve.lengths", lengths))
     document["state"]["curve"]["factor"] = [[2, 0], [0, 2]]
     assert FitResult.from_json(json.dumps(document)).condition_number == np.inf
+
+
+def test_absurd_sizes_can_be_reported():
+    assert "a + b*x" in str(opened(damaged("line", "state.factor", [[5e-324, 0], [0, 1]]), "line"))
 
 
 @pytest.mark.parametrize("path", ["model.formula", "state.curve.offset"])

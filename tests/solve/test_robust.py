@@ -78,6 +78,7 @@ def test_outliers_are_discounted_in_groups_and_in_complex_data():
     assert values(fit("R/(1 + 1j*x*tau)", X, z, loss="cauchy").params) == pytest.approx((4, 0.7), abs=0.03)
 
 
+@pytest.mark.filterwarnings("ignore:Over half of the rows fit exactly")
 @pytest.mark.parametrize("loss", LOSSES)
 @pytest.mark.parametrize("size", [0, 10])
 def test_exact_data_come_back_exactly(loss, size):
@@ -86,6 +87,7 @@ def test_exact_data_come_back_exactly(loss, size):
     assert values(result.stderr).max() < 1e-9
 
 
+@pytest.mark.filterwarnings("ignore:Over half of the rows fit exactly")
 @pytest.mark.parametrize("loss", LOSSES)
 def test_data_that_are_mostly_zero_have_zero_as_their_centre(loss):
     assert fit("c", X, OUTLIERS, loss=loss).params["c"] == pytest.approx(0, abs=1e-12)
