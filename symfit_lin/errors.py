@@ -40,6 +40,12 @@ class FitWarning(UserWarning):
     """The fit has an answer, but something about it or its data needs attention."""
 
 
+def check_choice(option: str, value: object, choices: tuple[str, ...]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        listed = ", ".join(f'"{choice}"' for choice in choices[:-1])
+        raise FitError(f'{option} must be {listed} or "{choices[-1]}", not {value!r:.60}.')
+
+
 def warn(message: str) -> None:
     """Issue a FitWarning that points at the first caller outside this package."""
     frame: FrameType | None = sys._getframe()

@@ -13,7 +13,7 @@ from symfit_lin.data.dataset import Dataset, read_rows
 from symfit_lin.data.domain import check_functions, check_suits
 from symfit_lin.data.selection import Request, Selection, select, tabulate, variable_names
 from symfit_lin.data.table import Table
-from symfit_lin.errors import DataError, FitError, warn
+from symfit_lin.errors import DataError, FitError, check_choice, warn
 from symfit_lin.estimation import Outcome, estimate
 from symfit_lin.formula.parser import parse
 from symfit_lin.model import Bounds, Functions, Loss, Model
@@ -22,6 +22,8 @@ from symfit_lin.progress import Progress
 from symfit_lin.recording import record_of
 from symfit_lin.result import FitResult
 from symfit_lin.solve.robust import LOSSES
+
+_LOSS_NAMES = ("linear", *LOSSES)
 
 
 class Draft(NamedTuple):
@@ -200,14 +202,12 @@ class Bound(NamedTuple):
 
 
 def bind(draft: Draft, data: Any, request: Request, options: Options) -> Bound:
-    if options.nonlinear not in ("estimate", "raise"):
-        raise FitError(f'nonlinear must be "estimate" or "raise", not {options.nonlinear!r}.')
-    if options.loss != "linear" and not (isinstance(options.loss, str) and options.loss in LOSSES):
-        raise FitError(f"Unknown loss {options.loss!r}. Use one of linear, {', '.join(LOSSES)}.")
+    check_choice("nonlinear", options.nonlinear, ("estimate", "raise"))
+    check_choice("loss", options.loss, _LOSS_NAMES)
     if options.absolute_sigma is not None and not isinstance(options.absolute_sigma, bool | np.bool_):
         raise FitError(f"absolute_sigma must be True, False or None, not {options.absolute_sigma!r:.40}.")
     model = draft.formula if isinstance(draft.formula, Model) else None
-    if model is not None and any(draft[1:]):
+    if model is not None and any(np.size(option) for option in draft[1:] if option is not None):
         raise FitError(
             "A Model has its own variables, fixed, bounds, constraints and functions. Pass them to "
             "Model(...)."
@@ -251,7 +251,7 @@ def run(draft: Draft | Model, data: Any, request: Request, options: Options) -> 
         raise DataError(
             "y_covariance and robust losses need all rows in memory. Call .compute() on the data first."
         )
-    frame = data if is_lazy(data) and hasattr(data, "columns") else None
+    frame = data if is_lazy(data) and hasattr(data, "columns") and data.ndim == 2 else None
     return solve(bound, Cluster(table, frame, bound.selection, partial(check_suits, specification)), options)
 
 

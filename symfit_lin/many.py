@@ -11,6 +11,7 @@ from symfit_lin.batches import Batches, Fits
 from symfit_lin.data.binding import Binder
 from symfit_lin.data.cluster import cube_blocks, group_partitions, has_dates, is_lazy
 from symfit_lin.data.curves import Cube, Groups, curve_name
+from symfit_lin.data.dataset import cautions_of
 from symfit_lin.data.reader import earlier, level_order
 from symfit_lin.data.selection import Request, earliest
 from symfit_lin.data.table import Table
@@ -74,10 +75,7 @@ def fit_many(
         draft, data, Request(y, columns, sigma, weights, where, missing, time_unit, tuple(names)), options
     )
     keys = [Binder(bound.table, columns).require(name, "to part the curves by") for name in names]
-    notes = [*bound.selection.notes]
-    notes += [
-        text for label, text in bound.table.cautions.items() if label in (None, *bound.selection.numeric)
-    ]
+    notes = [*bound.selection.notes, *cautions_of(bound.table, bound.selection)]
     if any(map(is_lazy, bound.table.columns.values())):
         fits, shape, groups = (
             _by_on_dask(bound, data, keys, options) if keys else _cube_on_dask(bound, options)

@@ -57,7 +57,7 @@ def record_of(
     inner, null = Uncertainty(solution.factor, solution.null, variance), found.factor[:, :0]
     if solution.null.size:
         null = inner.carried(problem.jacobian(found.mapped, solution.layout, solution.constants)).null
-    uncertainty, values = with_singular_rows(found.factor, null, variance), found.values
+    uncertainty, values = with_singular_rows(found.factor, null, variance), found.values + 0.0
     at_bound: list[str] = []
     if resolved.is_bounded:
         _, lower, upper = problem.flat_wishes(solution.layout)
@@ -108,9 +108,19 @@ def _notes(
             solution.findings, searched, flat, [searched[j] for j in sorted(plan.roles.rough)]
         )
         told = [searched[j] for j in solution.findings.plateaus]
-    if uncertainty.null.size:
+    if uncertainty.null.size and not (solution.findings.runaways or solution.findings.stalled):
         yield from notes.undetermined_note(names, values, uncertainty, told)
     yield from notes.bound_note(at_bound)
+    if statistics.robust_scale < 1e-9 * math.sqrt(statistics.rss / statistics.n):
+        yield (
+            "Over half of the rows fit exactly, so the robust scale is zero and the errors are too small to "
+            "trust. Use the linear loss, or leave the outliers out with where=."
+        )
+    if not 1e-290 < statistics.squares < 1e290 and np.any(solution.theta[: plan.kernel.size]):
+        yield (
+            "The squares of the response are beyond the range of floating-point numbers, so the errors are "
+            "wrong. Rescale it."
+        )
     if not statistics.dof and not statistics.is_absolute:
         yield (
             "There are as many parameters as values, so nothing is left to estimate errors from. Give more "

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from symfit_lin.analysis.specification import label_of
 from symfit_lin.data.points import Points, read_points
 from symfit_lin.data.rows import floats
-from symfit_lin.errors import FitError
+from symfit_lin.errors import check_choice
 from symfit_lin.frozen import FrozenDict, read_only
 from symfit_lin.inference.bands import band
 from symfit_lin.inference.derived import Derived, derive
@@ -191,8 +191,7 @@ class FitResult:
         self, level: float = 0.95, method: Literal["wald", "profile"] = "wald"
     ) -> Mapping[str, tuple[float, float]]:
         """Each parameter's ``(lower, upper)``, from its standard error or by refitting with it held."""
-        if method not in ("wald", "profile"):
-            raise FitError(f'method must be "wald" or "profile", not {method!r}.')
+        check_choice("method", method, ("wald", "profile"))
         multiplier = self._record.statistics.multiplier(level)
         if method == "profile":
             return FrozenDict(profile_intervals(self.model._specification, self._record, multiplier))

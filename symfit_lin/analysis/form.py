@@ -79,7 +79,7 @@ def separate(
             elif rewrite and _one_index(tied, names, groups) and (inverse := invert(tied, names)):
                 rewrites.append(Rewrite(columns, inverse))
             else:
-                worst = _worst_first(tied, names, groups)
+                worst = _worst_first(tied, names, groups, rewrite)
                 reasons |= dict.fromkeys(worst[:1] if rounds < _PATIENT_ROUNDS else worst[:-1] or worst, tied)
         rounds += 1
         if len(reasons) == before:
@@ -147,13 +147,22 @@ def _one_index(tied: tuple[Expr, ...], names: list[Symbol], groups: Mapping[Symb
     return len(indexes) == 1
 
 
-def _worst_first(tied: tuple[Expr, ...], names: list[Symbol], groups: Mapping[Symbol, int]) -> list[Symbol]:
-    """First what sits inside a function or power, then what ties most coefficients, then the last named."""
-    products = [term for c in tied for term in sympy.Add.make_args(c) if not term.is_Symbol]
+def _worst_first(
+    tied: tuple[Expr, ...], names: list[Symbol], groups: Mapping[Symbol, int], rewrite: bool
+) -> list[Symbol]:
+    """First what sits inside a function or power, then what ties most coefficients, then the last named.
+
+    If products can be rewritten, an amplitude that is also a coefficient on its own is spared.
+    """
+    terms = [term for c in tied for term in sympy.Add.make_args(c)]
+    alone = {term for term in terms if term.is_Symbol} if rewrite else set()
+    products = [term for term in terms if not term.is_Symbol]
     factors = [f for product in products for f in sympy.Mul.make_args(product)]
     curved = frozenset().union(*(symbols_in(f) for f in factors if not f.is_Symbol))
     ties = Counter(p for product in products for p in symbols_in(product))
-    return sorted(names, key=lambda p: (p in curved, ties[p] > 0, p not in groups, ties[p]))[::-1]
+    return sorted(names, key=lambda p: (p in curved, ties[p] > 0, p not in groups, p not in alone, ties[p]))[
+        ::-1
+    ]
 
 
 def _agrees(form: Form, expression: Expr) -> bool:

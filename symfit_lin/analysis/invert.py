@@ -13,6 +13,8 @@ from sympy import Dummy, Expr, Symbol
 from symfit_lin.analysis.algebra import derivative, holds, name_of, symbols_in, undo
 from symfit_lin.formula.functions import call
 
+_LONGEST_CHAIN = 24  # symbols in one solution
+
 _Equation = tuple[Expr, Expr]
 
 
@@ -43,11 +45,13 @@ def invert(coefficients: Sequence[Expr], parameters: Sequence[Symbol]) -> Invers
         left = []
         for e, value in equations:
             wanted = symbols_in(e) & unknown
-            signs.append(Dummy("sign"))
             only = next(iter(wanted)) if len(wanted) == 1 else None
+            signs += [Dummy("sign")] if only is not None else []
             if only is not None and (solution := undo(e, value, only, signs[-1])) is not None:
                 solutions[only] = solution.xreplace(solutions)
                 unknown -= wanted
+                if len(symbols_in(solutions[only])) > _LONGEST_CHAIN:
+                    return None
             else:
                 left.append((e, value))
         if len(left) == len(equations):

@@ -57,9 +57,17 @@ class Specification:
 def specify(
     text: str, variables: tuple[str, ...], fixed: Any, bounds: Any, constraints: Any, functions: Any
 ) -> Specification:
-    if fixed is None and bounds is None and not constraints and functions is None:
+    constraints = (
+        (constraints,) if isinstance(constraints, str) else () if constraints is None else constraints
+    )
+    if (
+        type(constraints) is tuple
+        and not constraints
+        and fixed is None
+        and bounds is None
+        and functions is None
+    ):
         return _plain(text, variables)
-    constraints = (constraints,) if isinstance(constraints, str) else constraints or ()
     if not isinstance(constraints, Collection) or not all(isinstance(c, str) for c in constraints):
         raise FormulaError('constraints must be a list of equations, like constraints=["a + b = 1"].')
     return Specification(

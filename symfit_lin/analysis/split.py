@@ -86,7 +86,7 @@ class Splitter:
         product = factors[0]
         for factor in factors[1:]:
             if len(product) > 1 and len(product) * len(factor) > _LARGEST_EXPANSION:
-                return self._give_up(node, sympy.Tuple(*product))
+                return self._give_up(node, sympy.Tuple(*(c for f in factors[:-1] if len(f) > 1 for c in f)))
             product = _collect((a * b, f * g) for a, f in product.items() for b, g in factor.items())
         return product
 

@@ -105,7 +105,7 @@ def _aligned(columns: list[Any]) -> list[list[Any]]:
                 "An array in memory cannot be matched to the partitions of a Dask DataFrame. Make it a "
                 "column."
             )
-        if hasattr(column, "iloc") and is_lazy(column):
+        if is_lazy(column) and not isinstance(column, dask.array.Array):
             pieces.append(column.to_delayed())
             continue
         assert leader is not None

@@ -184,6 +184,20 @@ def _not_finite(values: Any) -> Any:
     return ~np.isfinite(values)
 
 
+def cautions_of(table: Table, selection: Selection, reader: Reader | None = None) -> tuple[str, ...]:
+    """What is doubtful about the columns that a fit reads."""
+    cautions = [text for label, text in table.cautions.items() if label is None or label in selection.numeric]
+    if (
+        reader
+        and selection.time_unit != "s"
+        and all(reader.arrays[k].dtype.kind not in "mM" for k in selection.numeric)
+    ):
+        cautions.append(
+            "time_unit has no effect, since no column that is fitted holds date-times or durations."
+        )
+    return tuple(dict.fromkeys(cautions))
+
+
 class _Checks:
     """Tests on the rows that are still kept."""
 
@@ -211,7 +225,7 @@ class _Checks:
 
     def drop_missing(self, columns: Mapping[Hashable, Column], codes: Any, selection: Selection) -> Dropped:
         table = self.reader.table
-        cautions = tuple(text for label, text in table.cautions.items() if label is None or label in columns)
+        cautions = cautions_of(table, selection, self.reader)
         suspects: dict[str, tuple[Column, Callable[[Any], Any]]] = {
             title(label): (c, np.isnan) for label, c in columns.items() if not all_finite(c)
         }

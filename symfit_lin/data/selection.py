@@ -12,7 +12,7 @@ from symfit_lin.data.binding import Binder
 from symfit_lin.data.reader import Reader, earlier
 from symfit_lin.data.table import Argument, Table, as_table, bare_table, title
 from symfit_lin.data.units import seconds_in
-from symfit_lin.errors import DataError, FitError, FormulaError
+from symfit_lin.errors import DataError, FormulaError, check_choice
 from symfit_lin.formula.conditions import parse_condition
 from symfit_lin.formula.parser import Formula, parse
 
@@ -204,8 +204,7 @@ def select(
 
 
 def _check(request: Request) -> None:
-    if request.missing not in ("drop", "raise"):
-        raise FitError(f'missing must be "drop" or "raise", not {request.missing!r}.')
+    check_choice("missing", request.missing, ("drop", "raise"))
     if request.sigma is not None and request.weights is not None:
         raise DataError("Both sigma and weights are given. Pass one: weights are 1/sigma^2, up to a factor.")
     seconds_in(request.time_unit)

@@ -18,7 +18,7 @@ MAX_TOWER = 8
 MAX_TERMS = 5_000
 """Terms of one sum or series, or factors of one product."""
 
-MAX_NAMES = 2_000
+MAX_NAMES = 5_000
 """Different names on one side."""
 
 MAX_DIGITS = 2_000

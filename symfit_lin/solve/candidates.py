@@ -33,7 +33,12 @@ class Candidates:
         self.count = 0
 
     def draw(
-        self, base: Array, redrawn: Collection[int], count: int, misfit: Array, peaks: Callable[[int], Array]
+        self,
+        base: Array,
+        redrawn: Collection[int],
+        count: int,
+        misfit: Array | None = None,
+        peaks: Callable[[int], Array] = lambda wave: np.zeros(0),
     ) -> Array:
         """Copies of ``base`` with some parameters drawn anew, mostly around rows of large ``misfit``."""
         self.count = count
@@ -43,7 +48,7 @@ class Candidates:
             if j not in redrawn:
                 continue
             if self.roles.pivots[j] not in pivots:
-                pivots[self.roles.pivots[j]] = self._rows(misfit)
+                pivots[self.roles.pivots[j]] = self._rows(np.ones(len(self.y)) if misfit is None else misfit)
             row, x = pivots[self.roles.pivots[j]]
             options = [(r.weight, self._follow(r, row, x, q, peaks)) for r in self.roles.recipes[j]]
             options += self._without_recipe(j, base[j], row, x)
@@ -124,25 +129,17 @@ class Candidates:
         anywhere = self._logarithmic(0.03 * cycle, max(min(sampling.highest, 300 * cycle), 2 * cycle))
         if not len(peaks):
             return anywhere
-        peak, other = (
-            peaks[(self._logarithmic(1, top + 1) - 1).astype(int)] for top in (len(peaks), min(len(peaks), 4))
+        peak, first, second = (
+            peaks[(self._logarithmic(1, min(len(peaks), most) + 1) - 1).astype(int)]
+            for most in (len(peaks), 8, 8)
         )
-        near = peak + cycle * self._sign(0.5) * self._logarithmic(0.05, 5)
-        # Powers and products of waves show as multiples, sums and differences of their frequencies.
+        near = peak + cycle * self._sign(0.5) * self._logarithmic(0.02, 5)
+        # Powers, products and modulations of waves show as multiples, sums and differences of frequencies.
+        gap = np.abs(first - second)
         related = self._mix(
-            *(
-                (1, w)
-                for w in (
-                    other / 2,
-                    other / 3,
-                    other * 2,
-                    (peak + other) / 2,
-                    abs(peak - other) / 2,
-                    abs(peak - other),
-                )
-            )
+            (2, first / 2), (1, first / 3), (1, first * 2), (2, (first + second) / 2), (2, gap / 2), (3, gap)
         )
-        return self._mix((4, peak), (2, near), (2, related), (2, anywhere))
+        return self._mix((4, peak), (2, near), (2.5, related), (1.5, anywhere))
 
     def _without_recipe(
         self, j: int, present: float, row: Array, x: list[Array]

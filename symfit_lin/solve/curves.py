@@ -48,15 +48,8 @@ def seeds_from(landscape: Landscape, known: Array, kept: Array) -> Array:
     A parameter with a finite entry in ``kept`` has that value in all of them.
     """
     candidates, count = landscape.candidates(landscape.batch(400)), len(landscape.lower)
-    misfit = np.ones(len(candidates.y))
-    drawn = [
-        candidates.draw(
-            np.full(count, np.nan), range(count), 24 * min(count, 3) ** 2, misfit, lambda _: np.zeros(0)
-        )
-    ]
-    drawn += [
-        candidates.draw(known[0], {j}, 24, misfit, lambda _: np.zeros(0)) for j in range(count) if count > 1
-    ]
+    drawn = [candidates.draw(np.full(count, np.nan), range(count), 24 * min(count, 3) ** 2)]
+    drawn += [candidates.draw(known[0], {j}, 24) for j in range(count) if count > 1]
     near = known[0] * np.geomspace(1 / 4, 4, 40)[:, None]
     seeds = [known, *drawn, near.clip(landscape.lower, landscape.upper)]
     for wave, sampling in zip(landscape.roles.waves, landscape.samplings, strict=True):

@@ -1,4 +1,9 @@
-"""Levenberg-Marquardt steps for a whole batch at once, which sort the candidates into their minima."""
+"""Levenberg-Marquardt steps for a whole batch at once, which sort the candidates into their minima.
+
+Valleys along which a sum of parameters is constant are straight in the parameters, and those along which
+a product is constant are straight in their logarithms. The two kinds of step agree to first order, so each
+member simply changes to the other kind when a step disappoints.
+"""
 
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
@@ -8,12 +13,31 @@ import numpy as np
 from symfit_lin.solve.batch import Array, Batch
 
 _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-3, 1e-14, 1e7
+_LARGEST_LOG_STEP = 3.0
+_EXACT = 1e4  # times the rounding of the response, squared
 
 
 class Descent(NamedTuple):
     q: Array
     rss: Array
     converged: Array
+
+
+class _Members(NamedTuple):
+    """Those that are still going. ``scale`` remembers each parameter's recent largest slope, so that none
+    leaps where it has gone flat."""
+
+    places: Array
+    q: Array
+    rss: Array
+    gradient: Array
+    curvature: Array
+    damping: Array
+    scale: Array
+    in_logs: Array
+
+    def take(self, index: Array) -> "_Members":
+        return _Members(*(values[index] for values in self))
 
 
 def descend(
@@ -25,51 +49,64 @@ def descend(
     tolerance: float = 1e-9,
 ) -> Descent:
     """A member stops once a full step would lower its RSS by less than ``tolerance`` of itself."""
-    free, q = list(free), q.copy()
+    free, count = list(free), len(q)
     rss, gradient, curvature = _local(batch, q, free, placed)
-    result = Descent(q.copy(), rss.copy(), np.isfinite(rss) & (not free))
-    members = np.flatnonzero(np.isfinite(rss)) if free else np.zeros(0, int)
-    state = [a[members] for a in (q, rss, gradient, curvature)]
-    state += [np.full(len(members), _FIRST_DAMPING), np.zeros((len(members), len(free)))]
-    batch = batch.members(members) if len(members) < len(q) else batch
-    lower, upper, identity = batch.lower[free], batch.upper[free], np.eye(len(free))
-    is_bounded = np.isfinite(lower).any() or np.isfinite(upper).any()
-    floor = 1e-30 * np.vecdot(batch.y, batch.y).max(initial=0.0)
-    for _ in range(steps if len(members) else 0):
-        q, rss, gradient, curvature, damping, scale = state
-        # The largest slope met so far sets each parameter's scale, so that none leaps where it has gone flat.
-        scale = np.maximum(0.5 * scale, np.sqrt(curvature.diagonal(0, 1, 2)))
-        unit = np.where(scale > 0, 1 / scale, 0.0)
-        if is_bounded:
-            unit[((q[:, free] <= lower) & (gradient < 0)) | ((q[:, free] >= upper) & (gradient > 0))] = 0.0
-        matrix = curvature * unit[:, :, None] * unit[:, None, :] + damping[:, None, None] * identity
-        step = _solve(matrix, gradient * unit) * unit
-        promised = np.vecdot(step, gradient)
-        small = promised <= tolerance * rss + floor
-        done = small & ((damping < 1e-8) | (len(free) == 1) & (damping < 1)) | (damping > _MOST_DAMPING)
-        trial = q.copy()
-        trial[:, free] = np.clip(q[:, free] + step, lower, upper) if is_bounded else q[:, free] + step
-        if done.any():
-            result.converged[members[done]] = True
-            going = ~done
-            if not going.any():
-                break
-            members, batch = members[going], batch.members(going)
-            q, rss, gradient, curvature, damping, scale, trial, promised, small = (
-                a[going] for a in (q, rss, gradient, curvature, damping, scale, trial, promised, small)
-            )
-        new = (trial, *_local(batch, trial, free, placed))
-        gain = (rss - new[1]) / promised
-        better = (gain > 0) | (small & (new[1] <= rss * (1 + 1e-12) + floor))
-        for old, value in zip((q, rss, gradient, curvature), new, strict=True):
-            old[better] = value[better]
-        change = np.where(
-            better, np.where(small, 1e-6, np.where(gain > 0.5, 0.1, np.where(gain > 0.1, 0.6, 3))), 8
+    going = np.isfinite(rss)
+    result = Descent(q.copy(), rss.copy(), going & (not free))
+    if not free or not going.any():
+        return result
+    damping, scale = np.full(count, _FIRST_DAMPING), np.zeros((count, len(free)))
+    members = _Members(np.arange(count), q, rss, gradient, curvature, damping, scale, np.zeros(count, bool))
+    members, batch = members.take(going), batch if going.all() else batch.members(going)
+    floor = 1e-30 * np.vecdot(batch.y, batch.y)
+    for _ in range(steps):
+        trial, promised = _proposal(batch, members, free)
+        small = promised <= tolerance * members.rss + floor
+        # Damping shortens a step, so a small one proves nothing until the damping is gone.
+        done = (small & (members.damping < (1e-8 if len(free) > 1 else 1))) | (
+            members.damping > _MOST_DAMPING
         )
-        damping = np.maximum(damping * change, np.where(better, _LEAST_DAMPING, 1e-9))
-        state = [q, rss, gradient, curvature, damping, scale]
-        result.q[members], result.rss[members] = q, rss
+        done |= members.rss <= _EXACT * floor
+        if done.any():
+            result.converged[members.places[done]] = True
+            if done.all():
+                break
+            members, batch, trial = members.take(~done), batch.members(~done), trial[~done]
+            promised, small, floor = promised[~done], small[~done], floor[~done] if floor.ndim else floor
+        _judge(members, (trial, *_local(batch, trial, free, placed)), promised, small, floor)
+        result.q[members.places], result.rss[members.places] = members.q, members.rss
     return result
+
+
+def _proposal(batch: Batch, members: _Members, free: list[int]) -> tuple[Array, Array]:
+    """Each member's next q, and the fall in its RSS that the local model promises."""
+    q, gradient, lower, upper = members.q[:, free], members.gradient, batch.lower[free], batch.upper[free]
+    scale = np.maximum(0.5 * members.scale, np.sqrt(members.curvature.diagonal(0, 1, 2)), out=members.scale)
+    blocked = ((q <= lower) & (gradient < 0)) | ((q >= upper) & (gradient > 0)) | (scale == 0)
+    unit = np.where(blocked, 0.0, 1 / scale)
+    matrix = members.curvature * unit[:, :, None] * unit[:, None, :]
+    step = _solve(matrix + members.damping[:, None, None] * np.eye(len(free)), gradient * unit) * unit
+    promised = np.vecdot(step, gradient)
+    if members.in_logs.any():
+        ratio = step / q
+        step = np.where(
+            members.in_logs[:, None] & (np.abs(ratio) < _LARGEST_LOG_STEP), q * np.expm1(ratio), step
+        )
+    trial = members.q.copy()
+    trial[:, free] = np.minimum(np.maximum(q + step, lower), upper)
+    return trial, promised
+
+
+def _judge(members: _Members, new: tuple[Array, ...], promised: Array, small: Array, floor: Array) -> None:
+    """Take the steps that helped, and set each member's damping by how well its step kept its promise."""
+    gain = (members.rss - new[1]) / promised
+    better = (gain > 0) | (small & (new[1] <= members.rss * (1 + 1e-12) + floor))
+    for old, value in zip((members.q, members.rss, members.gradient, members.curvature), new, strict=True):
+        old[better] = value[better]
+    is_good = better & (small | (gain > 0.5))
+    change = np.where(is_good, np.where(small, 1e-6, 0.1), np.where(better, 0.7, 6.0))
+    members.damping[:] = np.maximum(members.damping * change, np.where(better, _LEAST_DAMPING, 1e-11))
+    members.in_logs[:] ^= ~is_good
 
 
 def _local(
@@ -82,7 +119,9 @@ def _local(
         jacobian[~real] = 0.0
     jacobian = jacobian.transpose(1, 0, 2)
     gradient = np.vecdot(jacobian, projected.residual[:, None])
-    curvature = np.vecdot(jacobian[:, :, None], jacobian[:, None])
+    curvature = (
+        np.vecdot(jacobian[:, :, None], jacobian[:, None]) if len(free) < 6 else jacobian @ jacobian.mT
+    )
     usable = np.isfinite(curvature.sum((1, 2)) + gradient.sum(1))
     return np.where(usable, projected.rss, np.inf), gradient, curvature
 

@@ -7,14 +7,16 @@ one pool. Rounds stop once the best leaves only noise and has been reached from 
 further rounds find nothing better.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from symfit_lin.progress import advance
 from symfit_lin.solve.batch import Array, Batch
 from symfit_lin.solve.descent import Descent, descend
+from symfit_lin.solve.steps import shake
 from symfit_lin.solve.terrain import Landscape, is_exact, is_significant, is_white
 
 _CANDIDATES = (200, 500, 900)  # for one, two, and more parameters
@@ -74,14 +76,35 @@ class Explorer:
             if len(terms) > 1:
                 self._one_by_one(terms if turn == 0 else terms[::-1] if turn == 1 else self._shuffled(terms))
             self._attempt(self.blank, self.drawn, self.everything)
+            self._hop()
             if self._is_settled():
                 break
             for part in parts[: max(_MOST_PARTS, len(terms))] if self.pool else ():
-                self._attempt(self.pool[0].q, part, self.everything)
-            stale = 0 if self.pool and self.pool[0].rss < before * (1 - 1e-4) else stale + 1
-            if self._is_settled() or (self.pool and stale >= (2 if self.pool[0].visits > 2 else 4)):
+                # Once the best has been mended in vain, the runners-up get their turn.
+                base = self.pool[min(stale, len(self.pool) - 1)]
+                self._attempt(base.q, part, self.everything)
+            if self._is_settled():
+                break
+            # A gain well under one residual variance changes no conclusion, so it earns no further rounds.
+            gained = self.pool and self.pool[0].rss < before * (1 - 0.1 / self.batch.length)
+            stale = 0 if gained else stale + 1
+            if self.pool and stale >= self._patience():
                 break
         return self.pool
+
+    def _patience(self) -> int:
+        """Rounds with no gain to sit through. Waves have many narrow minima, of which any may hide the
+        best."""
+        is_thorny = self.landscape.roles.waves and len(self.drawn) > 1 and not self.is_white()
+        return 5 if is_thorny else 2 if self.pool[0].visits > 2 else 4
+
+    def _hop(self) -> None:
+        """Far from the origin, a wave with no free phase has fringes within one peak of the periodogram."""
+        landscape = self.landscape
+        for wave, sampling in zip(landscape.roles.waves, landscape.samplings, strict=True):
+            if self.pool and wave.parameters <= self.drawn and sampling.distance > sampling.span / 4:
+                own = landscape.frequencies(self.pool[0].q[None])[0]
+                self._attempt(self.pool[0].q, wave.parameters, self.everything, own[:, None].__getitem__)
 
     def _shuffled(self, terms: list[frozenset[int]]) -> list[frozenset[int]]:
         return [terms[i] for i in self.candidates.random.permutation(len(terms))]
@@ -110,66 +133,71 @@ class Explorer:
                     return
                 q, placed = found.q[found.rss.argmin()], placed | term
 
-    def _attempt(self, base: Array, redrawn: frozenset[int], placed: frozenset[int]) -> Descent:
-        batch, size = self.batch, min(len(redrawn), 3) - 1
-        most = _CANDIDATES[size] * (
-            3 if any(wave.parameters & redrawn for wave in self.landscape.roles.waves) else 1
+    def _attempt(
+        self,
+        base: Array,
+        redrawn: frozenset[int],
+        placed: frozenset[int],
+        peaks: Callable[[int], Array] | None = None,
+    ) -> Descent:
+        batch, others = self.batch, placed - redrawn
+        has_wave = any(wave.parameters & redrawn for wave in self.landscape.roles.waves)
+        most = _CANDIDATES[min(len(redrawn), 3) - 1] * (3 if has_wave else 1)
+        count = min(max(_SCORED_VALUES // batch.length, 100), most) * self.effort
+        starts = (
+            min(max(_DESCENDED_VALUES // batch.length, 4), _STARTS[min(len(placed), 3) - 1]) * self.effort
         )
-        count = int(np.clip(_SCORED_VALUES // batch.length, 100, most) * self.effort)
-        starts = int(
-            np.clip(_DESCENDED_VALUES // batch.length, 4, _STARTS[min(len(placed), 3) - 1]) * self.effort
-        )
-        others = placed - redrawn
         advance("rows", batch.length)
         residual = batch.project(base[None], others, ()).residual[0]
         misfit = np.abs(residual - np.median(residual)) ** 2
         misfit = misfit.reshape(-1, 2).sum(1) if batch.is_complex else misfit
-        q = self.candidates.draw(
-            base, redrawn, count, misfit, lambda wave: self.landscape.peaks(wave, base, others)
-        )
-        return self.follow(
-            q[_promising(batch.score(q, placed, redrawn), starts)], placed, is_new=not others & self.drawn
-        )
+        peaks = peaks or partial(self.landscape.peaks, base, others)
+        q = self.candidates.draw(base, redrawn, count, misfit, peaks)
+        chosen = _promising(batch.score(q, placed, redrawn), starts)
+        return self.follow(q[chosen], placed, is_new=not others & self.drawn)
 
     def follow(self, q: Array, placed: frozenset[int] | None = None, *, is_new: bool = False) -> Descent:
         """Descend from these starts: a few steps from all of them, then to the end from the best."""
         placed = self.everything if placed is None else placed
-        free = sorted(placed & self.free)
-        found = descend(self.batch, q, free, 8, placed)
-        order = _distinct(found.rss, 1e-3)[: _SURVIVORS * self.effort]
-        arrivals = np.array([np.sum(np.abs(found.rss - found.rss[i]) <= 1e-3 * found.rss[i]) for i in order])
-        found = Descent(*(values[order] for values in found))
-        going = ~found.converged
-        if going.any():
-            further = descend(
-                self.batch, found.q[going], free, 60 if placed == self.everything else 10, placed
-            )
-            for values, new in zip(found, further, strict=True):
-                values[going] = new
-        for j in self.landscape.roles.rough & set(free) if len(order) else ():
-            found = self._jiggle(found, j, free, placed)
-        for q_found, rss, converged, count in (
-            zip(*found, arrivals, strict=True) if placed == self.everything else ()
-        ):
-            self._record(Minimum(q_found, rss, converged, 1 + (is_new and count >= 3)))
+        free, is_whole = sorted(placed & self.free), placed == self.everything
+        first = descend(self.batch, q, free, 8, placed)
+        found = Descent(*(values[_distinct(first.rss, 1e-3)[: _SURVIVORS * self.effort]] for values in first))
+        arrivals = [np.sum(np.abs(first.rss - rss) <= 1e-3 * rss) for rss in found.rss]
+        self._continue(found, ~found.converged, free, 40 if is_whole else 10, placed)
+        if not len(found.rss):
+            return found
+        if is_whole and found.rss.min() <= (self.pool[0].rss if self.pool else np.inf):
+            self._continue(found, ~found.converged & (found.rss == found.rss.min()), free, 200, placed)
+        if rough := self.landscape.roles.rough.intersection(free):
+            self._shake(found, {j: self.reach(found.q[0], j) for j in sorted(rough)}, free, placed)
+        for own, rss, converged, count in zip(*found, arrivals, strict=True) if is_whole else ():
+            self._record(Minimum(own, rss, converged, 1 + (is_new and count >= 3)))
         return found
 
-    def _jiggle(self, found: Descent, j: int, free: list[int], placed: frozenset[int]) -> Descent:
-        """Across a step the gradient is blind, so the best minimum is also moved by trial and error."""
+    def _continue(
+        self, found: Descent, going: Array, free: list[int], steps: int, placed: frozenset[int]
+    ) -> None:
+        if going.any():
+            for values, new in zip(
+                found, descend(self.batch, found.q[going], free, steps, placed), strict=True
+            ):
+                values[going] = new
+
+    def _shake(
+        self, found: Descent, reaches: dict[int, float], free: list[int], placed: frozenset[int]
+    ) -> None:
         best = int(found.rss.argmin())
-        q, reach = found.q[best], self.reach(found.q[best], j)
         for _ in range(3):
-            q = zoom(self.batch, q, j, reach, placed)
-            further = descend(self.batch, q[None], free, 10, placed)
+            further = descend(
+                self.batch, shake(self.batch, found.q[best], reaches, placed)[None], free, 10, placed
+            )
             if not further.rss[0] < found.rss[best] * (1 - _SAME):
                 break
-            q = found.q[best] = further.q[0]
-            found.rss[best], found.converged[best] = further.rss[0], True
-        return found
+            found.q[best], found.rss[best], found.converged[best] = further.q[0], further.rss[0], True
 
     def reach(self, q: Array, j: int) -> float:
         """The spread of plausible values of one parameter."""
-        drawn = self.candidates.draw(q, {j}, 64, np.ones(len(self.candidates.y)), lambda _: np.zeros(0))[:, j]
+        drawn = self.candidates.draw(q, {j}, 64)[:, j]
         return float(np.ptp(np.nanquantile(drawn, (0.25, 0.75)))) or abs(q[j]) or 1.0
 
     def _record(self, new: Minimum) -> None:
@@ -203,16 +231,3 @@ def _distinct(rss: Array, tolerance: float) -> Array:
     order = np.argsort(rss, kind="stable")
     order = order[np.isfinite(rss[order])]
     return np.asarray(order[np.diff(rss[order], prepend=-np.inf) > tolerance * rss[order]])
-
-
-def zoom(batch: Batch, q: Array, j: int, reach: float, placed: Collection[int] | None = None) -> Array:
-    """The best value of one parameter on ever finer grids, until the RSS around it is flat."""
-    offsets = np.linspace(-1, 1, 25)[np.argsort(np.abs(np.arange(-12, 13)), kind="stable")]
-    for _ in range(8):
-        trials = np.tile(q, (len(offsets), 1))
-        trials[:, j] = np.clip(q[j] + reach * offsets, batch.lower[j], batch.upper[j])
-        rss = batch.score(trials, placed, {j})
-        q, reach = trials[rss.argmin()], reach / 6
-        if np.sum(rss <= rss.min() * (1 + 1e-12)) > 2:
-            break
-    return q

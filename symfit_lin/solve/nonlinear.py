@@ -135,7 +135,7 @@ def _persist(projection: Projection, point: Point) -> tuple[Point, bool]:
 def _rivals(projection: Projection, best: Point, ends: list[Point]) -> tuple[tuple[Array, float], ...]:
     """Other minima about as low that the standard errors of the best do not reach."""
     dof = max(projection.totals.n - len(best.q) - len(best.c), 1)
-    variance = max(best.rss, (1e4 * projection.rounding) ** 2) / dof
+    variance = max(best.rss, (1e4 * projection.rounding) ** 2, 1e-300) / dof
     rivals: list[tuple[Array, float]] = []
     for end in ends:
         excess = (end.rss - best.rss) / variance

@@ -22,6 +22,7 @@ class Sampling:
     """What a set of times can resolve, in radians per unit. ``nyquist`` is infinite for uneven times."""
 
     span: float
+    distance: float  # from zero to the nearest of the times
     nyquist: float
     highest: float
 
@@ -33,18 +34,21 @@ def sampling_of(times: Array, thinning: float = 1.0) -> Sampling:
     gaps = np.diff(times)
     gaps = np.sort(gaps[gaps > 1e-13 * span])
     if not len(gaps):
-        return Sampling(1.0, math.inf, math.pi)
+        return Sampling(1.0, 0.0, math.inf, math.pi)
+    distance = abs(float(np.clip(0.0, times[0], times[-1])))
     # Times that are nearly even, such as months or rounded decimal years, have aliases nearly as good.
     for shortest in (gaps[len(gaps) // 100], gaps[0]):
         step = float(gaps[: np.searchsorted(gaps, 1.25 * shortest)].mean())
         near = gaps[: np.searchsorted(gaps, 20 * step)] / step
         on_grid = np.mean(np.abs(near - np.maximum(np.rint(near), 1)) < 0.1)
         if on_grid > 0.97 and len(near) >= min(len(gaps), 8):
-            return Sampling(span, math.pi / step, math.pi / step)
+            return Sampling(span, distance, math.pi / step, math.pi / step)
     # Clusters resolve frequencies far above the average Nyquist rate, and so does any irregularity.
     average = math.pi * len(gaps) / span
     multiple = min(20.0, max(2.0, _MOST_CYCLES / 16 / len(gaps)))
-    return Sampling(span, math.inf, thinning * max(multiple * average, 1.4 * math.pi / gaps[len(gaps) // 2]))
+    return Sampling(
+        span, distance, math.inf, thinning * max(multiple * average, 1.4 * math.pi / gaps[len(gaps) // 2])
+    )
 
 
 def peaks(times: Array, values: Array, low: float, high: float) -> Array:

@@ -1,4 +1,4 @@
-"""Probes around a minimum for what its gradient cannot tell: a limit at infinity or zero, or a plateau."""
+"""Probes around a minimum for what its gradient cannot tell: a limit at infinity or zero."""
 
 import math
 
@@ -7,7 +7,7 @@ import numpy as np
 from symfit_lin.solve.batch import Array, Batch
 from symfit_lin.solve.descent import descend
 from symfit_lin.solve.explorer import Explorer
-from symfit_lin.solve.terrain import freedom
+from symfit_lin.solve.terrain import freedom, is_exact
 
 _FACTORS = np.array([1.0, 3.0, 1 / 3, 0.0])
 
@@ -32,7 +32,9 @@ def runaways(explorer: Explorer, q: Array) -> tuple[Array, dict[int, float]]:
     batch, found = explorer.batch, {}
     looseness, rss = _looseness(batch, q)
     errors = looseness * math.sqrt(rss / max(freedom(batch, batch.length), 1))
-    suspects = [j for j in range(len(q)) if not errors[j] < 0.3 * abs(q[j]) and q[j] != 0]
+    # Data that are fitted exactly should pin a parameter to its last digits.
+    limits = np.abs(q) * (1e-7 if is_exact(batch, rss) else 0.3)
+    suspects = [j for j in range(len(q)) if not errors[j] < limits[j] and q[j] != 0]
     suspects = [
         j
         for j in suspects
@@ -41,9 +43,7 @@ def runaways(explorer: Explorer, q: Array) -> tuple[Array, dict[int, float]]:
     if not suspects:
         return q, {}
     blank = np.full(len(q), np.nan)
-    typical = explorer.candidates.draw(
-        blank, range(len(q)), 64, np.ones(len(explorer.candidates.y)), lambda _: np.zeros(0)
-    )
+    typical = explorer.candidates.draw(blank, range(len(q)), 64)
     typical = typical[np.argsort(batch.score(typical))[:32]]
     # A parameter that others can stand in for everywhere is undetermined, not running.
     determined = np.any([np.isfinite(_looseness(batch, row)[0]) for row in typical[::4]], axis=0)
@@ -63,27 +63,3 @@ def runaways(explorer: Explorer, q: Array) -> tuple[Array, dict[int, float]]:
         elif inward and not zero and not outward:
             found[j] = 0.0
     return q, found
-
-
-def plateau(batch: Batch, q: Array, j: int, reach: float) -> tuple[float, float] | None:
-    """The range over which a step can move with no change in the RSS, if it is not a mere point."""
-    level = batch.score(q[None])[0]
-    tolerance = 1e-12 * level + 1e-28 * (batch.y @ batch.y)
-
-    def last_flat(offsets: Array) -> int:
-        trials = np.tile(q, (len(offsets), 1))
-        trials[:, j] += offsets
-        flat = np.abs(batch.score(trials, None, {j}) - level) <= tolerance
-        flat &= (trials[:, j] >= batch.lower[j]) & (trials[:, j] <= batch.upper[j])
-        return len(offsets) - 1 if flat.all() else max(int(flat.argmin()) - 1, 0)
-
-    if np.any(batch.linearise(q[None], [j])[1]):
-        return None
-    edges = []
-    for side in (-1.0, 1.0):
-        offsets = side * reach * np.r_[0.0, np.geomspace(1e-10, 10, 12)]
-        for _ in range(8):
-            i = last_flat(offsets)
-            offsets = np.linspace(offsets[i], offsets[min(i + 1, len(offsets) - 1)], 11)
-        edges.append(float(q[j] + offsets[0]))
-    return edges[0], edges[1]

@@ -22,9 +22,10 @@ from symfit_lin.solve.triangular import lengths
 _ROUNDING = 2.0**-53
 _TOLERANCE = 5e-14  # relative, in a parameter
 _ERROR_TOLERANCE = 2e-13  # relative, in a standard error
-_CHEAP = 500_000  # rows times operations: below this, every digit is worth having
+_CHEAP = 1_000_000  # rows times operations: below this, every digit is worth having
 _OVERHEAD_ROWS = 500
-_ILL_CONDITIONED = 1e4
+_ILL_CONDITIONED = 1e6
+_AFFORDABLE = 30_000_000  # rows times columns squared, for the standard errors alone
 _MOST_STEPS = 6
 
 
@@ -48,7 +49,8 @@ def refined(problem: Problem, estimate: Estimate, rows: Rows) -> Estimate:
             allowed = min(allowed, _ERROR_TOLERANCE * residual)
         precise, needed = precise_factor or error > 2 * allowed * math.sqrt(n), error > allowed
     else:
-        precise = precise_factor = condition > _ILL_CONDITIONED
+        precise = condition > _ILL_CONDITIONED
+        precise_factor = precise and n * kernel.size**2 <= _AFFORDABLE
         visible = error > 1e-3 * residual / math.sqrt(n)
         needed = visible and bool(np.any((margins > 10 * error) & (margins * 1e-12 < error)))
     precise = precise and not rows.is_complex

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from symfit_lin.solve.batch import Array
-from symfit_lin.solve.explorer import Explorer, Minimum, zoom
-from symfit_lin.solve.probes import plateau, runaways
+from symfit_lin.solve.explorer import Explorer, Minimum
+from symfit_lin.solve.probes import runaways
 from symfit_lin.solve.problem import Findings
+from symfit_lin.solve.steps import plateau, shake
 from symfit_lin.solve.symmetry import canonical
 from symfit_lin.solve.terrain import Landscape, freedom, is_exact
 
@@ -34,10 +35,8 @@ def search(landscape: Landscape, hint: Array | None = None) -> Found:
     if np.isnan(landscape.start).all():
         explorer = climb(landscape, hint=hint)
     else:
-        explorer = near = climb(landscape, np.clip(landscape.start, landscape.lower, landscape.upper))
-        if not (
-            explorer.pool and explorer.pool[0].converged and explorer.is_significant() and explorer.is_white()
-        ):
+        explorer = near = _near_start(landscape)
+        if not (near.pool and near.pool[0].converged and near.is_significant() and near.is_white()):
             explorer, passed_over = _start_or_best(explorer, climb(landscape, hint=hint))
     if not explorer.pool:
         return Found([], Findings())
@@ -77,6 +76,28 @@ def climb(
         significant = bool(pool) and explorer.is_significant()
         if landscape.count < 2 * size or (step and significant):
             break
+    return explorer
+
+
+def _near_start(landscape: Landscape) -> Explorer:
+    """The other parameters are searched for with the started ones held. Then all are let go, and of the
+    minima that they reach, the best among those nearest the start is kept."""
+    start = landscape.start
+    if not np.isnan(start).any():
+        return climb(landscape, start)
+    held = climb(landscape, start, np.flatnonzero(np.isnan(start)).tolist())
+    # The minimum that the user means need not be among the best, so some starts are not picked for merit.
+    held.follow(held.candidates.draw(start, held.drawn, 16))
+    explorer = Explorer(landscape, held.batch, start)
+    for minimum in held.pool[: 2 * _FINALISTS]:
+        explorer.follow(minimum.q[None])
+    given = np.flatnonzero(~np.isnan(start)).tolist()
+    if len(explorer.pool) > 1:
+        reach = [explorer.reach(explorer.pool[0].q, j) for j in given]
+        distances = [float(np.sum(np.abs(m.q - start)[given] / reach)) for m in explorer.pool]
+        explorer.pool = [
+            m for m, d in zip(explorer.pool, distances, strict=True) if not d > 3 * min(distances)
+        ]
     return explorer
 
 
@@ -135,7 +156,7 @@ def _place_steps(explorer: Explorer, q: Array) -> dict[int, tuple[float, float]]
         batch, reach = explorer.batch, explorer.reach(q, j)
         while batch.length < min(landscape.count, _ALL_ROWS):
             width, batch = 30 * reach / batch.length, landscape.batch(min(16 * batch.length, _ALL_ROWS))
-            q[:] = zoom(batch, q, j, width)
+            q[:] = shake(batch, q, {j: width})
         if (edges := plateau(batch, q, j, reach)) is not None:
             plateaus[j], q[j] = edges, sum(edges) / 2
     return plateaus

@@ -100,7 +100,9 @@ class _Symmetries:
         """How much nearer the starts the new values are. A swap gains if it puts values in their order."""
         starts = np.array([wish.start for wish in self.problem.wishes])
         lean = np.where(np.abs(old - new) > 1e-9 * np.abs(old), (old + new - 2 * starts) / (old - new), 0.0)
-        return np.nansum(lean / (1 + np.abs(lean)), axis=1)
+        # The starts of coefficients are often careless, so they only break ties.
+        weights = np.where(np.isin(np.arange(len(starts)), self.problem.plan.searched), 1.0, 1e-3)
+        return np.nansum(weights * lean / (1 + np.abs(lean)), axis=1)
 
     def _is_usual(self, old: Array, new: Array) -> Array:
         """For half a period: the first amplitude that changes sign must end positive, else the phase

@@ -130,7 +130,7 @@ class Landscape:
             resolved &= ~beyond[:, [wave.parameters == parameters for wave in self.roles.waves]].all(1)
         return resolved
 
-    def peaks(self, wave: int, q: Array, placed: Collection[int]) -> Array:
+    def peaks(self, q: Array, placed: Collection[int], wave: int) -> Array:
         """The peaks of the periodogram of what the columns of the ``placed`` parameters leave."""
         kernel, (low, high, _) = self.problem.plan.kernel, self._bands[wave]
         used = sorted(frozenset().union(*(needs for needs in kernel.needs if needs.issubset(placed))))

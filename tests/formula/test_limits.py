@@ -25,7 +25,7 @@ TOO_MUCH = {
     "series": "sum(x^k, k, 0, 1e9)",
     "nested series": "sum(sum(x*i*j, i, 1, 5000), j, 1, 5000)",
     "index": "c[9^9^9]",
-    "names": "sum(c[k], k, 0, 2000)",
+    "names": "sum(c[k]*d[k], k, 0, 2500)",
     "order": "bessely(1.7e9, 1e26)",
     "degree": "legendre(1e15, 0.5)",
 }

@@ -1,0 +1,104 @@
+"""fit_many gives the answers of fit, curve by curve."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from symfit_lin import DataError, FitWarning, fit, fit_many
+
+T = np.linspace(0, 5, 48)
+DECAY = "a*exp(-k*t) + c"
+
+
+def cube(function, low, high, shape, noise=0.03):
+    random = np.random.default_rng(0)
+    truth = random.uniform(low, high, (*shape, len(low)))
+    y = function(T, *np.moveaxis(truth, -1, 0)[..., None])
+    return y + random.normal(0, noise, y.shape)
+
+
+def decays(*shape):
+    return cube(lambda t, a, k, c: a * np.exp(-k * t) + c, (2, 0.3, 0), (8, 4, 2), shape)
+
+
+def assert_same(many, index, single):
+    for name, value in single.params.items():
+        assert many.params[name][index] == pytest.approx(value, abs=1e-5 * single.stderr[name])
+        assert many.stderr[name][index] == pytest.approx(single.stderr[name], rel=1e-6)
+    assert many.rss[index] == pytest.approx(single.rss, rel=1e-9)
+    assert (many.n[index], many.dof[index], many.success[index]) == (single.n, single.dof, True)
+
+
+@pytest.mark.parametrize(
+    ("formula", "function", "low", "high"),
+    [
+        ("a + b*t + c*t^2", lambda t, a, b, c: a + b * t + c * t**2, (1, 1, 1), (2, 2, 2)),
+        ("a*(t - h)^2 + k", lambda t, a, h, k: a * (t - h) ** 2 + k, (1, 1, 1), (2, 4, 2)),
+        (DECAY, lambda t, a, k, c: a * np.exp(-k * t) + c, (2, 0.3, 0), (8, 4, 2)),
+        (
+            "a*exp(-(t - m)^2/s^2)",
+            lambda t, a, m, s: a * np.exp(-((t - m) ** 2) / s**2),
+            (1, 0.5, 0.2),
+            (3, 4.5, 1),
+        ),
+        ("a*sin(w*t + p)", lambda t, a, w, p: a * np.sin(w * t + p), (1, 1, -3), (2, 25, 3)),
+        ("a/(1 + 1j*t*s)", lambda t, a, s: a / (1 + 1j * t * s), (1, 0.2), (2, 3)),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_each_pixel_of_a_cube_gets_the_answer_of_fit(formula, function, low, high):
+    y = cube(function, low, high, (3, 4))
+    many = fit_many(formula, T, y)
+    assert many.success.shape == (3, 4)
+    for index in np.ndindex(3, 4):
+        assert_same(many, index, fit(formula, T, y[index]))
+
+
+@pytest.mark.filterwarnings("ignore:Dropped")
+def test_each_curve_has_its_own_variable_missing_values_and_errors():
+    y, random = decays(8), np.random.default_rng(1)
+    t, sigma = T + random.uniform(0, 0.01, y.shape), random.uniform(0.02, 0.06, y.shape)
+    y[random.random(y.shape) < 0.1] = t[2, 7] = np.nan
+    with pytest.warns(FitWarning, match="Dropped"):
+        many = fit_many(DECAY, t[:, ::-1], y[:, ::-1], sigma=sigma[:, ::-1], where="t < 4.5")
+    for i in range(8):
+        assert_same(many, i, fit(DECAY, t[i], y[i], sigma=sigma[i], where="t < 4.5"))
+
+
+def test_a_curve_that_fails_is_flagged_and_the_rest_go_on():
+    y, sigma = decays(6), np.full((6, 48), 0.03)
+    y[1], y[3], sigma[4, 9] = np.nan, 0.0, 0.0
+    with pytest.warns(FitWarning) as caught:
+        many = fit_many(DECAY, T, y, sigma=sigma)
+    assert "3 of 6 curves failed" in str(caught[-1].message)
+    assert many.success.tolist() == [True, False, True, False, False, True]
+    assert "sigma is zero at row 10" in many.messages[4][0]
+    assert np.isnan(many.params["k"][[1, 4]]).all()
+    assert_same(many, 5, fit(DECAY, T, y[5], sigma=0.03))
+
+
+def test_groups_of_any_length_come_in_sorted_order():
+    y = decays(4)
+    frame = pd.concat(
+        pd.DataFrame({"run": run, "t": T, "y": y[i]})[: 48 - 9 * i] for i, run in enumerate("dbca")
+    )
+    frame = frame.sample(frac=1, random_state=0)
+    many = fit_many(DECAY, frame, by="run", where="run != 'c'")
+    assert many.groups == ("a", "b", "d")
+    assert list(many.to_frame().index) == ["a", "b", "d"]
+    for i, run in enumerate(many.groups):
+        assert_same(many, i, fit(DECAY, frame[frame.run == run]))
+
+
+@pytest.mark.filterwarnings("ignore:.*at its bound")
+def test_bounds_and_starts_apply_to_every_curve():
+    y, options = decays(6), {"bounds": {"c": (1, None)}, "start": {"k": 1}}
+    many = fit_many(DECAY, T, y, **options)
+    assert many.params["c"].min() == 1
+    for i in range(6):
+        assert_same(many, i, fit(DECAY, T, y[i], **options))
+
+
+def test_curves_along_the_wrong_axis_are_refused():
+    with pytest.raises(DataError, match="last axis"):
+        fit_many(DECAY, T, decays(5).T)
