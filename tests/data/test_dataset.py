@@ -133,6 +133,8 @@ def test_a_left_side_may_be_a_formula_of_columns():
         ({"where": "state > 1"}, "state"),
         ({"missing": "fill"}, "drop"),
         ({"time_unit": "fortnight"}, "week"),
+        ({"loss": X}, "huber"),
+        ({"missing": X}, "drop"),
         ({"loss": "tukey"}, "huber"),
         ({"nonlinear": True}, "estimate"),
         ({"absolute_sigma": "no"}, "absolute_sigma"),

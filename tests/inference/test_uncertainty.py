@@ -66,6 +66,12 @@ def test_a_redundant_nonlinear_model_keeps_the_error_of_its_rate():
     assert result.derive("a*exp(k*x0)").stderr == pytest.approx(covariance[0, 0] ** 0.5, rel=1e-5)
 
 
+def test_a_decay_without_amplitude_has_no_rate():
+    with pytest.warns(FitWarning):
+        result = fit("a*exp(-k*x)", X, np.zeros(10))
+    assert (result.params["a"], result.stderr["k"]) == (0, np.inf)
+
+
 def test_a_wave_without_amplitude_has_no_phase():
     with pytest.warns(FitWarning, match="theta"):
         result = fit("a*sin(x + theta)", X, np.zeros(10), sigma=1)

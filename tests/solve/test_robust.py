@@ -93,6 +93,11 @@ def test_data_that_are_mostly_zero_have_zero_as_their_centre(loss):
     assert fit("c", X, OUTLIERS, loss=loss).params["c"] == pytest.approx(0, abs=1e-12)
 
 
+def test_a_scale_that_collapses_is_reported():
+    with pytest.warns(FitWarning, match="Over half of the rows fit exactly"):
+        fit("c", X, OUTLIERS, loss="cauchy")
+
+
 def test_a_robust_fit_keeps_to_bounds_and_skips_missing_rows():
     with pytest.warns(FitWarning, match="Dropped 1 row|stopped at its bound"):
         result = fit("a + b*x", [*X, 1], [*Y, np.nan], loss="huber", bounds={"a": (None, 0.8)})
