@@ -101,7 +101,7 @@ def as_table(data: Any) -> Table | None:
     names = getattr(getattr(data, "dtype", None), "names", None)
     for attribute in ("colnames", "column_names", "columns"):
         names = getattr(data, attribute, None) if names is None else names
-    if names is None or hasattr(data, "to_frame") and getattr(data, "ndim", 0) == 1:
+    if names is None or (hasattr(data, "to_frame") and getattr(data, "ndim", 0) == 1):
         return None
     if hasattr(names, "duplicated"):
         return _from_pandas(data)
