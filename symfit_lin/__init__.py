@@ -17,6 +17,8 @@ from symfit_lin.many_result import ManyResult
 from symfit_lin.model import Model
 from symfit_lin.result import FitResult
 
+__version__ = "0.1.0"
+
 __all__ = [
     "ConvergenceError",
     "DataError",

@@ -202,7 +202,7 @@ def _harmonics(outputs: Sequence[sympy.Expr]) -> _Harmonics:
         if name_of(e) in ("cos", "sin"):
             number, rest = e.args[0].as_coeff_Mul(rational=True)
             series[rest, number > 0].add((number, e.args[0]))
-    found = {}
+    found: _Harmonics = {}
     for members in series.values():
         lowest, angle = min(members, key=lambda member: abs(member[0]))
         multiples = {own: number / lowest for number, own in members if lowest}

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+from symfit_lin import __version__
 from symfit_lin.commands import values
 from symfit_lin.solve.robust import LOSSES
 
@@ -21,16 +22,6 @@ _FIT_EXAMPLES = """\
 _PREDICT_EXAMPLES = """\
   symfit-lin predict fit.json new.csv > predicted.csv
 """
-
-
-class _Version(argparse.Action):
-    """Reading the package's metadata is slow, so it waits until it is asked for."""
-
-    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        from importlib.metadata import version
-
-        print(parser.prog, version("symfit_lin"))
-        parser.exit()
 
 
 def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
@@ -82,7 +73,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
         epilog=f"examples:\n{_FIT_EXAMPLES}{_PREDICT_EXAMPLES}{_EXPLAIN_EXAMPLES}",
         **style,
     )
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, title="commands")
 
     def command(name: str, operands: str, purpose: str, examples: str) -> argparse.ArgumentParser:

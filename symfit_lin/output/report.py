@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from symfit_lin.data.dataset import Encoding
+from symfit_lin.data.rows import parts
 from symfit_lin.inference.record import Record
 from symfit_lin.inference.statistics import Statistics
 from symfit_lin.output.rounding import Rounded, rounded, significant
+from symfit_lin.solve.terrain import structure
 
 if TYPE_CHECKING:
     from symfit_lin.many_result import ManyResult
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 
 _FAR = 3.0  # standard deviations
 _MOST_CURVES = 20
+_MOST_ROWS_FOR_PATTERN = 20_000
 _MOST_CHECKED_FOR_ROUNDING = 300  # parameters; the check is cubic in their number
 
 
@@ -50,6 +53,7 @@ class Report:
     warnings: tuple[str, ...] = ()
 
 
+@np.errstate(all="ignore")
 def result_report(result: "FitResult") -> Report:
     record, model = result._record, result.model
     values = {name: rounded(value, result.stderr[name]) for name, value in result.params.items()}
@@ -60,7 +64,11 @@ def result_report(result: "FitResult") -> Report:
         (*rows, *((Name(name), _given(value), "fixed") for name, value in model.fixed.items())),
         tuple(_figures(record.statistics)),
         (*_constraints(model), _convention(record.statistics), *_units(record.encoding)),
-        (*_chi_square_note(record.statistics), *_rounding_note(record, list(values.values()))),
+        (
+            *_chi_square_note(record.statistics),
+            *_pattern_note(record),
+            *_rounding_note(record, list(values.values())),
+        ),
         result.warnings,
     )
 
@@ -182,7 +190,27 @@ def _chi_square_note(statistics: Statistics) -> Iterator[str]:
     )
 
 
-@np.errstate(all="ignore")
+def _pattern_note(record: Record) -> Iterator[str]:
+    """Residuals that follow their neighbours are the one sign of a wrong model that needs no sigma."""
+    statistics, dataset = record.statistics, record.dataset
+    if dataset is None or dataset.borrowed or len(dataset.rows.x) != 1 or statistics.errors == "y_covariance":
+        return
+    if not statistics.rss > 1e-20 * statistics.squares:
+        return
+    rows = dataset.rows.sample(_MOST_ROWS_FOR_PATTERN)
+    # Replicates are sorted by their response, which would look like a pattern, so one of each is taken.
+    _, first, counts = np.unique(rows.x[0][:], return_index=True, return_counts=True)
+    rows = rows.take(first + np.random.default_rng(0).integers(counts))
+    block = rows.block(slice(None))
+    residuals = (block.y - parts(record.curve.fitted(rows))) * (1.0 if block.scale is None else block.scale)
+    deviation = float(structure(residuals, rows.is_complex, len(residuals)))
+    if deviation > max(4.5, 0.5 * math.sqrt(len(residuals))):
+        yield (
+            f"Neighbouring residuals are alike (correlation {deviation / math.sqrt(len(residuals)):.2f}), so "
+            "the model misses something or the noise is correlated. The errors are then too small."
+        )
+
+
 def _rounding_note(record: Record, shown: list[Rounded]) -> Iterator[str]:
     """With covariance ∝ F·Fᵀ, rounding the values by δ moves the weighted curve by the length of F⁺δ."""
     uncertainty = record.uncertainty

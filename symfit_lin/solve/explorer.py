@@ -206,7 +206,15 @@ class Explorer:
             if abs(old.rss - new.rss) <= _SAME * old.rss + floor and self._same_frequencies(old.q, new.q):
                 new.visits += old.visits
                 old.visits = new.visits
-                self.pool[i] = new if new.rss < old.rss * (1 - 1e-10) - floor else old
+                # Of equivalent answers, the one with fewer negative values is likelier the physical one.
+                signs = (
+                    np.sum(old.q < 0) - np.sum(new.q < 0)
+                    if new.converged and self.drawn == self.everything
+                    else 0
+                )
+                self.pool[i] = (
+                    new if signs > 0 or (not signs and new.rss < old.rss * (1 - 1e-10) - floor) else old
+                )
                 break
         else:
             self.pool.append(new)

@@ -96,7 +96,7 @@ def _near_start(landscape: Landscape) -> Explorer:
         reach = [explorer.reach(explorer.pool[0].q, j) for j in given]
         distances = [float(np.sum(np.abs(m.q - start)[given] / reach)) for m in explorer.pool]
         explorer.pool = [
-            m for m, d in zip(explorer.pool, distances, strict=True) if not d > 3 * min(distances)
+            m for m, d in zip(explorer.pool, distances, strict=True) if not d > max(3 * min(distances), 0.1)
         ]
     return explorer
 

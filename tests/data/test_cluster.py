@@ -14,7 +14,6 @@ from distributed import Client, LocalCluster
 from symfit_lin import DataError, fit, fit_many
 
 pytestmark = [
-    pytest.mark.xdist_group("cluster"),
     pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"),
 ]
 

@@ -280,6 +280,10 @@ def test_absurd_sizes_give_an_infinite_condition_number(lengths):
     assert FitResult.from_json(json.dumps(document)).condition_number == np.inf
 
 
+def test_absurd_sizes_can_be_reported():
+    assert "a + b*x" in str(opened(damaged("line", "state.factor", [[5e-324, 0], [0, 1]]), "line"))
+
+
 @pytest.mark.parametrize("path", ["model.formula", "state.curve.offset"])
 def test_python_in_a_saved_formula_is_not_run(path):
     with pytest.raises(FitError):

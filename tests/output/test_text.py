@@ -125,3 +125,10 @@ def test_the_report_imports_no_heavy_library():
         "print({'scipy', 'pandas', 'matplotlib'} & sys.modules.keys())"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_residuals_with_a_pattern_get_a_note_and_replicates_do_not():
+    x = np.linspace(0, 5, 100)
+    assert "Neighbouring residuals are alike" in str(fit("a + b*x", x, x**2))
+    x = np.repeat(np.arange(40.0), 25)
+    assert "Neighbouring" not in str(fit("a + b*x", x, x + np.random.default_rng(0).normal(size=x.size)))

@@ -58,7 +58,7 @@ def test_paths_open_files_and_standard_input_agree(tmp_path, monkeypatch):
     [
         (b"", "is empty"),
         (b"x,y\n", "no rows of numbers"),
-        (gzip.compress(TEXT.encode())[:-12], "cannot be read"),
+        (gzip.compress(TEXT.encode(), mtime=0)[:-12], "cannot be read"),
         (b"%PDF-1.4\n1 0 obj", "a PDF document"),
         (b'[{"x": 1}]', "a JSON document"),
         (bytes(range(256)), "not a text file"),
