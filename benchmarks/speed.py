@@ -57,10 +57,15 @@ def large_cubic(random):
     return Race(lambda: values(fit(CUBIC, x, y)), peers, 1e-9)
 
 
-def small_cubic(random):
+def small_cubic(random, truth=(1, 2, -0.5, 0.1)):
     x = np.linspace(0, 10, 100)
-    y = cubic(x, 1, 2, -0.5, 0.1) + random.normal(0, 0.5, x.size)
+    y = cubic(x, *truth) + random.normal(0, 0.5, x.size)
     return Race(lambda: values(fit(CUBIC, x, y)), [lambda: curve_fit(cubic, x, y)[0]], 1e-5, calls=300)
+
+
+def refined_cubic(random):
+    """The response reaches 4,000 times the intercept, so the last digits need double-double arithmetic."""
+    return small_cubic(random, (1, 2, 3, 4))
 
 
 def fourier(random):
@@ -138,6 +143,7 @@ def new_process(_):
 RACES = [
     ("cubic, 1e7 rows", large_cubic, 5, 15),
     ("cubic, 100 rows, again", small_cubic, 1, 3),
+    ("the same, needing refinement", refined_cubic, 1, 3),
     ("100 Fourier columns, 1e5 rows", fourier, 1.5, 4),
     ("decay, 1e6 rows", large_decay, 2, 5),
     ("unknown frequency, 1e5 uneven rows", sinusoid, 1, 3),

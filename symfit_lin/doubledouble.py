@@ -37,17 +37,20 @@ class DD:
 
     def __add__(self, other: Any) -> DD:
         a = self.hi
-        b, low = (other.hi, self.lo + other.lo) if isinstance(other, DD) else (other, self.lo)
+        b, low = (other.hi, self.lo + other.lo) if type(other) is DD else (other, self.lo)
         total = a + b
         part = total - a
-        return _normal(total, (a - (total - part)) + (b - part) + low)
+        low = (a - (total - part)) + (b - part) + low
+        return DD(hi := total + low, low - (hi - total))
 
     def __mul__(self, other: Any) -> DD:
-        if isinstance(other, DD):
-            product, error = _two_product(self.hi, other.hi)
-            return _normal(product, error + (self.hi * other.lo + self.lo * other.hi))
-        product, error = _two_product(self.hi, other)
-        return _normal(product, error + self.lo * other)
+        if type(other) is DD:
+            b, cross = other.hi, self.hi * other.lo + self.lo * other.hi
+        else:
+            b, cross = other, self.lo * other
+        product, error = _two_product(self.hi, b)
+        error = error + cross
+        return DD(hi := product + error, error - (hi - product))
 
     def __sub__(self, other: Any) -> DD:
         return self.__add__(-other)
@@ -61,8 +64,8 @@ class DD:
     def __getitem__(self, index: Any) -> DD:
         return DD(self.hi[index], self.lo[index])
 
-    def __setitem__(self, index: Any, value: DD) -> None:
-        self.hi[index], self.lo[index] = value.hi, value.lo
+    def __setitem__(self, index: Any, value: Any) -> None:
+        self.hi[index], self.lo[index] = (value.hi, value.lo) if type(value) is DD else (value, 0.0)
 
     def sum(self, axis: int, depth: int = 2) -> DD:
         """Add along an axis. Parts that lie on one common grid add without error, so ``depth`` such parts
@@ -89,15 +92,14 @@ def _normal(big: Any, small: Any) -> DD:
 
 
 def _two_product(a: Any, b: Any) -> tuple[Any, Any]:
-    product, (a1, a2) = a * b, (halves := _halves(a))
-    b1, b2 = halves if b is a else _halves(b)
+    product, scaled = a * b, a * _SPLITTER
+    a1 = b1 = scaled - (scaled - a)
+    a2 = b2 = a - a1
+    if b is not a:
+        scaled = b * _SPLITTER
+        b1 = scaled - (scaled - b)
+        b2 = b - b1
     return product, ((a1 * b1 - product) + a1 * b2 + a2 * b1) + a2 * b2
-
-
-def _halves(a: Any) -> tuple[Any, Any]:
-    scaled = a * _SPLITTER
-    upper = scaled - (scaled - a)
-    return upper, a - upper
 
 
 def lift(value: Any) -> DD:
@@ -105,7 +107,7 @@ def lift(value: Any) -> DD:
 
 
 def rounded(value: Any) -> Any:
-    return value.hi if isinstance(value, DD) else value
+    return value.hi if type(value) is DD else value
 
 
 PI = DD(np.float64(math.pi), 1.2246467991473532e-16)
@@ -174,7 +176,7 @@ _FUNCTIONS: dict[Any, Callable[..., DD]] = {
 def extend(function: Callable[..., Any]) -> Callable[..., Any]:
     """A float64 function as one of double-doubles. Those that are not listed here keep 16 digits."""
     if function in (operator.add, operator.sub, operator.mul, operator.neg):
-        return lambda first, *rest: function(lift(first), *rest)
+        return lambda first, *rest: function(first if type(first) is DD else DD(first), *rest)
     precise = _FUNCTIONS.get(function)
 
     def extended(*arguments: Any) -> Any:

@@ -63,7 +63,8 @@ class Model:
         parsed, names = parse(formula), variable_names(variables)
         if names is None:
             names = default_variables(
-                parsed, {*by_name(fixed, "fixed", "1.5"), *by_name(bounds, "bounds", "(0, None)")}
+                parsed.text,
+                frozenset([*by_name(fixed, "fixed", "1.5"), *by_name(bounds, "bounds", "(0, None)")]),
             )
         specification = specify(parsed.text, names, fixed, bounds, constraints, functions)
         specification.resolved  # noqa: B018  (errors in the formula are raised here, not at first use)

@@ -76,7 +76,7 @@ class ParameterMap:
         for i, constant, weights in self._eliminated:
             values[i] = sum((lift(values[j]) * weight for j, weight in weights), constant)
             slopes[i] = [(k, w if slope is None else slope * w) for j, w in weights for k, slope in slopes[j]]
-        return Mapped([rounded(value) for value in values], slopes)
+        return Mapped(list(map(rounded, values)), slopes)
 
     def carry(self, mapped: Mapped, rows: list[Any], centres: Sequence[Any]) -> list[Any]:
         """The Jacobian of the map times a matrix that has a row for each entry of ``theta``."""

@@ -114,11 +114,12 @@ def read_rows(
         )
     origin = origin or reader.earliest(numeric)
     keep = selected(reader, selection)
-    columns = {label: reader.numbers(label, origin, selection.time_unit) for label in numeric}
     borrowed: tuple[tuple[NDArray[Any], bytes], ...] = ()
-    if own and reader.length * len(columns) <= _LARGEST_COPY:
-        columns = {label: floats(column[:]).copy() for label, column in columns.items()}
-    elif own:
+    is_copied, columns = own and reader.length * len(numeric) <= _LARGEST_COPY, {}
+    for label in numeric:
+        column = reader.numbers(label, origin, selection.time_unit)
+        columns[label] = floats(column[:]).copy() if is_copied else column
+    if own and not is_copied:
         borrowed = tuple(
             (a, _checksum(a)) for label in numeric if (a := reader.arrays[label]).dtype.kind in "fiubcmM"
         )
@@ -128,15 +129,14 @@ def read_rows(
     y = _computed(response, columns, reader.length)
     if response.program:
         checks.refuse(y, _not_finite, response.title, "Leave such rows out with where=.")
-    is_complex = y[:1].dtype.kind == "c"
-    for name, label in selection.variables.items():
-        if columns[label][:0].dtype.kind == "c":
+    is_complex, x = _is_complex(y), tuple([columns[label] for label in selection.variables.values()])
+    for name, column in zip(selection.variables, x, strict=True):
+        if _is_complex(column):
             raise DataError(
                 f"The variable {name} is complex. Pass real columns, and write 1j in the formula."
             )
     unit = None if response.program else reader.units[response.labels[0]]
     scale = _scale(selection, errors, columns, reader, checks, unit, is_complex) if errors else None
-    x = tuple(columns[label] for label in selection.variables.values())
     rows = Rows(x, y, is_complex, scale, checks.keep, codes, cells)
     if covariance is not None:
         rows = _correlated(rows, covariance, unit)
@@ -180,6 +180,10 @@ def selected(reader: Reader, selection: Selection) -> NDArray[np.bool_] | None:
     return np.asarray(mask == 1)
 
 
+def _is_complex(column: Column) -> bool:
+    return bool((column[:0] if isinstance(column, Derived) else column).dtype.kind == "c")
+
+
 def _not_finite(values: Any) -> Any:
     return ~np.isfinite(values)
 
@@ -195,7 +199,7 @@ def cautions_of(table: Table, selection: Selection, reader: Reader | None = None
         cautions.append(
             "time_unit has no effect, since no column that is fitted holds date-times or durations."
         )
-    return tuple(dict.fromkeys(cautions))
+    return tuple(dict.fromkeys(cautions)) if cautions else ()
 
 
 class _Checks:
@@ -280,7 +284,7 @@ def _scale(
     is_complex: bool,
 ) -> Column:
     values = _computed(errors, columns, reader.length)
-    if values[:0].dtype.kind == "c" and (selection.are_weights or not is_complex):
+    if _is_complex(values) and (selection.are_weights or not is_complex):
         raise DataError(
             f"{errors.title} is complex. Only the sigma of a complex response may be: pass abs(...)."
         )

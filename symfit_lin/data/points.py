@@ -13,7 +13,7 @@ from symfit_lin.data.binding import Binder
 from symfit_lin.data.dataset import Encoding
 from symfit_lin.data.reader import Reader
 from symfit_lin.data.rows import Cell, floats
-from symfit_lin.data.table import as_table, bare_table, is_missing, naive
+from symfit_lin.data.table import Table, as_table, bare_columns, is_missing, naive
 from symfit_lin.data.units import convert, seconds_in
 from symfit_lin.errors import DataError
 
@@ -46,7 +46,7 @@ def read_points(
     table = None if is_moment else as_table(data)
     if table is None and keys and len(names) > 1 and not isinstance(data, tuple):
         raise DataError(f"The model needs the columns {', '.join(names)}. Pass a table, such as a dict.")
-    table = table or bare_table(data, len(names))
+    table = table or Table(dict(enumerate(bare_columns(data, len(names)), 1)))
     binder = Binder(table, columns)
     if table.is_unnamed and len(table.labels) == len(names):
         binder.explicit = dict(zip(names, table.labels, strict=True)) | binder.explicit

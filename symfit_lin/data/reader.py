@@ -29,12 +29,14 @@ class Reader:
                     f"The column {title(label)!r} is missing from part of the data. {table.listing()}"
                 )
             self.arrays[label], self.units[label] = to_array(table.columns[label], title(label))
-        self._check_indexes()
         self.given_shapes = [array.shape for array in self.arrays.values()]
+        self._check_indexes()
+        if len(set(self.given_shapes)) == 1 == len(self.given_shapes[0]):
+            self.shape: tuple[int, ...] = self.given_shapes[0]
+            self.length = self.shape[0]
+            return
         self.shape = self._common_shape()
-        self.length = 1
-        for size in self.shape:
-            self.length *= size
+        self.length = math.prod(self.shape)
         for label, array in self.arrays.items():
             if array.ndim != 1:
                 self.arrays[label] = array.reshape(-1) if array.ndim else np.broadcast_to(array, self.length)
@@ -70,6 +72,8 @@ class Reader:
     def earliest(self, labels: Iterable[Hashable]) -> str | None:
         """The first date-time in these columns, in ISO form, if they hold any."""
         dates = [self.arrays[label] for label in labels if self.arrays[label].dtype.kind == "M"]
+        if not dates:
+            return None
         firsts = [first for array in dates if array.size and not np.isnat(first := np.fmin.reduce(array))]
         return str(np.datetime_as_string(min(firsts), "auto")) if firsts else None
 

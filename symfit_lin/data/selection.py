@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import sympy
@@ -10,7 +10,7 @@ import sympy
 from symfit_lin.analysis.program import Program
 from symfit_lin.data.binding import Binder
 from symfit_lin.data.reader import Reader, earlier
-from symfit_lin.data.table import Argument, Table, as_table, bare_table, title
+from symfit_lin.data.table import Argument, Table, as_table, bare_columns, title
 from symfit_lin.data.units import seconds_in
 from symfit_lin.errors import DataError, FormulaError, check_choice
 from symfit_lin.formula.conditions import parse_condition
@@ -97,8 +97,10 @@ def variable_names(variables: str | Sequence[str] | None) -> tuple[str, ...] | N
     return tuple(dict.fromkeys(variables))
 
 
-def default_variables(formula: Formula, parameters: Collection[str] = ()) -> tuple[str, ...]:
+@lru_cache(maxsize=128)
+def default_variables(text: str, parameters: frozenset[str]) -> tuple[str, ...]:
     """The variables of a formula that has no table to go by."""
+    formula = parse(text)
     if formula.declared:
         return formula.declared
     names = [name for name in formula.names() if name not in parameters]
@@ -127,7 +129,7 @@ def tabulate(
     """The data and the arrays passed beside them as one table, and the variables if no column decides."""
     table = as_table(data)
     if variables is None and (formula.declared or table is None):
-        variables = default_variables(formula, parameters)
+        variables = default_variables(formula.text, frozenset(parameters))
     if table is None:
         names: tuple[Hashable, ...] = variables or (UNUSED,)
         if request.y is None:
@@ -136,7 +138,7 @@ def tabulate(
                     'There is no response. Pass it after the variable, as in fit("a + b*x", x, y).'
                 )
             names = (*names, *(formula.left.names()[:1] if formula.left else "y"))
-        columns = dict(zip(names, bare_table(data, len(names)).columns.values(), strict=True))
+        columns = dict(zip(names, bare_columns(data, len(names)), strict=True))
     else:
         columns = dict(table.columns)
     for label, value in zip(
@@ -159,7 +161,7 @@ def select(
     y, left = request.y, formula.left.names(table.names) if formula.left else ("y",)
     binder = Binder(table, request.columns)
     if variables is None and table.is_unnamed and len(table.labels) == 2 and not binder.explicit:
-        variables = default_variables(formula, parameters)
+        variables = default_variables(formula.text, frozenset(parameters))
     if variables is not None and table.is_unnamed and not binder.explicit:
         names = variables if y is not None else (*variables, *left[:1])
         if len(names) == len(table.labels):

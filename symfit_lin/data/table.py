@@ -132,10 +132,10 @@ def _from_pandas(frame: Any) -> Table:
     )
 
 
-def bare_table(data: Any, count: int) -> Table:
+def bare_columns(data: Any, count: int) -> Any:
     """One array for one variable; for several, a tuple of arrays or a matrix with a column for each."""
     if count <= 1:
-        return Table({1: data})
+        return [data]
     if not isinstance(data, tuple) or len(data) != count:
         matrix = to_array(data, "the data")[0]
         if matrix.ndim != 2 or count not in matrix.shape:
@@ -144,7 +144,7 @@ def bare_table(data: Any, count: int) -> Table:
                 "such as a dict with an array for each variable."
             )
         data = matrix.T if matrix.shape[1] == count else matrix
-    return Table(dict(enumerate(data, 1)))
+    return data
 
 
 def to_array(column: Any, what: str) -> tuple[NDArray[Any], Any]:

@@ -29,7 +29,7 @@ class Uncertainty:
 
     def errors(self) -> NDArray[Any]:
         errors = lengths(self.factor, 1) * math.sqrt(self.variance)
-        if self.null.size or not math.isfinite(errors.sum()):
+        if self.null.size or not math.isfinite(errors.dot(errors)):
             errors[self.null.any(1) | np.isnan(errors)] = np.inf
         return np.asarray(errors)
 
@@ -49,7 +49,7 @@ class Uncertainty:
 
 def with_singular_rows(factor: Matrix, null: Matrix, variance: float) -> Uncertainty:
     """A row that is not finite, as for the phase of a wave with no amplitude, becomes undetermined."""
-    if math.isfinite(factor.sum() + null.sum()):
+    if math.isfinite(np.add.reduce(factor, None) + (null.sum() if null.size else 0.0)):
         return Uncertainty(factor, null, variance)
     singular = np.asarray(~np.isfinite(np.hstack([factor, null])).all(1))
     null = np.hstack([np.where(singular[:, None], 0.0, null), np.eye(len(factor))[:, singular]])

@@ -23,8 +23,10 @@ class Layout:
 
     @staticmethod
     def of(cells: Iterable[Cell]) -> "Layout":
+        if cells == _ONE_CELL:
+            return _UNGROUPED
         levels = [tuple(sorted(set(column), key=level_order)) for column in zip(*cells, strict=True)]
-        return Layout(tuple(levels)) if levels else _UNGROUPED
+        return Layout(tuple(levels))
 
     @cached_property
     def _places(self) -> list[dict[Hashable, int]]:
@@ -72,4 +74,4 @@ class Layout:
         return flat
 
 
-_UNGROUPED = Layout()
+_UNGROUPED, _ONE_CELL = Layout(), frozenset([()])

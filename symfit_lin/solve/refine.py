@@ -14,10 +14,9 @@ import numpy as np
 
 from symfit_lin.analysis.kernel import Kernel
 from symfit_lin.data.rows import Block, Rows
-from symfit_lin.doubledouble import DD, lift
+from symfit_lin.doubledouble import DD
 from symfit_lin.solve.problem import Estimate, Problem, Solution
 from symfit_lin.solve.reducer import block_rows, fill, triangle
-from symfit_lin.solve.triangular import lengths
 
 _ROUNDING = 2.0**-53
 _TOLERANCE = 5e-14  # relative, in a parameter
@@ -27,6 +26,7 @@ _OVERHEAD_ROWS = 500
 _ILL_CONDITIONED = 1e6
 _AFFORDABLE = 30_000_000  # rows times columns squared, for the standard errors alone
 _MOST_STEPS = 6
+_ONE = np.ones(1)
 
 
 def refined(problem: Problem, estimate: Estimate, rows: Rows) -> Estimate:
@@ -40,7 +40,7 @@ def refined(problem: Problem, estimate: Estimate, rows: Rows) -> Estimate:
     # The solution is exact for a response that is off by about this much, so a parameter is off by this
     # times the length of its row of the factor.
     error = _ROUNDING * (size + condition * residual)
-    margins = np.abs(estimate.values) / lengths(estimate.factor, 1)
+    margins = np.abs(estimate.values) / np.hypot.reduce(estimate.factor, 1)
     margin = float(np.fmin.reduce(margins))
     precise_factor = condition * _ROUNDING > _ERROR_TOLERANCE / 8
     if (n + _OVERHEAD_ROWS) * (kernel.values.cost + 3 * kernel.size) <= _CHEAP:
@@ -110,10 +110,10 @@ def _gradient(kernel: Kernel, solution: Solution, rows: Rows) -> tuple[Any, floa
 def _precise_columns(kernel: Kernel, solution: Solution, block: Block) -> DD:
     """The weighted columns and response, one in each row."""
     *columns, offset = kernel.values.precise(*block.x, *solution.constants)
-    out = DD(*np.empty((2, kernel.size + 1, len(block.y))))
+    columns.append(DD(block.y) - offset if kernel.has_offset else block.y)
+    out = DD(np.empty((len(columns), len(block.y))), np.empty((len(columns), len(block.y))))
     for k, column in enumerate(columns):
-        out[k] = lift(column)
-    out[-1] = DD(block.y) - offset if kernel.has_offset else DD(block.y)
+        out[k] = column
     return out if block.scale is None else out * block.scale
 
 
@@ -121,11 +121,10 @@ def _precise_gradient(
     kernel: Kernel, solution: Solution, high: Any, low: Any, rows: Rows, is_plain: bool
 ) -> tuple[Any, float]:
     """``is_plain`` takes only the residuals in double-double."""
-    gradient, squares = DD(*np.zeros((2, len(high)))), 0.0
+    gradient, squares = DD(np.zeros(len(high)), np.zeros(len(high))), 0.0
     for block, own in _blocks(kernel, solution, rows):
-        out, weights = _precise_columns(kernel, solution, block), np.ones(kernel.size + 1)
-        weights[:-1] = -high[own]
-        residuals = out.dot(weights)
+        out = _precise_columns(kernel, solution, block)
+        residuals = out.dot(np.concatenate((-high[own], _ONE)))
         if low is not None:
             residuals = residuals - low[own].dot(out.hi[:-1])
         if is_plain:
