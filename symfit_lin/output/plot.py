@@ -40,7 +40,8 @@ def plot_result(result: "FitResult", ax: Any = None) -> Any:
         return _draw_figure(scene, pyplot.figure(layout="constrained"))
     if not isinstance(ax, matplotlib_module("axes").Axes):
         raise FitError(f"ax must be one matplotlib Axes, not {type(ax).__name__}. Pass one such as axes[0].")
-    _Painter(Scene(result), ax).draw_fit(ax)
+    is_log = True if ax.get_yscale() == "log" else False if ax.has_data() else None
+    _Painter(Scene(result, is_log), ax).draw_fit(ax)
     return ax.figure.figure
 
 
@@ -51,6 +52,7 @@ def detached_figure(result: "FitResult") -> Any:
 
 
 def _draw_figure(scene: Scene, figure: Any) -> Any:
+    scene.gather_groups()
     painter = _Painter(scene)
     busiest = painter.busiest()
     ratios = [3, 1] if busiest is None else [3, 1.2, 2.2]
@@ -79,6 +81,7 @@ class _Painter:
         self._is_log = ax is not None and ax.get_xscale() == "log" and scene.x.min() > 0
         if not self._is_overlay and scene.is_by_variable and not scene.is_dated:
             self._is_log |= spans_decades(scene.x)
+        self._is_log |= scene.is_log and not scene.has_curve and not self._is_overlay
         first = 0 if ax is None else len({str(line.get_color()) for line in ax.lines} - {_INK})
         self._colours = _colours(len(scene.series), first)
         self._curves = [self._curve(series) for series in scene.series] if scene.has_curve else []
@@ -99,8 +102,12 @@ class _Painter:
         scene, entries = self._scene, []
         if self._is_log:
             ax.set_xscale("log")
+        if scene.is_log:
+            ax.set_yscale("log")
         for series, colour in zip(scene.series, self._colours, strict=True):
-            entries.append((self._draw_points(ax, series, series.y, colour), series.label or "data"))
+            entries.append(
+                (self._draw_points(ax, series.x, series.y, series.sigma, colour), series.label or "data")
+            )
         if scene.has_curve:
             shown = zip(scene.series, self._curves, self._colours, strict=True)
             curves = [self._draw_curve(ax, series, *curve, colour) for series, curve, colour in shown]
@@ -114,7 +121,7 @@ class _Painter:
 
     def draw_residuals(self, ax: Any) -> None:
         for series, colour in zip(self._scene.series, self._colours, strict=True):
-            self._draw_points(ax, series, series.y - series.fitted, colour)
+            self._draw_points(ax, series.x, *self._scene.residuals(series), colour)
         ax.axhline(0, color=_INK, linewidth=0.8)
         self._label(ax, self._scene.residual_label)
 
@@ -127,20 +134,23 @@ class _Painter:
             low, high = busiest_stretch(series.x, (x[-1] - x[0]) * _CYCLES_IN_DETAIL / cycles)
             x, y = scene.curve(series, low, high, False)
         inside = np.flatnonzero((series.x >= x[0]) & (series.x <= x[-1]))
-        self._draw_points(ax, series, series.y, colour, inside)
+        ax.set_yscale("log" if scene.is_log else "linear")
+        self._draw_points(ax, series.x, series.y, series.sigma, colour, inside)
         self._draw_curve(ax, series, x, y, colour)
         title = f"detail of {printable(series.label)}" if series.label else "detail"
         ax.set_title(title, fontsize="medium", parse_math=False, usetex=False)
         self._label(ax, scene.y_label)
 
-    def _draw_points(self, ax: Any, series: Series, y: Array, colour: Any, only: Array | None = None) -> Any:
+    def _draw_points(
+        self, ax: Any, x: Array, y: Array, sigma: Array | None, colour: Any, only: Array | None = None
+    ) -> Any:
         rows, count = (slice(None), self._count) if only is None else (only, max(len(only), 1))
-        x, y = series.x[rows], y[rows]
+        x, y = x[rows], y[rows]
         size = float(np.clip(5.5 - 0.5 * np.log(count), 1.5, 4))
-        if series.sigma is not None and count <= _MOST_ERROR_BARS:
+        if sigma is not None and count <= _MOST_ERROR_BARS:
             style = {"color": colour, "markersize": size, "elinewidth": 0.8}
-            return ax.errorbar(self._scene.on_axis(x), y, series.sigma[rows], fmt="o", **style)
-        seen = visible(np.log(x) if self._is_log else x, y)
+            return ax.errorbar(self._scene.on_axis(x), y, sigma[rows], fmt="o", **style)
+        seen = visible(np.log(x) if self._is_log else x, np.log(y) if ax.get_yscale() == "log" else y)
         style = {"color": colour, "markersize": 1.2 * size, "rasterized": count > _MOST_VECTOR_POINTS}
         return ax.plot(self._scene.on_axis(x[seen]), y[seen], "o", markeredgewidth=0, **style)[0]
 

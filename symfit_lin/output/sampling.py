@@ -15,6 +15,7 @@ _TOLERANCE = 1e-3  # of the height of the picture
 _OFF_CENTRE = 0.45  # a midpoint could fall a whole number of periods from both ends
 _MOST_UNTHINNED = 20_000
 _GRID = (700, 400)
+_LEAST_POWER = 0.6  # of the response, that errors grow with; those of counts have 0.5
 
 
 def sample_curve(
@@ -85,3 +86,12 @@ def spans_decades(x: Array) -> bool:
     """Whether the values are spaced so that a linear axis would crowd most of them at one end."""
     low, high = x.min(), x.max()
     return bool(low > 0 and high > 100 * low and np.median(x[:: len(x) // 10_000 + 1]) < high / 8)
+
+
+def grows_in_proportion(errors: Array, y: Array) -> bool:
+    """Whether errors follow a positive response. Those of mere rounding always do, and do not count."""
+    real = errors > 1e-9 * y
+    if np.count_nonzero(real) < max(3, len(y) / 2):
+        return False
+    covariance = np.cov(np.log(y[real]), np.log(errors[real]))
+    return bool(covariance[0, 1] > _LEAST_POWER * covariance[0, 0])

@@ -1,7 +1,8 @@
 """The numbers and labels of a fit's picture, without matplotlib."""
 
+import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,7 @@ from symfit_lin.data.reader import level_order
 from symfit_lin.data.rows import Cell, Rows
 from symfit_lin.data.units import seconds_in
 from symfit_lin.inference.bands import band
-from symfit_lin.output.sampling import Array, first_grid, sample_curve
+from symfit_lin.output.sampling import Array, first_grid, grows_in_proportion, sample_curve, spans_decades
 
 if TYPE_CHECKING:
     from symfit_lin.result import FitResult
@@ -20,11 +21,13 @@ if TYPE_CHECKING:
 LEVEL = 0.95
 _MOST_SEEDS = 2000
 _REACH = 0.5  # how far beyond the data a curve is followed, in heights of the data
+_LOG_REACH = 10.0  # and at most by what factor, on a logarithmic axis
+_FAR_APART = 10  # in heights of the tallest group
 
 
 @dataclass(frozen=True)
 class Series:
-    """The rows of one group; for a complex response, one ``part`` of them."""
+    """The rows of one group; for a complex response, one ``part`` of them. They are drawn less ``offset``."""
 
     label: str
     cell: Cell
@@ -33,6 +36,7 @@ class Series:
     y: Array
     fitted: Array
     sigma: Array | None
+    offset: float = 0.0
 
     @cached_property
     def height(self) -> float:
@@ -40,16 +44,52 @@ class Series:
 
 
 class Scene:
-    """The horizontal axis holds the variable; with several the fitted value, and with none the row."""
+    """The horizontal axis holds the variable; with several the fitted value, and with none the row.
 
-    def __init__(self, result: "FitResult") -> None:
+    ``is_log`` says that the vertical axis is logarithmic; by default the data decide.
+    """
+
+    def __init__(self, result: "FitResult", is_log: bool | None = None) -> None:
         self._record, self._variables = result._record, result.model.variables
         self._encoding = self._record.encoding
         self._keys = result.model._specification.resolved.analysis.index_columns
-        self.series = list(self._series(self._record.rows("A plot")))
+        rows = self._record.rows("A plot")
+        self.series = list(self._series(rows))
+        is_positive = not rows.is_complex and all(min(s.y.min(), s.fitted.min()) > 0 for s in self.series)
+        self.is_log = is_positive and (self._suits_log(rows) if is_log is None else is_log)
         self.has_curve = len(self._variables) <= 1
         self.is_by_variable = len(self._variables) == 1
         self.is_dated = self.is_by_variable and bool(self._encoding.dates)
+
+    def gather_groups(self) -> None:
+        """Take its offset off each group, if they lie so far apart that all would look flat."""
+        if self.is_log or self._record.is_complex or not self.is_by_variable:
+            return
+        height = max(float(np.ptp(series.y)) for series in self.series)
+        means = [float(series.fitted.mean()) for series in self.series]
+        if not np.ptp(means) > _FAR_APART * height > 0:
+            return
+        offsets = [round(mean, -math.floor(math.log10(height))) + 0.0 for mean in means]
+        self.series = [
+            replace(s, label=f"{s.label} (offset {d:.12g})", y=s.y - d, fitted=s.fitted - d, offset=d)
+            for s, d in zip(self.series, offsets, strict=True)
+        ]
+
+    def _suits_log(self, rows: Rows) -> bool:
+        """Whether the response spans decades, with errors that a logarithmic axis would make alike."""
+        if not spans_decades(np.concatenate([series.y for series in self.series])):
+            return False
+        sample = rows.sample(_MOST_SEEDS)
+        y = sample.y[:]
+        errors = (
+            np.abs(y - self._record.curve.fitted(sample)) if sample.scale is None else 1 / sample.scale[:]
+        )
+        return grows_in_proportion(errors, y)
+
+    def residuals(self, series: Series) -> tuple[Array, Array | None]:
+        """With their errors. Beside a logarithmic axis they are relative, or only the largest would show."""
+        unit = series.fitted if self.is_log else 1.0
+        return (series.y - series.fitted) / unit, None if series.sigma is None else series.sigma / unit
 
     def _series(self, rows: Rows) -> Iterator[Series]:
         record, kept = self._record, rows.take(rows.kept())
@@ -82,16 +122,20 @@ class Scene:
         """Curves end here, so that a pole does not flatten the data."""
         values = [column for series in self.series for column in (series.y, series.fitted)]
         low, high = min(map(np.min, values)), max(map(np.max, values))
+        if self.is_log:
+            factor = min((high / low) ** _REACH, _LOG_REACH)
+            return low / factor, high * factor
         reach = _REACH * (high - low or abs(high) or 1.0)
         return low - reach, high + reach
 
     @property
     def y_label(self) -> str:
-        return _with_unit(self._encoding.response.replace("`", ""), self._encoding.response_unit)
+        less = " - offset" * any(series.offset for series in self.series)
+        return _with_unit(self._encoding.response.replace("`", "") + less, self._encoding.response_unit)
 
     @property
     def residual_label(self) -> str:
-        return _with_unit("residual", self._encoding.response_unit)
+        return "residual / fit" if self.is_log else _with_unit("residual", self._encoding.response_unit)
 
     @property
     def x_label(self) -> str:
@@ -114,17 +158,22 @@ class Scene:
 
     def curve(self, series: Series, low: float, high: float, is_log: bool) -> tuple[Array, Array]:
         def values(x: Array) -> Array:
-            y = series.part(self._record.curve.values(self._points(series, x)))
+            y = series.part(self._record.curve.values(self._points(series, x))) - series.offset
             return np.where((y >= self.limits[0]) & (y <= self.limits[1]), y, np.nan)
 
         # A narrow peak lies on some of the data, or at the value of the parameter that locates it.
         extremes = series.x[[series.fitted.argmin(), series.fitted.argmax()]]
         seeds = np.concatenate([series.x[:: len(series.x) // _MOST_SEEDS + 1], extremes, self._record.values])
-        return sample_curve(values, first_grid(low, high, is_log), seeds, series.height)
+        grid = first_grid(low, high, is_log)
+        if not self.is_log:
+            return sample_curve(values, grid, seeds, series.height)
+        x, logs = sample_curve(lambda x: np.log(values(x)), grid, seeds, float(np.ptp(np.log(self.limits))))
+        return x, np.exp(logs)
 
     def band(self, series: Series, x: Array) -> tuple[Array, Array]:
         """The confidence band, NaN where it has no finite width."""
-        sides = map(series.part, band(self._record, self._points(series, x), LEVEL, "confidence"))
+        edges = band(self._record, self._points(series, x), LEVEL, "confidence")
+        sides = [series.part(edge) - series.offset for edge in edges]
         lower, upper = (np.where(np.isfinite(side), side.clip(*self.limits), np.nan) for side in sides)
         return lower, upper
 

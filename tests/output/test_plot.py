@@ -154,3 +154,22 @@ def test_without_matplotlib_the_error_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(FitError, match=r"symfit_lin\[plot\]"):
         fit("a + b*x", X, Y).plot()
+
+
+def test_proportional_errors_over_many_decades_get_a_logarithmic_axis():
+    t = np.linspace(0, 12, 40)
+    noise = 0.05 * np.sin(1.7 * np.arange(40) ** 2 + 0.3)
+    y = 1e4 * np.exp(-t) * (1 + noise)
+    main, residuals = fit("a*exp(-k*t)", t, y, sigma=0.05 * y).plot().axes
+    assert (main.get_yscale(), residuals.get_ylabel()) == ("log", "residual / fit")
+    assert dots(residuals)[0].get_ydata() == pytest.approx(noise, abs=0.02)
+    assert fit("a*exp(-k*t)", t, y, sigma=1).plot().axes[0].get_yscale() == "linear"
+
+
+def test_groups_that_lie_far_apart_are_drawn_less_their_offsets():
+    x, run = np.tile(X - 2, 2), np.repeat(["A", "B"], 5)
+    main = fit("c[run] + b*x", {"x": x, "run": run, "y": x + 1000 * (run == "B")}).plot().axes[0]
+    assert main.get_ylabel() == "y - offset"
+    assert [text.get_text() for text in main.get_legend().get_texts()] == ["A (offset 0)", "B (offset 1000)"]
+    for line in main.lines:
+        assert line.get_ydata() == pytest.approx(line.get_xdata())
