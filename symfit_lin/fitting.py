@@ -1,7 +1,7 @@
 """Fitting one model to one data set, whether that is in memory, in a stream or on Dask."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -11,13 +11,15 @@ from symfit_lin.data.chunks import NO_ROWS, ONE_SHOT, Chunks, Parts, Stream
 from symfit_lin.data.cluster import Cluster, is_lazy
 from symfit_lin.data.dataset import Dataset, read_rows
 from symfit_lin.data.domain import check_functions, check_suits
+from symfit_lin.data.remedies import no_parameters, with_remedy
 from symfit_lin.data.selection import Request, Selection, select, tabulate, variable_names
 from symfit_lin.data.table import Table
-from symfit_lin.errors import DataError, FitError, check_choice, warn
+from symfit_lin.errors import DataError, FitError, FormulaError, check_choice, warn
 from symfit_lin.estimation import Outcome, estimate
 from symfit_lin.formula.parser import parse
 from symfit_lin.model import Bounds, Functions, Loss, Model
 from symfit_lin.output.explanation import nonlinear_error
+from symfit_lin.output.notes import label_notes, misspelling_notes
 from symfit_lin.progress import Progress
 from symfit_lin.recording import record_of
 from symfit_lin.result import FitResult
@@ -99,7 +101,8 @@ def fit(
     weights : number, array or str, optional
         Relative weights, proportional to 1/σ². A weight of 0 removes its row.
     y_covariance : matrix, optional
-        The full covariance of the response, absolute like ``sigma``.
+        The full covariance of the response, absolute like ``sigma``. For a complex response it holds for
+        each part, or is twice as large, with the real parts first.
     absolute_sigma : bool, optional
         False rescales the covariance by χ²/dof. By default it is True with ``sigma`` or ``y_covariance``.
     start : mapping, optional
@@ -183,9 +186,7 @@ def fit_chunks(
         )[0]
 
     bound = bound._replace(table=Table({}))
-    return solve(
-        bound, Stream(source, table_of, bound.selection, partial(check_suits, specification)), options
-    )
+    return solve(bound, Stream(source, table_of, bound.selection, specification), options)
 
 
 def _unpaired(chunk: Any, request: Request) -> tuple[Any, Request]:
@@ -202,6 +203,14 @@ class Bound(NamedTuple):
 
 
 def bind(draft: Draft, data: Any, request: Request, options: Options) -> Bound:
+    try:
+        return _bind(draft, data, request, options)
+    except (FormulaError, DataError) as error:
+        text = draft.formula.formula if isinstance(draft.formula, Model) else draft.formula
+        raise with_remedy(error, data, text, request.where) from None
+
+
+def _bind(draft: Draft, data: Any, request: Request, options: Options) -> Bound:
     check_choice("nonlinear", options.nonlinear, ("estimate", "raise"))
     check_choice("loss", options.loss, _LOSS_NAMES)
     if options.absolute_sigma is not None and not isinstance(options.absolute_sigma, bool | np.bool_):
@@ -225,6 +234,8 @@ def bind(draft: Draft, data: Any, request: Request, options: Options) -> Bound:
         selection = _selection(formula.text, tuple(table.columns), outline, variables, parameters)
     model = model or Model._of(specify(formula.text, tuple(selection.variables), *draft[2:]))
     resolved = model._specification.resolved
+    if not resolved.analysis.names and not resolved.fixed:
+        raise no_parameters(formula, table)
     if options.nonlinear == "raise" and resolved.analysis.form.nonlinear:
         raise nonlinear_error(resolved)
     return Bound(model, table, selection)
@@ -252,7 +263,7 @@ def run(draft: Draft | Model, data: Any, request: Request, options: Options) -> 
             "y_covariance and robust losses need all rows in memory. Call .compute() on the data first."
         )
     frame = data if is_lazy(data) and hasattr(data, "columns") and data.ndim == 2 else None
-    return solve(bound, Cluster(table, frame, bound.selection, partial(check_suits, specification)), options)
+    return solve(bound, Cluster(table, frame, bound.selection, specification), options)
 
 
 def solve(bound: Bound, parts: Parts | None, options: Options) -> FitResult:
@@ -276,11 +287,19 @@ def quiet_fit(bound: Bound, data: Dataset | Parts, options: Options) -> tuple[Fi
     assert read is not None
     errors, is_absolute = options.errors(selection), options.is_absolute(selection)
     remarks = [*selection.notes, *read.dropped.notes()]
+    if selection.keys:
+        columns = specification.resolved.analysis.index_columns
+        for column, levels in zip(columns, outcome.estimate.solution.layout.levels, strict=True):
+            remarks += label_notes(column, levels)
     record = record_of(
         specification, outcome, read.encoding, dataset, errors, is_absolute, options.loss, remarks
     )
     if specification.functions and dataset is not None:
         check_functions(record.curve.fitted, dataset.rows)
+    if record.uncertainty.null.size:
+        undetermined = [record.names[i] for i in np.flatnonzero(record.uncertainty.null.any(1))]
+        unused = [name for name in selection.offered if name not in selection.labels]
+        record.warnings += tuple(misspelling_notes(undetermined, unused))
     return FitResult._of(bound.model, record), outcome
 
 

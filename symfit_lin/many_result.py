@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from symfit_lin.data.dataset import Encoding
+from symfit_lin.inference.statistics import Convention
 from symfit_lin.model import Model
 
 
@@ -40,6 +42,8 @@ class ManyResult:
     groups: tuple[Hashable, ...] | None
     messages: Mapping[Any, tuple[str, ...]]
     warnings: tuple[str, ...]
+    _encoding: Encoding
+    _convention: Convention
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row for each curve: each parameter and its ``<name>_stderr``, then

@@ -169,6 +169,7 @@ def test_by_prints_every_group_and_fails_only_if_all_do(run, fitted):
     out, err = run("fit a+b*x runs.csv --by 1")
     assert [line.split()[0] for line in out.split("\n\n")[1].splitlines()[1:]] == list(map(str, range(31)))
     assert err.count("Curve 30:") == 1
+    assert "1 of 31 curves failed. Curve 30:" in err
     curves = fitted("a+b*x runs.csv --by run")["curves"]
     assert (curves[7]["group"], curves[7]["params"]) == (7, pytest.approx({"a": 1, "b": 7}))
     assert (curves[30]["success"], curves[30]["params"]) == (False, {"a": None, "b": None})
@@ -316,3 +317,8 @@ def test_a_real_labview_file_is_read_whole(run, reference, monkeypatch):
     out, err = run("fit c labview_with_comments.lvm -c y=2")
     assert "9 rows, 5 columns" in err
     assert "n = 9," in out
+
+
+def test_a_column_that_needs_backticks_is_shown_in_them(run):
+    Path("rock.csv").write_text("x,87Sr/86Sr\n1,2\n2,3\n")
+    assert "`87Sr/86Sr` = a + b*x" in run("fit '87Sr/86Sr = a + b*x' rock.csv", 1)[1]

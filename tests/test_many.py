@@ -102,3 +102,18 @@ def test_bounds_and_starts_apply_to_every_curve():
 def test_curves_along_the_wrong_axis_are_refused():
     with pytest.raises(DataError, match="last axis"):
         fit_many(DECAY, T, decays(5).T)
+
+
+def test_one_curve_on_dask_is_fitted_like_one_in_memory():
+    import dask.array
+
+    assert fit_many("a*t", T, dask.array.from_array(3 * T, chunks=10)).params["a"] == pytest.approx(3)
+
+
+def test_the_report_gives_the_origin_of_dates_and_the_convention():
+    days = np.arange(6)
+    table = {"t": np.datetime64("2020-01-01") + days, "y": 2.0 * days, "run": list("ABABAB")}
+    text = str(fit_many("a + b*t", table, by="run", sigma=0.1, time_unit="d"))
+    assert text.splitlines()[2].split() == ["curve", "a", "b", "n", "χ²"]
+    assert "take sigma as absolute" in text
+    assert "Time: t counts from 2020-01-01, in units of 1 d." in text

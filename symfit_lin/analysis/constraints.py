@@ -1,5 +1,6 @@
 """Linear equality constraints, each of which removes one parameter from the model."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -40,6 +41,12 @@ def _rational(value: Fraction) -> Expr:
 
 def read_constraint(text: str, fixed: Mapping[str, float]) -> Affine:
     """The constraint as an expression that must be zero."""
+    if re.search("[<>≤≥≠]|!=", re.sub(r"`[^`]*`|\[[^\]]*\]", "", text)):
+        raise FormulaError(
+            f"The constraint {text!r} is an inequality, but there are only equations, like 'a + b = 1', and "
+            "bounds= on single parameters. To keep a above b, write a as (b + d) in the formula and give d "
+            "a lower bound of 0."
+        )
     formula = parse(text)
     if formula.left is None or formula.declared:
         raise FormulaError(f"The constraint {text!r} is not an equation. Write it like 'a + b = 1'.")

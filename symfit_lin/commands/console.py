@@ -8,6 +8,7 @@ from typing import Any, TextIO
 
 from symfit_lin.errors import FitWarning
 from symfit_lin.output.notation import GREEK
+from symfit_lin.output.notes import SEE_MESSAGES
 
 _SIGNS = dict(zip("±²³−·×…≤≥≠°µ", "+/- ^2 ^3 - * * ... <= >= != deg u".split(), strict=True))  # noqa: SIM905
 _PLAIN = {letter: name.removeprefix("var") for name, letter in GREEK.items()} | _SIGNS
@@ -30,6 +31,7 @@ def remark(text: str) -> None:
 
 def complain(kind: str, message: str) -> None:
     """Where a message advises a Python keyword, the flag that stands for it is put beside it."""
+    message = message.replace(SEE_MESSAGES, "")  # the command prints every curve's messages
     remark(f"{kind}: " + _KEYWORD.sub(lambda found: f"{found[0]} ({_FLAGS[found[1]]})", message))
 
 

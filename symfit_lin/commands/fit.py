@@ -3,6 +3,7 @@
 import json
 import os
 from argparse import Namespace
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -18,8 +19,9 @@ from symfit_lin.commands.inputs import (
 from symfit_lin.commands.outputs import check_outputs, figure_format, replacing
 from symfit_lin.data.files import Loaded, load
 from symfit_lin.data.files.source import opened
+from symfit_lin.data.remedies import with_remedy
 from symfit_lin.data.table import from_file, title
-from symfit_lin.errors import FitError, warn
+from symfit_lin.errors import FitError, FormulaError, warn
 from symfit_lin.fitting import fit, fit_chunks
 from symfit_lin.formula.parser import parse
 from symfit_lin.many import fit_many
@@ -35,7 +37,7 @@ _DOTS_PER_INCH = 200
 
 
 def run_fit(arguments: Namespace) -> None:
-    parse(arguments.formula)  # a slip in the formula should not wait for a large file
+    _check_syntax(arguments)
     check_outputs({"--save": arguments.save, "--plot": arguments.plot}, arguments.file)
     picture = None if arguments.plot is None else figure_format(arguments.plot)
     if arguments.by:
@@ -50,6 +52,18 @@ def run_fit(arguments: Namespace) -> None:
         with replacing(arguments.plot) as file:
             detached_figure(result).savefig(file, format=picture, dpi=_DOTS_PER_INCH)
     console.say(result.to_json(data=False) if arguments.json else _text(result_report(result)))
+
+
+def _check_syntax(arguments: Namespace) -> None:
+    """A slip in the formula should not wait for a large file, or for standard input."""
+    try:
+        parse(arguments.formula)
+    except FormulaError as error:
+        head = None
+        with suppress(FitError):
+            if os.path.isfile(os.path.expanduser(arguments.file)):
+                head = from_file(next(chunks_of(arguments)))
+        raise with_remedy(error, head, arguments.formula) from None
 
 
 def _text(report: Report) -> str:
@@ -136,4 +150,6 @@ def _groups_json(many: ManyResult, by: list[str | int]) -> str:
         "curves": curves,
         "warnings": many.warnings,
     }
+    if many._encoding.dates:
+        document |= {"origin": many._encoding.origin, "time_unit": many._encoding.time_unit}
     return json.dumps(plain(document), allow_nan=False)

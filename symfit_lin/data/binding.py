@@ -24,6 +24,7 @@ class Binder:
         self.table = table
         self.notes: list[str] = []
         self.explicit: dict[str, Hashable] = {}
+        self.response: Collection[Hashable] = ()  # columns that no hint should offer for another use
         if columns is not None and not isinstance(columns, Mapping):
             raise DataError('columns must map names to columns, like columns={"t": "Time (s)"}.')
         for name, column in (columns or {}).items():
@@ -60,19 +61,27 @@ class Binder:
         ]
         return matches[0] if len(matches) == 1 else None
 
-    def require(self, name: str, purpose: str, alias: str | None = None) -> Hashable:
+    def require(self, name: str, purpose: str, alias: str | None = None, remedy: str = "") -> Hashable:
         """``alias`` is what the formula calls the column, if that is not its name."""
         label = self.find(name)
         label = self.near(name) if label is None else label
         if label is not None:
             return label
-        close = difflib.get_close_matches(name, self.table.names, 1)
+        close = difflib.get_close_matches(name, [n for n in self.table.names if n not in self.response], 1)
         hint = f" Did you mean {close[0]!r}?" if close else ""
         raise DataError(
-            f"There is no column {name!r} {purpose}.{hint} {self.table.listing()} To bind a name to a "
-            "column, "
-            f"pass columns={{{alias or name!r}: 2}} with its name or position (-c {alias or name}=2 on the "
-            "command line)."
+            f"There is no column {name!r} {purpose}.{hint} {self.table.listing()} "
+            f"{remedy or self.remedy(alias or name)}"
+        )
+
+    def remedy(self, name: str) -> str:
+        free = [i for i, label in enumerate(self.table.labels, 1) if label not in self.response]
+        if not free:
+            return f"Add a column for {name}."
+        position = free[0] if self.response else free[:2][-1]
+        return (
+            f"To bind a name to a column, pass columns={{{name!r}: {position}}} with its name or position "
+            f"(-c {name}={position} on the command line)."
         )
 
     def variables(self, names: Sequence[str], taken: Collection[Hashable]) -> dict[str, Hashable]:

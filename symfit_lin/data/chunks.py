@@ -11,7 +11,9 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from symfit_lin.data.dataset import Dataset, Dropped, Encoding, read_rows
+from symfit_lin.analysis.specification import Specification
+from symfit_lin.data.dataset import Dataset, Dropped, Encoding, cautions_of, read_rows
+from symfit_lin.data.domain import REAL_RESPONSE, check_suits
 from symfit_lin.data.reader import earlier
 from symfit_lin.data.rows import Rows, Totals, concatenate, parts
 from symfit_lin.data.selection import Selection, earliest
@@ -26,49 +28,54 @@ NO_ROWS = "No row is left to fit. Check where=, the weights and the missing valu
 
 @dataclass(frozen=True)
 class Tally(Generic[T]):
-    """A value made from some parts of the data, None if they had no usable row, and how they were read."""
+    """A value made from some parts of the data, None if they had no usable row, and how they were read.
+
+    ``is_widened`` says that all of them were real, and were taken as complex to suit the formula.
+    """
 
     value: T | None
     rows: int
     dropped: Dropped
     encoding: Encoding
+    is_widened: bool = False
 
 
 @dataclass(frozen=True)
 class Pass(Generic[T]):
-    """One pass over the parts. ``check`` may refuse a part's rows. It can be sent to a worker."""
+    """One pass over the parts. It can be sent to a worker."""
 
     selection: Selection
     origin: str | None
-    check: Callable[[Rows], None]
+    specification: Specification
     mapper: Callable[[Dataset], T]
     merge: Callable[[T, T], T]
 
     def map(self, table: Table) -> Tally[T]:
         with np.errstate(all="ignore"):
             dataset = read_rows(table, self.selection, self.origin, own=False)
-            value = None
-            if dataset.rows.count:
-                self.check(dataset.rows)
-                value = self.mapper(dataset)
-        return Tally(value, len(dataset.rows.y), dataset.dropped, dataset.encoding)
+            rows = dataset.rows
+            if not rows.count:
+                # The types of columns that hold nothing say nothing about the data.
+                dropped = replace(dataset.dropped, cautions=cautions_of(table, self.selection))
+                return Tally(None, len(rows.y), dropped, dataset.encoding)
+            is_widened = self.specification.resolved.analysis.plan.kernel.is_complex and not rows.is_complex
+            dataset.rows = rows.as_complex() if is_widened else rows
+            check_suits(self.specification, dataset.rows)
+            return Tally(self.mapper(dataset), len(rows.y), dataset.dropped, dataset.encoding, is_widened)
 
     def join(self, first: Tally[T], second: Tally[T]) -> Tally[T]:
+        rows, dropped = first.rows + second.rows, first.dropped.merge(second.dropped)
+        if first.value is None or second.value is None:
+            return replace(second if first.value is None else first, rows=rows, dropped=dropped)
         a, b = first.encoding, second.encoding
-        if (
-            first.rows
-            and second.rows
-            and (a.units, a.response_unit, a.dates) != (b.units, b.response_unit, b.dates)
-        ):
+        if (a.units, a.response_unit, a.dates) != (b.units, b.response_unit, b.dates):
             raise DataError(
                 "The chunks differ in their units, or in which columns are dates. Convert them to one kind."
             )
         with np.errstate(all="ignore"):
-            both = first.value is not None and second.value is not None
-            value = self.merge(first.value, second.value) if both else first.value or second.value  # type: ignore[arg-type]
-        return Tally(
-            value, first.rows + second.rows, first.dropped.merge(second.dropped), a if first.rows else b
-        )
+            value = self.merge(first.value, second.value)
+        encoding = replace(a, reach=max(a.reach, b.reach))
+        return Tally(value, rows, dropped, encoding, first.is_widened and second.is_widened)
 
 
 def _on_rows(mapper: Callable[[Rows], T], dataset: Dataset) -> T:
@@ -111,14 +118,16 @@ def _run_job(job: Callable[[Rows, int], T], sample: Sample) -> tuple[T, Totals]:
 def finished(finish: Callable[[Any], Any] | None, tally: Tally[Any]) -> Tally[Any]:
     if tally.value is None:
         raise DataError(NO_ROWS)
+    if tally.is_widened:
+        raise DataError(REAL_RESPONSE)
     return tally if finish is None else replace(tally, value=finish(tally.value))
 
 
 class Parts(ABC):
     """A source of rows that come in parts. ``tally`` tells of the last pass."""
 
-    def __init__(self, selection: Selection, check: Callable[[Rows], None]) -> None:
-        self.selection, self.check = selection, check
+    def __init__(self, selection: Selection, specification: Specification) -> None:
+        self.selection, self.specification = selection, specification
         self.origin: str | None = None
         self.tally: Tally[Any] | None = None
 
@@ -133,7 +142,7 @@ class Parts(ABC):
     def _pass(
         self, mapper: Callable[[Dataset], Any], merge: Callable[[Any, Any], Any], finish: Any = None
     ) -> Any:
-        tally = self.run(Pass(self.selection, self.origin, self.check, mapper, merge), finish)
+        tally = self.run(Pass(self.selection, self.origin, self.specification, mapper, merge), finish)
         if self.tally is not None and tally.rows != self.tally.rows:
             raise DataError(
                 f"The data had {self.tally.rows} rows when first read and {tally.rows} when read again. They "
@@ -197,22 +206,19 @@ def _file_chunks(path: Any) -> Iterator[Table]:
 
 
 class Stream(Parts):
-    """``tabulate`` makes a table of a chunk. Date-times that can be read only once count from the first
-    chunk's earliest."""
+    """``tabulate`` makes a table of a chunk. Date-times that can be read only once count from the earliest
+    of the first chunk that has any."""
 
     def __init__(
         self,
         chunks: Chunks,
         tabulate: Callable[[Any], Table],
         selection: Selection,
-        check: Callable[[Rows], None],
+        specification: Specification,
     ) -> None:
-        super().__init__(selection, check)
+        super().__init__(selection, specification)
         self._chunks, self._tabulate = chunks, tabulate
         self._latest: Table | None = None
-        self.origin = earliest(selection, tabulate(chunks.first))
-        if self.origin is not None and not chunks.is_one_shot:
-            self.origin = earlier(*(earliest(selection, table) for table in self._tables()))
 
     def _tables(self) -> Iterator[Table]:
         for number, chunk in enumerate(self._chunks, 1):
@@ -221,8 +227,12 @@ class Stream(Parts):
 
     def run(self, work: Pass[Any], finish: Callable[[Any], Any] | None) -> Tally[Any]:
         total = Tally[Any](None, 0, Dropped(), Encoding())
-        for self._latest in self._tables():  # noqa: B020
+        tables = self._tables()
+        for self._latest in tables:
             if work.origin is None and (origin := earliest(self.selection, self._latest)) is not None:
+                if not self._chunks.is_one_shot:
+                    self.origin = earlier(origin, *(earliest(self.selection, table) for table in tables))
+                    return self.run(replace(work, origin=self.origin), finish)
                 self.origin, work = origin, replace(work, origin=origin)
             total = work.join(total, work.map(self._latest))
         return finished(finish, total)

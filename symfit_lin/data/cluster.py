@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from symfit_lin.analysis.specification import Specification
 from symfit_lin.data.chunks import Parts, Pass, Tally, finished
 from symfit_lin.data.reader import earlier
-from symfit_lin.data.rows import Rows
 from symfit_lin.data.selection import Selection, earliest
 from symfit_lin.data.table import Table
 from symfit_lin.errors import DataError
@@ -56,8 +56,8 @@ def _joined(join: Callable[[Any, Any], Any], *values: Any) -> Any:
 class Cluster(Parts):
     """``frame`` is the Dask DataFrame that the table's columns were taken from, if there is one."""
 
-    def __init__(self, table: Table, frame: Any, selection: Selection, check: Callable[[Rows], None]) -> None:
-        super().__init__(selection, check)
+    def __init__(self, table: Table, frame: Any, selection: Selection, specification: Specification) -> None:
+        super().__init__(selection, specification)
         wanted = {label: table.columns[label] for label in selection.labels}
         inside = [label for label in wanted if frame is not None and label in list(frame.columns)]
         shared = {
@@ -130,11 +130,7 @@ def cube_blocks(
 
     wanted = {label: table.columns[label] for label in selection.labels}
     cubes = {label: dask.array.asarray(value) for label, value in wanted.items() if np.ndim(value) > 1}
-    leader = max(
-        (cubes[label] for label in selection.response.labels if label in cubes), key=np.ndim, default=None
-    )
-    if leader is None:
-        raise DataError("fit_many needs a response of shape (..., n), or by= to name a column of groups.")
+    leader = max((cubes[label] for label in selection.response.labels if label in cubes), key=np.ndim)
     (shared,) = dask.compute({label: value for label, value in wanted.items() if label not in cubes})
     chunks = (*leader.chunks[:-1], (leader.shape[-1],))
     try:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfit_lin.analysis.program import Program
+from symfit_lin.data.correlated import correlated
 from symfit_lin.data.reader import Reader
 from symfit_lin.data.rows import SCAN_ROWS, Column, Derived, Rows, all_finite, floats
 from symfit_lin.data.selection import UNUSED, Field, Selection
-from symfit_lin.data.table import Table, title, to_array
-from symfit_lin.data.units import error_factor, split_quantity, weight_factor
+from symfit_lin.data.table import Table, title
+from symfit_lin.data.units import count_time, error_factor, weight_factor
 from symfit_lin.errors import DataError
 from symfit_lin.formula.conditions import parse_condition
 
@@ -24,7 +25,10 @@ _CHECKSUM_WIDTH = 4099
 
 @dataclass(slots=True)
 class Encoding:
-    """How a fit's inputs became numbers, so that later inputs are read the same way."""
+    """How a fit's inputs became numbers, so that later inputs are read the same way.
+
+    ``reach`` is how many time units the fitted dates run from their origin, or 0 if that is unknown.
+    """
 
     labels: Mapping[str, str | int] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
@@ -33,6 +37,8 @@ class Encoding:
     time_unit: str = "s"
     origin: str | None = None
     dates: tuple[str, ...] = ()
+    durations: tuple[str, ...] = ()
+    reach: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -139,29 +145,39 @@ def read_rows(
     scale = _scale(selection, errors, columns, reader, checks, unit, is_complex) if errors else None
     rows = Rows(x, y, is_complex, scale, checks.keep, codes, cells)
     if covariance is not None:
-        rows = _correlated(rows, covariance, unit)
+        rows = correlated(rows, covariance, unit)
     place = (
         Table({}, table.source, table.lines, table.rows).place
         if table.source or table.rows is not None
         else _PLACE
     )
-    return Dataset(rows, reader.shape, _encoding(reader, selection, origin, unit), dropped, place, borrowed)
+    return Dataset(
+        rows, reader.shape, _encoding(reader, selection, rows, origin, unit), dropped, place, borrowed
+    )
 
 
 _PLACE = Table({}).place
 
 
-def _encoding(reader: Reader, selection: Selection, origin: str | None, response_unit: Any) -> Encoding:
-    labels, units, dates = {}, {}, []
+def _encoding(reader: Reader, selection: Selection, rows: Rows, origin: str | None, unit: Any) -> Encoding:
+    labels, units = {}, {}
     for name, label in (selection.variables | selection.keys).items():
         if isinstance(label, str | int):
             labels[name] = label
         if reader.units[label] is not None:
             units[name] = str(reader.units[label])
-        if origin and name in selection.variables and reader.arrays[label].dtype.kind == "M":
-            dates.append(name)
-    unit = None if response_unit is None else str(response_unit)
-    return Encoding(labels, units, selection.response.title, unit, selection.time_unit, origin, tuple(dates))
+    shown = None if unit is None else str(unit)
+    encoding = Encoding(labels, units, selection.response.title, shown, selection.time_unit, origin)
+    for name, label in selection.variables.items():
+        array = reader.arrays[label]
+        if array.dtype.kind == "m":
+            encoding.durations += (name,)
+        elif origin and array.dtype.kind == "M":
+            encoding.dates += (name,)
+            if rows.count:
+                last = count_time(np.fmax.reduce(array, keepdims=True), origin, selection.time_unit)
+                encoding.reach = max(encoding.reach, float(last[0]))
+    return encoding
 
 
 def selected(reader: Reader, selection: Selection) -> NDArray[np.bool_] | None:
@@ -319,29 +335,3 @@ def _root(factor: float, weights: Any) -> Any:
 def _reciprocal(factor: float, sigma: Any) -> Any:
     sigma = floats(sigma)
     return factor / sigma.real + 1j * (factor / sigma.imag) if sigma.dtype.kind == "c" else factor / sigma
-
-
-def _correlated(rows: Rows, covariance: Any, unit: Any) -> Rows:
-    if rows.scale is not None or rows.is_complex:
-        raise DataError(
-            "y_covariance goes with neither sigma, weights nor a complex response. Pass one of them."
-        )
-    factor = error_factor(split_quantity(covariance)[1], unit, "y_covariance", 2)
-    matrix, n = to_array(covariance, "y_covariance")[0], len(rows.y)
-    if matrix.shape != (n, n) or matrix.dtype.kind not in "fiu":
-        raise DataError(f"y_covariance must be a real {n} x {n} matrix, but it has shape {matrix.shape}.")
-    kept = rows.kept()
-    matrix = floats(matrix[kept][:, kept]) * factor
-    sigma = np.sqrt(matrix.diagonal())
-    try:
-        if not np.all(np.abs(matrix - matrix.T) <= 1e-6 * np.outer(sigma, sigma)):
-            raise np.linalg.LinAlgError
-        cholesky = np.linalg.cholesky(matrix)
-    except np.linalg.LinAlgError:
-        raise DataError(
-            "y_covariance is not finite, symmetric and positive definite. Check it, and add each point's own "
-            "variance to its diagonal."
-        ) from None
-    scale = np.ones(n)
-    scale[kept] = 1 / sigma
-    return replace(rows, scale=scale, cholesky=cholesky)

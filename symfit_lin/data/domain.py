@@ -13,6 +13,11 @@ from symfit_lin.data.dataset import Dataset
 from symfit_lin.data.rows import SCAN_ROWS, Rows, floats
 from symfit_lin.errors import DataError, FitError
 
+REAL_RESPONSE = (
+    "The formula is complex but the response is real. Fit real(...) or abs(...) of it, or pass a complex "
+    "response, as with a left side like 're + 1j*im = ...'."
+)
+
 
 def refuse_undefined_terms(specification: Specification, dataset: Dataset) -> None:
     """Name the innermost piece of the formula that is not finite at some row, whatever the parameters."""
@@ -50,10 +55,7 @@ def check_suits(specification: Specification, rows: Rows) -> None:
     analysis = specification.resolved.analysis
     is_complex = analysis.plan.kernel.is_complex
     if is_complex and not rows.is_complex:
-        raise DataError(
-            "The formula is complex but the response is real. Fit real(...) or abs(...) of it, or pass a "
-            "complex response, as with a left side like 're + 1j*im = ...'."
-        )
+        raise DataError(REAL_RESPONSE)
     if rows.is_complex and not is_complex and not specification.functions:
         raise DataError(
             "The response is complex but the formula is real, so it cannot fit the imaginary part. Write "

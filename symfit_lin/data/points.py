@@ -15,9 +15,11 @@ from symfit_lin.data.reader import Reader
 from symfit_lin.data.rows import Cell, floats
 from symfit_lin.data.table import Table, as_table, bare_columns, is_missing, naive
 from symfit_lin.data.units import convert, seconds_in
-from symfit_lin.errors import DataError
+from symfit_lin.errors import DataError, warn
 
 _MOMENT = re.compile(r"\d{4}-\d\d(-\d\d([T ][\d:.]+(?P<zone>Z|[+-][\d:]+)?)?)?")
+_YEARS, _UNIX = (1600, 2200), (1e8, 5e9)
+_FAR_BEYOND, _FIRST_SLIVER = 5, 1e-4  # of the fitted range
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ def read_points(
         raise DataError(f"The model needs the columns {', '.join(names)}. Pass a table, such as a dict.")
     table = table or Table(dict(enumerate(bare_columns(data, len(names)), 1)))
     binder = Binder(table, columns)
+    binder.response = (encoding.response if encoding else "y",)
     if table.is_unnamed and len(table.labels) == len(names):
         binder.explicit = dict(zip(names, table.labels, strict=True)) | binder.explicit
     for name, label in encoding.labels.items() if encoding else ():
@@ -99,6 +102,27 @@ def _variable(name: str, label: Any, reader: Reader, encoding: Encoding) -> Any:
         raise DataError(f"The variable {name} is complex. Pass real values, and write 1j in the formula.")
     if reader.units[label] is not None and name in encoding.units:
         return convert(values, reader.units[label], encoding.units[name], name)
-    if reader.units[label] is not None and name in encoding.dates and encoding.origin is not None:
+    is_dated = name in encoding.dates and encoding.origin is not None
+    if reader.units[label] is not None and (is_dated or name in encoding.durations):
         return convert(values, reader.units[label], "s", name) / seconds_in(encoding.time_unit)
+    if is_dated and array.dtype.kind not in "mM" and (meant := _mistaken_for(values, encoding.reach)):
+        warn(
+            f"{name} = {np.nanmin(values):.10g} looks like {meant}, but plain numbers count from "
+            f"{encoding.origin} in units of 1 {encoding.time_unit}, and the fitted dates run from 0 to "
+            f"{encoding.reach:.4g}. To mean a date, pass one, such as '2024-05-31'."
+        )
     return values
+
+
+def _mistaken_for(values: Any, reach: float) -> str | None:
+    """What numbers seem to be, if they make no sense as counts beside dates that run from 0 to ``reach``."""
+    if not reach or np.isnan(values).all():
+        return None
+    low, high = np.nanmin(values), np.nanmax(values)
+    is_far = low > _FAR_BEYOND * reach
+    # Counted in seconds, a year's number falls within the first hour of data that may run for decades.
+    if _YEARS[0] <= low and high <= _YEARS[1] and (is_far or high < _FIRST_SLIVER * reach):
+        return "a calendar year"
+    if is_far and any(_UNIX[0] <= low / tick and high / tick <= _UNIX[1] for tick in (1, 1e3, 1e6, 1e9)):
+        return "a Unix time"
+    return None

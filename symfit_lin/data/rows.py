@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -112,7 +112,7 @@ class Rows:
     """``scale`` is 1/σ, complex if the two parts differ. ``keep`` marks the rows that count.
 
     ``codes`` gives each row's position in ``cells``. ``cholesky`` is the lower factor of a full
-    covariance of the kept rows, whose diagonal is then in ``scale``.
+    covariance of the kept values, whose diagonal is then in ``scale``.
     """
 
     x: tuple[Column, ...]
@@ -174,6 +174,9 @@ class Rows:
             self.cells,
         )
 
+    def as_complex(self) -> "Rows":
+        return replace(self, y=Derived(partial(np.asarray, dtype=complex), (self.y,)), is_complex=True)
+
     def sample(self, size: int) -> "Rows":
         """About ``size`` rows from all over the data, sorted so that their order in the input is lost."""
         count = self.count
@@ -194,9 +197,12 @@ class Rows:
         from scipy.linalg import solve_triangular
 
         y = self.block(self.kept()).y
-        ones, y = solve_triangular(cholesky, np.column_stack([np.ones_like(y), y]), lower=True).T
-        mean = ones @ y / (ones @ ones)
-        spread, log_scale = float(np.sum((y - mean * ones) ** 2)), -float(np.log(cholesky.diagonal()).sum())
+        constants = np.tile(np.eye(1 + self.is_complex), (self.count, 1))
+        white = solve_triangular(cholesky, np.column_stack([constants, y]), lower=True)
+        ones, y = white[:, :-1], white[:, -1]
+        means = np.linalg.solve(ones.T @ ones, ones.T @ y)
+        spread, log_scale = float(np.sum((y - ones @ means) ** 2)), -float(np.log(cholesky.diagonal()).sum())
+        mean = means if self.is_complex else means[0]
         return replace(replace(self, cholesky=None).totals(), mean=mean, spread=spread, log_scale=log_scale)
 
 
@@ -228,6 +234,8 @@ def concatenate(pieces: Sequence[Rows]) -> Rows:
     cells = {cell: code for code, cell in enumerate(dict.fromkeys(c for p in pieces for c in p.cells))}
     codes = [np.array([cells[c] for c in p.cells], int)[p.codes] for p in pieces if p.codes is not None]
     scales = [p.scale[:] for p in pieces if p.scale is not None]
+    if any(map(np.iscomplexobj, scales)):
+        scales = [scale if np.iscomplexobj(scale) else scale * (1 + 1j) for scale in scales]
     return Rows(
         tuple(np.concatenate([p.x[i][:] for p in pieces]) for i in range(len(first.x))),
         np.concatenate([p.y[:] for p in pieces]),

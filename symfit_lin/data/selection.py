@@ -1,5 +1,6 @@
 """What a fit reads from its table, settled once so that every chunk is read the same way."""
 
+import re
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -15,11 +16,13 @@ from symfit_lin.data.units import seconds_in
 from symfit_lin.errors import DataError, FormulaError, check_choice
 from symfit_lin.formula.conditions import parse_condition
 from symfit_lin.formula.parser import Formula, parse
+from symfit_lin.formula.quoting import backticked
 
 UNUSED = Argument("x")
 """The array that stands in the place of a variable when the model is a constant."""
 
 _ARGUMENTS = tuple(map(Argument, ("y", "sigma", "weights", "where")))
+_SERIES_ENTRY = re.compile(r"\w+\[[-\d,]+\]")
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,8 @@ class Field:
 @dataclass(frozen=True)
 class Selection:
     """``errors`` holds sigmas or, if ``are_weights``, weights. ``where`` is a condition's text, with
-    ``where_labels`` for its names, or the label of a boolean column."""
+    ``where_labels`` for its names, or the label of a boolean column. ``offered`` are all the table's
+    names."""
 
     variables: dict[str, Hashable]
     keys: dict[str, Hashable]
@@ -46,6 +50,7 @@ class Selection:
     missing: str
     time_unit: str
     notes: tuple[str, ...]
+    offered: tuple[str, ...]
 
     @cached_property
     def numeric(self) -> list[Hashable]:
@@ -105,7 +110,8 @@ def default_variables(text: str, parameters: frozenset[str]) -> tuple[str, ...]:
         return formula.declared
     names = [name for name in formula.names() if name not in parameters]
     found = tuple([name for name in names if name in ("x", "t")])
-    if len(found) == 1 or (not found and len(names) <= 1):
+    plain = [name for name in names if name not in formula.groups and not _SERIES_ENTRY.fullmatch(name)]
+    if len(found) == 1 or not plain or (not found and len(names) <= 1):
         return found
     if found:
         raise FormulaError(
@@ -114,8 +120,8 @@ def default_variables(text: str, parameters: frozenset[str]) -> tuple[str, ...]:
             'Pass variables="x" or variables="t", or variables=["x", "t"] for both.'
         )
     raise FormulaError(
-        f"Neither x nor t occurs, so it is unclear which of {', '.join(names[:20])} is the variable. "
-        f'Pass variables="{names[-1]}" (or the right name), or declare it on the left: y({names[-1]}) = ...'
+        f"Neither x nor t occurs, so it is unclear which of {', '.join(plain[:20])} is the variable. "
+        f'Pass variables="{plain[-1]}" (or the right name), or declare it on the left: y({plain[-1]}) = ...'
     )
 
 
@@ -167,17 +173,22 @@ def select(
         if len(names) == len(table.labels):
             binder.explicit |= zip(names, table.labels, strict=True)
     response = _response(formula, left, y, binder)
+    binder.response = response.labels
     which = "weights" if request.sigma is None else "sigma"
     errors = _errors(which, request.weights if request.sigma is None else request.sigma, binder)
     keys = {key: binder.require(key, f"to group {name} by") for name, key in formula.groups.items()}
     if variables is None:
-        taken = [label for own in (response, errors) if own and not own.program for label in own.labels]
+        taken = [] if response.program else list(response.labels)
+        # A Gaussian's parameter sigma is not the column of errors that has the same name.
+        taken += [
+            label for label in (errors.labels if errors else ()) if label in (which, binder.near(which))
+        ]
         bound = _find_variables(formula, parameters, binder, taken)
     else:
         bound = {name: binder.require(name, "for the variable of that name") for name in variables}
     where = request.where if isinstance(request.where, str | None) else Argument("where")
     tested = parse_condition(where).names if isinstance(where, str) else ()
-    where_labels = {name: binder.require(name, f"for the condition {where!r}") for name in tested}
+    where_labels = _tested_columns(where, tested, binder)
     used = {*formula.names(binder.explicit), *left, *bound, *keys, *tested, "y", *request.others}
     used |= {
         name
@@ -201,7 +212,8 @@ def select(
         where_labels,
         request.missing,
         request.time_unit,
-        tuple(binder.notes),
+        (*binder.notes, *_split_columns(formula, table, bound)),
+        tuple(table.names),
     )
 
 
@@ -222,8 +234,7 @@ def _find_variables(
         likely = next((name for name in names if name in ("x", "t")), names[-1])
         raise DataError(
             f"None of the names {', '.join(names[:20])} is a column, so the model has no variable. "
-            f"{binder.table.listing()} Use a column's name in the formula, or pass columns={{{likely!r}: 1}} "
-            f"with its name or position (-c {likely}=1 on the command line)."
+            f"{binder.table.listing()} {binder.remedy(likely)}"
         )
     if "x" in names and "x" not in bound:
         binder.notes.append(
@@ -231,6 +242,24 @@ def _find_variables(
             "variable, bind it with columns= (-c on the command line)."
         )
     return bound
+
+
+def _tested_columns(where: Any, names: Sequence[str], binder: Binder) -> dict[str, Hashable]:
+    """A name that is no column, in a condition that has one, is most often a label without its quotes."""
+    has_column = any(binder.find(name) or binder.near(name) for name in names)
+    remedy = "If it is a value and no column, put it in quotes: {!r}." * has_column
+    return {n: binder.require(n, f"for the condition {where!r}", remedy=remedy.format(n)) for n in names}
+
+
+def _split_columns(formula: Formula, table: Table, variables: Collection[str]) -> list[str]:
+    """Warnings for a column such as ``dose-rate``, whose bare name reads as arithmetic on parameters."""
+    parameters = set(formula.names()).difference(variables)
+    return [
+        f"{label} is read as a formula of parameters, though a column has that name. If you meant the "
+        f"column, put it in backticks: `{label}`."
+        for label in backticked(formula.source, table.names)[1]
+        if parameters.intersection(re.findall(r"\w+", label))
+    ]
 
 
 def _response(formula: Formula, left: tuple[str, ...], y: Any, binder: Binder) -> Field:

@@ -102,6 +102,12 @@ class Formula:
         """The formula and a line of carets below the spans."""
         return underline(self.text, *spans)
 
+    def terms(self) -> list[str]:
+        """The text of each term of the outermost sum that holds a name, without its sign."""
+        nodes = self._tree.children if self._tree.kind == "sum" else (self._tree,)
+        nodes = tuple(node.children[0] if node.kind == "negative" else node for node in nodes)
+        return [self.text[n.start : n.end] for n in nodes if any(below.is_name for below in n.walk())]
+
     def pieces(self) -> Iterator["Formula"]:
         """Every call, power and quotient, innermost first."""
         return (Formula(self.text, node, self._euler) for node in _pieces(self._tree))

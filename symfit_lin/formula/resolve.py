@@ -118,7 +118,8 @@ class _Resolver:
                 raise self.error(node, cause, ROUND_BRACKETS)
             return Node("grouped", f"{node.value}[{first.value}]", (first,), *node.span)
         cause = "An index is the name of one column, or whole numbers and series counters."
-        remedy = ROUND_BRACKETS
+        written = excerpt(self.text[node.start : node.end])
+        remedy = f"{ROUND_BRACKETS} If all this is one name, put it in backticks: `{written}`."
         if first.kind == "text":
             remedy = f"Write the name without quotes: {excerpt(node.value)}[`{excerpt(first.value)}`]."
         indexes = ",".join(str(self.integer(child, counters, cause, remedy)) for child in node.children)

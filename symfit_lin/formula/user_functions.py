@@ -1,5 +1,6 @@
 """The user's own callables, made safe to use as functions of a formula."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +9,9 @@ import numpy as np
 
 from symfit_lin.errors import FitError
 from symfit_lin.formula.calls import Call, Function, call_class, differenced
+
+# The math module's words: the first up to Python 3.13, and the others since.
+_DOMAIN_ERROR = re.compile(r"math domain error|expected (an? [\w -]*(input|number|integer)|argument value)")
 
 
 def user_function(name: str, callable: Callable[..., Any]) -> type[Call]:
@@ -53,6 +57,9 @@ class _OnArrays:
             try:
                 result = self.callable(*row)
             except Exception as error:
+                if _is_undefined(error):
+                    results.append(np.nan)
+                    continue
                 shown = ", ".join(f"{value:.6g}" for value in row)
                 raise FitError(
                     f"The function {self.name}({shown}) raised {type(error).__name__}: {error}\n"
@@ -85,6 +92,12 @@ class _OnArrays:
             f"The function {self.name} returned shape {shape} for arguments of length {size}. "
             "It must return one number for each element of its arguments."
         )
+
+
+def _is_undefined(error: Exception) -> bool:
+    """Whether a scalar function raised where numpy would have given NaN or infinity."""
+    is_domain = isinstance(error, ValueError) and _DOMAIN_ERROR.match(str(error)) is not None
+    return is_domain or isinstance(error, ArithmeticError)
 
 
 def _flat_copy(array: Any) -> Any:

@@ -11,6 +11,7 @@ from symfit_lin.analysis.analysed import UserFunction, call_classes
 from symfit_lin.analysis.program import Program
 from symfit_lin.errors import FitError, FormulaError, warn
 from symfit_lin.formula.parser import parse
+from symfit_lin.formula.quoting import backticked
 from symfit_lin.inference.uncertainty import Uncertainty, with_singular_rows
 
 
@@ -38,7 +39,8 @@ def derive(
     functions: tuple[UserFunction, ...],
     uncertainty: Uncertainty,
 ) -> Derived:
-    formula, known = parse(text), {**params, **fixed}
+    known = {**params, **fixed}
+    formula = parse(backticked(text, known)[0] if isinstance(text, str) else text)
     names = formula.names(known)
     for name in names:
         if name not in known:

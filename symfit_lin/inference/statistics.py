@@ -2,11 +2,23 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from symfit_lin.errors import FitError
+
+
+class Convention(NamedTuple):
+    """What the errors of the response were given as, and how they were taken."""
+
+    errors: str
+    is_absolute: bool
+    loss: str
+
+    @property
+    def has_sigma(self) -> bool:
+        return self.is_absolute or self.errors in ("sigma", "y_covariance")
 
 
 @dataclass(slots=True)

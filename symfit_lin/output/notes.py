@@ -1,8 +1,10 @@
 """The warnings that a finished fit earns, in words."""
 
+import difflib
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from symfit_lin.inference.uncertainty import Uncertainty, determined_combination
 from symfit_lin.solve.problem import Findings
 
 _MOST_NAMED = 12
+SEE_MESSAGES = " (.messages has the text for each)"
 
 
 def listed(names: Sequence[str]) -> str:
@@ -30,8 +33,8 @@ def search_notes(
     for q, excess in findings.rivals:
         yield (
             f"Another minimum fits about as well, such as an alias does: {_values(flat, q)}, where the RSS "
-            f"differs by {excess:+.2g} residual variances. The errors do not cover it. Choose with bounds= "
-            "or start=."
+            f"differs by {round(excess, 1) + 0.0:+.1f} residual variances. The errors do not cover it. "
+            "Choose with bounds= or start=."
         )
     if findings.passed_over is not None:
         q, ratio = findings.passed_over
@@ -62,6 +65,12 @@ def search_notes(
             "only rough "
             'there; confidence_intervals(method="profile") does not rely on it.'
         )
+    if findings.at_nyquist:
+        yield (
+            f"{listed([searched[j] for j in sorted(findings.at_nyquist)])} puts a wave at the Nyquist "
+            "frequency, where the data cannot tell its amplitude from its phase. Sample faster, or fix the "
+            "phase."
+        )
     if findings.stalled:
         yield (
             "The RSS stopped falling at a place that is no proper minimum: at an edge of the model's "
@@ -71,22 +80,29 @@ def search_notes(
 
 
 def undetermined_note(
-    names: Sequence[str], values: Any, uncertainty: Uncertainty, told: Sequence[str]
+    names: Sequence[str],
+    values: Any,
+    uncertainty: Uncertainty,
+    told: Sequence[str],
+    kinds: Mapping[str, str] = MappingProxyType({}),
 ) -> Iterator[str]:
     """Parameters in ``told`` have a warning of their own."""
     rows = [i for i in np.flatnonzero(uncertainty.null.any(1)).tolist() if names[i] not in told]
     if not rows:
         return
     own = [names[i] for i in rows]
-    combinations = (
-        _combinations(own, values[rows], uncertainty.null[rows]) if len(rows) <= _MOST_NAMED else []
-    )
+    curved = {name.partition("[")[0] for name, kind in kinds.items() if kind != "linear"}
+    is_linear = np.array([name.partition("[")[0] not in curved for name in own])
+    null = uncertainty.null[rows]
+    combinations = _combinations(own, values[rows], null, is_linear) if len(rows) <= _MOST_NAMED else []
     subject = "Its error is" if len(own) == 1 else "Their errors are"
     if combinations:
+        named = [text for text in combinations if text]
+        determined = listed(named + ["other combinations"] * (len(named) < len(combinations)))
+        determined = f"{determined} (see derive)" if named else "combinations of them"
         yield (
-            f"The data cannot separate {listed(own)}; they determine only {listed(combinations)} (see "
-            f"derive). {subject} infinite, but the curve and the other errors hold. Fix one of them, or "
-            "remove a term."
+            f"The data cannot separate {listed(own)}; they determine only {determined}. {subject} infinite, "
+            "but the curve and the other errors hold. Fix one of them, or remove a term."
         )
     else:
         yield (
@@ -95,14 +111,15 @@ def undetermined_note(
         )
 
 
-def _combinations(names: list[str], values: Any, null: Any) -> list[str]:
-    """As sums, or as products of powers if that gives the simpler numbers."""
+def _combinations(names: list[str], values: Any, null: Any, is_linear: Any) -> list[str | None]:
+    """Each as a sum or a product of powers, or None where the weights are only a tangent at these values."""
     sums = determined_combinations(null)
-    if not _are_simple(sums) and np.all(np.abs(values) > 1e-150):
-        powers = determined_combinations(null / values[:, None])
-        if _are_simple(powers):
-            return [_product(names, row) for row in powers]
-    return [_sum(names, row) for row in sums]
+    powers = determined_combinations(null / values[:, None]) if np.all(np.abs(values) > 1e-150) else sums[:0]
+    products = {tuple(row != 0): _product(names, row) for row in powers if _are_simple(row)}
+    return [
+        _sum(names, row) if is_linear[row != 0].all() or _are_simple(row) else products.get(tuple(row != 0))
+        for row in sums
+    ]
 
 
 def _are_simple(weights: Any) -> bool:
@@ -124,6 +141,29 @@ def _product(names: list[str], powers: Any) -> str:
     terms = [(p, n, Fraction(abs(p)).limit_denominator(6)) for n, p in zip(names, powers, strict=True) if p]
     shown = [(p, n if k == 1 else f"{n}^{k}" if k.denominator == 1 else f"{n}^({k})") for p, n, k in terms]
     return "".join(f"{'/' if p < 0 else '*'}{factor}" for p, factor in shown)[1:]
+
+
+def misspelling_notes(undetermined: Iterable[str], unused: Iterable[str]) -> Iterator[str]:
+    """``unused`` are the columns that the fit does not read."""
+    columns = {column.casefold(): column for column in unused}
+    for name in undetermined:
+        # Names of a letter or two are close to too much.
+        for close in difflib.get_close_matches(name.casefold(), columns, 1, 0.8) if len(name) > 2 else ():
+            yield (
+                f"{name} is fitted as a parameter, since it is no column. Did you mean the column "
+                f"{columns[close]!r}?"
+            )
+
+
+def label_notes(column: str, levels: Iterable[Any]) -> Iterator[str]:
+    alike: dict[str, list[str]] = {}
+    for level in dict.fromkeys(levels):
+        alike.setdefault(str(level).strip(), []).append(repr(level))
+    if twins := [listed(labels) for labels in alike.values() if len(labels) > 1]:
+        yield (
+            f"{column} has labels that differ only by the spaces around them, and each is a group of its "
+            f"own: {'; '.join(twins[:_MOST_NAMED])}. If they are the same, strip the spaces."
+        )
 
 
 def bound_note(held: Sequence[str]) -> Iterator[str]:

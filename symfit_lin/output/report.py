@@ -10,7 +10,7 @@ import numpy as np
 from symfit_lin.data.dataset import Encoding
 from symfit_lin.data.rows import parts
 from symfit_lin.inference.record import Record
-from symfit_lin.inference.statistics import Statistics
+from symfit_lin.inference.statistics import Convention, Statistics
 from symfit_lin.output.rounding import Rounded, rounded, significant
 from symfit_lin.solve.terrain import structure
 
@@ -55,17 +55,22 @@ class Report:
 
 @np.errstate(all="ignore")
 def result_report(result: "FitResult") -> Report:
-    record, model = result._record, result.model
+    record, model, statistics = result._record, result.model, result._record.statistics
+    convention = Convention(statistics.errors, statistics.is_absolute, statistics.loss)
     values = {name: rounded(value, result.stderr[name]) for name, value in result.params.items()}
     rows = [(Name(name), value, ", ".join(_flags(result, name))) for name, value in values.items()]
     return Report(
         model.formula,
         ("parameter", "value", ""),
         (*rows, *((Name(name), _given(value), "fixed") for name, value in model.fixed.items())),
-        tuple(_figures(record.statistics)),
-        (*_constraints(model), _convention(record.statistics), *_units(record.encoding)),
+        tuple(_figures(statistics, convention)),
         (
-            *_chi_square_note(record.statistics),
+            *_constraints(model),
+            _convention(model, convention, statistics.robust_scale),
+            *_units(record.encoding),
+        ),
+        (
+            *_chi_square_note(statistics),
             *_pattern_note(record),
             *_rounding_note(record, list(values.values())),
         ),
@@ -86,7 +91,7 @@ def model_report(model: "Model") -> Report:
 def many_report(many: "ManyResult", *, whole: bool = False) -> Report:
     """Only the first and the last curves of many, unless the ``whole`` table is wanted."""
     count, model, half = many.rss.size, many.model, _MOST_CURVES // 2
-    header = ("curve", *many.params, "n", "RSS", "")
+    header = ("curve", *many.params, "n", _rss_name(many._convention), "")
     if whole or count <= _MOST_CURVES:
         rows = [_curve_row(many, i) for i in range(count)]
     else:
@@ -95,7 +100,7 @@ def many_report(many: "ManyResult", *, whole: bool = False) -> Report:
     facts = [f"{np.count_nonzero(many.success)} of {count} curve{'s' * (count != 1)} succeeded."]
     if model.fixed:
         facts.append(f"Fixed: {', '.join(f'{n} = {_given(v).text}' for n, v in model.fixed.items())}.")
-    facts += _constraints(model)
+    facts += [*_constraints(model), _convention(model, many._convention), *_units(many._encoding)]
     return Report(model.formula, header, tuple(rows), facts=tuple(facts), warnings=many.warnings)
 
 
@@ -135,16 +140,15 @@ def _constraints(model: "Model") -> Iterator[str]:
         yield f"Constraints: {'; '.join(model.constraints)}."
 
 
-def _has_sigma(statistics: Statistics) -> bool:
-    return statistics.is_absolute or statistics.errors in ("sigma", "y_covariance")
+def _rss_name(convention: Convention) -> str:
+    return "χ²" if convention.has_sigma else "RSS" if convention.errors == "none" else "weighted RSS"
 
 
-def _figures(statistics: Statistics) -> Iterator[tuple[str, Number]]:
+def _figures(statistics: Statistics, convention: Convention) -> Iterator[tuple[str, Number]]:
     yield "n", Number(str(statistics.n))
     yield "dof", Number(str(statistics.dof))
-    name = "χ²" if _has_sigma(statistics) else "RSS" if statistics.errors == "none" else "weighted RSS"
-    yield name, Number(significant(statistics.rss))
-    if _has_sigma(statistics) and statistics.dof:
+    yield _rss_name(convention), Number(significant(statistics.rss))
+    if convention.has_sigma and statistics.dof:
         yield "χ²/dof", Number(significant(statistics.reduced_chi_square, 4))
     if not math.isnan(r_squared := statistics.r_squared):
         # Good fits differ only in the digits after the run of nines.
@@ -152,16 +156,27 @@ def _figures(statistics: Statistics) -> Iterator[tuple[str, Number]]:
         yield "R²", Number(significant(r_squared, max(4, nines + 2)))
 
 
-def _convention(statistics: Statistics) -> str:
-    given = {"none": "a sigma of 1", "weights": "the weights"}.get(statistics.errors, statistics.errors)
-    if statistics.loss != "linear":
-        scale = significant(statistics.robust_scale, 3) + " sigma" * _has_sigma(statistics)
-        return f"Standard errors are those of the robust {statistics.loss} loss, with scale {scale}."
-    if statistics.is_absolute:
+def _convention(model: "Model", convention: Convention, robust_scale: float | None = None) -> str:
+    line, left = _rescaling(convention, robust_scale), model._specification.resolved.formula.left
+    if left is None or left.name is not None or convention.errors == "none":
+        return line
+    subject = "The weights apply" if convention.errors == "weights" else f"The {convention.errors} applies"
+    names = left.names()
+    return f"{line} {subject} to {left.source}{f', not to {names[0]}' if len(names) == 1 else ' as a whole'}."
+
+
+def _rescaling(convention: Convention, robust_scale: float | None) -> str:
+    given = {"none": "a sigma of 1", "weights": "the weights"}.get(convention.errors, convention.errors)
+    if convention.loss != "linear":
+        line = f"Standard errors are those of the robust {convention.loss} loss"
+        if robust_scale is None:
+            return f"{line}."
+        return f"{line}, with scale {significant(robust_scale, 3)}{' sigma' * convention.has_sigma}."
+    if convention.is_absolute:
         return f"Standard errors take {given} as absolute, and are not rescaled."
-    if statistics.errors == "none":
+    if convention.errors == "none":
         return "Standard errors come from the scatter of the data (rescaled by RSS/dof)."
-    ratio = "χ²/dof" if _has_sigma(statistics) else "RSS/dof"
+    ratio = "χ²/dof" if convention.has_sigma else "RSS/dof"
     return f"Standard errors take {given} as relative, and are rescaled by {ratio}."
 
 

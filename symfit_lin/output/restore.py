@@ -259,6 +259,8 @@ def _encoding(part: _Part) -> Encoding:
         part.get("time_unit", str),
         origin,
         dates,
+        part.several("durations", str) if "durations" in part.items else (),
+        float(part.numbers("reach", finite=True)) if "reach" in part.items else 0.0,
     )
 
 

@@ -31,6 +31,7 @@ _SUMMARY = (
     *("stderr", "fixed", "n", "dof", "rank", "rss", "reduced_chi_square", "r_squared", "aic", "aicc", "bic"),
     *("p_values", "condition_number", "undetermined", "covariance", "correlation", "coefficients"),
 )
+_OPTIONAL = ("durations", "reach")
 
 
 def stand_ins(variables: int, nonlinear: int, constants: int) -> list[tuple[Symbol, ...]]:
@@ -101,7 +102,7 @@ def state_of(specification: Specification, record: Record, data: bool) -> dict[s
             "factor": record.uncertainty.factor,
             "null": record.uncertainty.null,
             "is_complex": record.is_complex,
-            "encoding": asdict(record.encoding),
+            "encoding": {k: v for k, v in asdict(record.encoding).items() if v or k not in _OPTIONAL},
             "curve": {
                 "offset": to_text(columns.offset.xreplace(renamed)),
                 "basis": [to_text(column.xreplace(renamed)) for column in columns.basis],

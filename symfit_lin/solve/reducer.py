@@ -178,5 +178,6 @@ def correlated_system(
     codes = None if rows.codes is None else layout.codes(rows.cells)[rows.codes[kept]]
     nonlinear = q if codes is None else q[layout.positions(kernel.nonlinear_keys, codes)].T
     out = np.empty((kernel.size + len(kernel.pairs) + 1, len(block.y)))
-    fill(out, kernel, kernel.slopes(*block.x, *nonlinear, *constants), block, False)
+    fill(out, kernel, kernel.slopes(*block.x, *nonlinear, *constants), block, rows.is_complex)
+    codes = None if codes is None else codes.repeat(1 + rows.is_complex, 0)
     return System(out.T, codes, layout, rows.cholesky)

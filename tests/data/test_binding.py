@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from symfit_lin import DataError, FitWarning, fit
+from symfit_lin import DataError, FitWarning, FormulaError, Model, fit, fit_many
 
 T = np.arange(6.0)
 V = 1 + 2 * T
@@ -67,3 +67,77 @@ def test_positions_in_an_unnamed_table_are_remembered():
     assert result.params == LINE
     assert_allclose(result.predict(pd.DataFrame(matrix)), V)
     assert_allclose(result.predict(T), V)
+
+
+@pytest.mark.parametrize("option", ["sigma", "weights"])
+def test_a_column_of_errors_is_still_a_variable(option):
+    z = 2 + np.cos(T)
+    result = fit("y = a*x + z", {"x": T, "z": z, "y": 2 * T + z}, **{option: "z"})
+    assert result.params == pytest.approx({"a": 2})
+    assert fit("a + b*x", {"x": T + 1, "y": V + 2}, **{option: "x"}).params == LINE
+
+
+@pytest.mark.parametrize("errors", ["sigma", "2*sigma"])
+def test_a_parameter_may_share_its_name_with_the_option_and_its_column(errors):
+    table = {"x": T, "y": 3 * np.exp(-(T**2) / 8), "sigma": np.full(6, 0.01)}
+    assert fit("a*exp(-x^2/(2*sigma^2))", table, sigma=errors).params == pytest.approx({"a": 3, "sigma": 2})
+
+
+def test_a_formula_with_no_coefficients_is_shown_with_them():
+    table = {"u": T, "v": T**2 + 1, "y": V}
+    with pytest.raises(FormulaError, match=r"y = b0 \+ b1\*u \+ b2\*log\(v\)$"):
+        fit("y ~ u + log(v)", table)
+    assert fit("y ~ 1 + b*u", table, fixed={"b": 2}).rss == pytest.approx(0)
+
+
+def test_labels_that_differ_only_by_spaces_are_named():
+    table = {"x": T, "y": V, "sex": ["F", "F ", "M"] * 2}
+    with pytest.warns(FitWarning, match="sex has labels .* 'F' and 'F '"):
+        assert list(fit("a[sex] + b*x", table).params) == ["a[F]", "a[F ]", "a[M]", "b"]
+    with pytest.warns(FitWarning, match="sex has labels .* 'F' and 'F '"):
+        assert fit_many("b*x", table, by="sex").groups == ("F", "F ", "M")
+
+
+def test_a_bare_label_in_a_condition_is_shown_in_quotes():
+    with pytest.raises(DataError, match=r"put it in quotes: 'North'\.$"):
+        fit("a + b*x", {"x": T, "y": V, "Region": ["North"] * 6}, where="Region==North")
+
+
+@pytest.mark.parametrize(
+    ("left", "right"), [("87Sr/86Sr", "87Rb/86Sr"), ("Sr87/Sr86", "x"), ("y", "Time (s)"), ("y", "dose-rate")]
+)
+def test_a_column_with_odd_characters_is_shown_in_backticks(left, right):
+    with pytest.raises((FormulaError, DataError), match="needs backticks") as caught:
+        fit(f"{left} = a + b*{right}", {left: V, right: T})
+    assert fit(str(caught.value).splitlines()[-1], {left: V, right: T}).params == LINE
+
+
+@pytest.mark.filterwarnings("ignore:The data")
+def test_a_column_that_is_read_as_parameters_is_named():
+    with pytest.warns(FitWarning, match="`dose-rate`"):
+        fit("b*x + c*dose-rate", {"x": T, "y": V, "dose-rate": T**2})
+
+
+def test_an_unnamed_index_of_dates_is_pointed_out():
+    frame = pd.DataFrame({"y": V}, index=pd.date_range("2020", periods=6))
+    with pytest.raises(DataError, match=r"(?s)Add a column for t.*rename_axis.*reset_index"):
+        fit("a + b*t", frame)
+    assert fit("a + b*t", frame.rename_axis("t"), time_unit="d").params == LINE
+
+
+@pytest.mark.parametrize("variables", [None, "t"])
+@pytest.mark.parametrize(("labels", "position"), [(("y", "time"), 2), (("time", "y"), 1)])
+def test_the_response_is_never_offered_as_the_variable(variables, labels, position):
+    with pytest.raises(DataError, match=f"-c t={position} "):
+        fit("a + b*t", dict.fromkeys(labels, T), variables=variables)
+
+
+def test_a_grouped_parameter_is_never_offered_as_the_variable():
+    with pytest.raises(FormulaError, match='variables="conc"'):
+        Model("K*conc + c[0] + base[run]")
+
+
+@pytest.mark.parametrize("sign", [">", "<=", "≥"])
+def test_an_inequality_is_told_from_an_equation(sign):
+    with pytest.raises(FormulaError, match=r"only equations.*bounds="):
+        fit("a + b*x", T, V, constraints=[f"a {sign} b"])

@@ -109,3 +109,23 @@ def test_progress_shows_on_request_and_not_in_a_pipe(capsys, monkeypatch):
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     fit_chunks("a + b*u", pieces())
     assert "fitting" in capsys.readouterr().err
+
+
+DATED = pd.DataFrame({"t": pd.date_range("2020-01-01", periods=10), "y": 3 + 2 * np.arange(10.0)})
+
+
+@pytest.mark.filterwarnings("ignore:Dropped")
+@pytest.mark.parametrize(
+    "blank", [DATED[:0], DATED[:1].assign(t=pd.NaT), {"t": [], "y": []}, {"t": [None], "y": [1]}]
+)
+def test_a_first_chunk_with_no_dates_leaves_the_origin_alone(blank):
+    for chunks in ([blank, DATED[5:], DATED[:5]], iter([blank, DATED[:5], blank, DATED[5:]])):
+        assert fit_chunks("a + b*t", chunks, time_unit="d").params == pytest.approx({"a": 3, "b": 2})
+
+
+def test_a_real_chunk_may_stand_among_complex_ones():
+    x = np.arange(1.0, 5)
+    result = fit_chunks("a + 1j*b*x", [(x, np.ones(4)), (x, 3 + 2j * x)])
+    assert (result.params, result.n) == (pytest.approx({"a": 2, "b": 1}), 16)
+    with pytest.raises(DataError, match="the response is real"):
+        fit_chunks("a + 1j*b*x", [(x, x), (x, x)])

@@ -6,7 +6,7 @@ from astropy.time import Time, TimeDelta
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from symfit_lin import DataError, FitResult, fit
+from symfit_lin import DataError, FitResult, FitWarning, fit
 
 X = np.arange(4.0)
 Y = 1 + 2 * X
@@ -89,3 +89,22 @@ def test_a_duration_is_converted_for_a_fit_to_quantities(quantity):
     result = fit("a + b*x", quantity(X, "hour"), Y)
     with pytest.raises(DataError, match="quantity"):
         result.predict(np.timedelta64(2, "h"))
+
+
+def test_a_time_quantity_is_converted_after_a_fit_to_durations(quantity):
+    result = fit("a + b*x", X.astype("m8[h]"), Y, time_unit="h")
+    for opened in (result, FitResult.from_json(result.to_json())):
+        assert opened.predict(quantity(90.0, "min")) == pytest.approx(4)
+
+
+@pytest.mark.parametrize(
+    ("unit", "number", "meant"),
+    [("year", 2005, "calendar year"), ("s", 2005, "calendar year"), ("s", 1.1e9, "Unix time")],
+)
+def test_a_number_that_looks_like_a_date_is_counted_with_a_warning(unit, number, meant):
+    result = fit("a + b*t", np.datetime64("2003") + np.arange(4), Y, time_unit=unit)
+    a, b = result.params.values()
+    for opened in (result, FitResult.from_json(result.to_json())):
+        with pytest.warns(FitWarning, match=f"looks like a {meant}.* from 2003-01-01"):
+            assert opened.predict(number) == pytest.approx(a + b * number)
+        assert opened.predict([0, 100]) == pytest.approx([a, a + 100 * b])

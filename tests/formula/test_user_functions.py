@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import sympy
 
+from symfit_lin import fit
 from symfit_lin.errors import FitError
 from symfit_lin.formula.functions import to_sympy, user_function
 from symfit_lin.formula.parser import parse
@@ -55,7 +56,16 @@ def test_scalar_callables_are_applied_to_each_element(function, expected):
 
 @pytest.mark.parametrize(
     "function",
-    [math.log, lambda: 1, lambda u: None, lambda u: "1", np.diff, np.sum, lambda u: [u, u], lambda u: {}[1]],
+    [
+        lambda u: float("x"),
+        lambda: 1,
+        lambda u: None,
+        lambda u: "1",
+        np.diff,
+        np.sum,
+        lambda u: [u, u],
+        lambda u: {}[1],
+    ],
 )
 def test_a_failing_callable_is_named(function):
     with pytest.raises(FitError, match="function phi"):
@@ -86,3 +96,17 @@ def test_partials_are_accurate_at_any_scale(function, slope, u, value):
     partial = user_function("phi", function).function.partials(x, a)[1]
     expected = slope(u, value)
     assert partial.function.numeric(u, value) == pytest.approx(expected, abs=1e-8 * abs(expected).max())
+
+
+@pytest.mark.parametrize(
+    ("function", "bad", "at_one"),
+    [(math.exp, 1e4, math.e), (math.log, -1, 0), (lambda u: 1 / float(u), 0, 1)],
+)
+def test_a_scalar_callable_is_nan_where_it_is_undefined(function, bad, at_one):
+    assert numeric(function)(np.array([bad, 1.0])) == pytest.approx([np.nan, at_one], nan_ok=True)
+
+
+def test_an_overflow_at_a_trial_point_does_not_stop_the_search():
+    t = np.linspace(0.1, 10, 20)
+    result = fit("a*f(k*t)", t, 2 * np.exp(-t), functions={"f": math.exp})
+    assert result.params == pytest.approx({"a": 2, "k": -1})

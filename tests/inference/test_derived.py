@@ -62,3 +62,9 @@ def test_cancellation_of_raw_coefficients_is_reported():
     result = fit("a + b*x + c*x^2", 1.7e9 + X, X**2 + NOISE)
     with pytest.warns(FitWarning, match="small difference"):
         result.derive("a + b*1.7e9 + c*1.7e9^2")
+
+
+def test_a_name_works_as_the_report_prints_it():
+    result = fit("V[line]", {"y": [1, 3, 5, 7], "line": ["WT", "WT", "WT + drug", "WT + drug"]})
+    for text in ("V[WT + drug] - V[WT]", "`V[WT + drug]` - V[WT]"):
+        assert result.derive(text).value == pytest.approx(4)

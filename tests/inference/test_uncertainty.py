@@ -77,3 +77,20 @@ def test_a_wave_without_amplitude_has_no_phase():
         result = fit("a*sin(x + theta)", X, np.zeros(10), sigma=1)
     assert result.params["a"] == 0
     assert result.stderr["theta"] == np.inf
+
+
+def test_a_tangent_is_not_given_as_a_determined_sum():
+    with pytest.warns(FitWarning, match="a and c; they determine only combinations of them"):
+        fit("a*exp(b*x + c)", X, 2.3 * np.exp(1 - X) + 0.01 * NOISE)
+
+
+def test_a_sum_of_linear_parameters_is_given_whatever_its_weights():
+    with pytest.warns(FitWarning, match=r"determine only a\[0\] \+ 3\.7123\*b"):
+        fit("a[g]*x + b*z", {"x": X, "z": 3.7123 * X, "y": Y, "g": 0 * X})
+
+
+def test_an_undetermined_parameter_is_matched_to_the_column_that_it_misspells():
+    with pytest.warns(FitWarning) as caught:
+        fit("a + b*x + c*tbillrate", {"x": X, "y": Y, "tbilrate": NOISE})
+    assert "*" not in str(caught[0].message)
+    assert "Did you mean the column 'tbilrate'?" in str(caught[-1].message)

@@ -132,3 +132,9 @@ def test_residuals_with_a_pattern_get_a_note_and_replicates_do_not():
     assert "Neighbouring residuals are alike" in str(fit("a + b*x", x, x**2))
     x = np.repeat(np.arange(40.0), 25)
     assert "Neighbouring" not in str(fit("a + b*x", x, x + np.random.default_rng(0).normal(size=x.size)))
+
+
+def test_errors_are_said_to_apply_to_a_left_side_that_is_an_expression():
+    table = {"x": X, "s": np.exp(Y)}
+    assert "The sigma applies to log(s), not to s." in prose(fit("log(s) = a + b*x", table, sigma=0.2))
+    assert "applies" not in prose(fit("s = a + b*x", table, sigma=0.2))
