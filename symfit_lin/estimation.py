@@ -1,5 +1,6 @@
 """Chains the stages for one fit: picks the plan, solves it, and turns the solver's failures into errors."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
@@ -76,7 +77,7 @@ def estimate(
             if "where" not in resolved.formula.called:
                 data.inspect(partial(refuse_undefined_terms, specification))
         else:
-            values = first.estimate.values
+            values = np.where(_diverges(first), np.inf, first.estimate.values)
             if np.isfinite(values).all() and not _outside(first):
                 return first
             beyond = [name for name, value in zip(first.names, values, strict=True) if not np.isfinite(value)]
@@ -156,6 +157,18 @@ def _solve(
     if plan.anchored:
         _refuse_overflow(resolved, outcome)
     return outcome
+
+
+def _diverges(outcome: Outcome) -> Any:
+    """Which parameters are huge only because exact data left a coefficient at rounding, not at zero."""
+    solution = outcome.estimate.solution
+    rounding = 1e-14 * math.sqrt(solution.totals.squares)
+    if not math.sqrt(solution.rss) < rounding:
+        return False
+    step = 10 * rounding * lengths(solution.factor, 1)
+    moved = (replace(solution, theta=solution.theta + side * step, theta_low=None) for side in (1, -1))
+    sizes = [np.abs(outcome.problem.estimate(other, outcome.estimate.factor).values) for other in moved]
+    return np.maximum(*sizes) < 0.1 * np.abs(outcome.estimate.values)
 
 
 def _outside(outcome: Outcome) -> list[int]:

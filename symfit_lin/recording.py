@@ -62,7 +62,9 @@ def record_of(
     if resolved.is_bounded:
         _, lower, upper = problem.flat_wishes(solution.layout)
         # A parameter that constraints tie to others reaches its bound only to rounding.
-        near = 1e-14 * np.abs(values) + 1e-13 * np.nan_to_num(uncertainty.errors(), posinf=0.0)
+        near = bool(specification.constraints) * np.fmin(
+            1e-12 * uncertainty.errors(), 1e-14 * np.abs(values).sum()
+        )
         values = np.where(values <= lower + near, lower, np.where(values >= upper - near, upper, values))
         free = [i for i, name in enumerate(names) if name not in resolved.pinned]
         at_bound = [names[i] for i in free if values[i] in (lower[i], upper[i])]
@@ -109,7 +111,8 @@ def _notes(
         )
         told = [searched[j] for j in solution.findings.plateaus]
     if uncertainty.null.size and not (solution.findings.runaways or solution.findings.stalled):
-        yield from notes.undetermined_note(names, values, uncertainty, told)
+        kinds = specification.resolved.analysis.kinds
+        yield from notes.undetermined_note(names, values, uncertainty, told, kinds)
     yield from notes.bound_note(at_bound)
     if statistics.robust_scale < 1e-9 * math.sqrt(statistics.rss / statistics.n):
         yield (

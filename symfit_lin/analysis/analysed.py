@@ -1,5 +1,6 @@
 """A formula with its variables, fixed names and constraints, analysed once and cached."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -100,9 +101,9 @@ class Analysis:
         return separate(self._reduced, free, self.variables, self._groups, rewrite=rewrite)
 
     def _plan(self, form: Form) -> Plan:
-        return Plan(
-            form, self.parameters, self.variables, self.fixed, self._groups, self.eliminated, self._bounded
-        )
+        uses = Counter(sympy.preorder_traversal(self._reduced)) if form.nonlinear else {}
+        options = (self._groups, self.eliminated, self._bounded, uses)
+        return Plan(form, self.parameters, self.variables, self.fixed, *options)
 
     @cached_property
     def plan(self) -> Plan:

@@ -11,7 +11,7 @@ from symfit_lin.analysis.form import Form
 from symfit_lin.analysis.kernel import Columns, Kernel
 from symfit_lin.analysis.mapping import ParameterMap
 from symfit_lin.analysis.program import Program
-from symfit_lin.analysis.roles import Roles, read_roles
+from symfit_lin.analysis.roles import RoleReader, Roles
 
 
 class Plan:
@@ -19,7 +19,8 @@ class Plan:
 
     The kernel's constants are the fixed values, one centre for each of the ``bases``, and one anchor for
     each variable in ``anchored``. ``searched`` and ``linear`` are positions among the parameters, and
-    ``coefficients`` maps those that are simply the coefficient of a column to that column.
+    ``coefficients`` maps those that are simply the coefficient of a column to that column. ``uses`` counts
+    how often each nonlinear parameter stands in the formula.
     """
 
     def __init__(
@@ -31,6 +32,7 @@ class Plan:
         groups: Mapping[Symbol, int],
         eliminated: Mapping[Symbol, Affine],
         bounded: Collection[Symbol],
+        uses: Mapping[Symbol, int],
     ) -> None:
         self._roles_of = (form.offset, form.basis, tuple(variables), tuple(form.nonlinear), tuple(fixed))
         keys: list[int | None] = [None] * len(form.basis)
@@ -58,6 +60,7 @@ class Plan:
         self.anchored = tuple(variables.index(x) for x in anchors)
         self.map = ParameterMap(form, centring.shifts, parameters, constants, eliminated)
         place = {p: i for i, p in enumerate(parameters)}
+        self.uses = tuple(uses[q] for q in form.nonlinear)
         self.searched = tuple(place[q] for q in form.nonlinear)
         linear = [*form.linear, *(p for p, e in eliminated.items() if e.weights.keys() <= form.linear.keys())]
         self.linear = frozenset(place[p] for p in linear)
@@ -66,7 +69,7 @@ class Plan:
 
     @cached_property
     def roles(self) -> Roles:
-        return read_roles(*self._roles_of)
+        return RoleReader(*self._roles_of).roles()
 
     def __getstate__(self) -> dict[str, object]:
         """Workers get the compiled parts alone."""

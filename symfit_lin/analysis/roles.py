@@ -17,7 +17,6 @@ import sympy
 from sympy import Dummy, Expr, S, Symbol
 
 from symfit_lin.analysis.algebra import (
-    derivative,
     holds,
     is_complex,
     name_of,
@@ -27,9 +26,9 @@ from symfit_lin.analysis.algebra import (
     undo,
 )
 from symfit_lin.analysis.program import Program
+from symfit_lin.analysis.waves import angle_of, find_phases, find_waves
 from symfit_lin.formula.functions import Call, call
 
-_WAVES = ("sin", "cos", "tan")
 _SWITCHES = ("less", "less_equal", "equal", "not_equal", "min", "max")
 
 
@@ -59,12 +58,14 @@ class Recipe:
 
 @dataclass(frozen=True)
 class Wave:
-    """A periodic function of ``frequency(q, fixed) * carrier(x, fixed)``."""
+    """A periodic function of ``frequency(q, fixed) * carrier(x, fixed)``. ``is_rigid`` if no other wave
+    has the same frequency and nothing else in its argument is fitted, so that its phase cannot move."""
 
     parameters: frozenset[int]
     frequency: Program
     carrier: Program
     carrier_id: int
+    is_rigid: bool
 
 
 @dataclass(frozen=True)
@@ -90,17 +91,7 @@ class _Draft:
     wave: int = -1
 
 
-def read_roles(
-    offset: Expr,
-    basis: Sequence[Expr],
-    variables: Sequence[Symbol],
-    nonlinear: Sequence[Symbol],
-    fixed: Sequence[Symbol],
-) -> Roles:
-    return _Reader(offset, basis, variables, nonlinear, fixed).roles()
-
-
-class _Reader:
+class RoleReader:
     def __init__(
         self,
         offset: Expr,
@@ -121,8 +112,7 @@ class _Reader:
             for p in symbols_in(e) & self.q:
                 self.sites[p].append(e)
         self.poles = {e.args[0] for e in self.nodes if _has_pole(e)}
-        found = [pair for e in self.nodes for pair in self._frequencies(e)]
-        self.waves = list(dict.fromkeys(found))
+        self.waves = find_waves(self.terms, self.x, self.q)
 
     def roles(self) -> Roles:
         chosen: dict[Symbol, list[_Draft]] = {}
@@ -155,10 +145,19 @@ class _Reader:
             ),
             pivots=tuple(place[p] for p in self._pivots(chosen)),
             waves=tuple(
-                Wave(places(h), of_q(h), Program([*self.variables, *self.fixed], [c]), carriers.index(c))
-                for h, c in self.waves
+                Wave(
+                    places(h),
+                    of_q(h),
+                    Program([*self.variables, *self.fixed], [c]),
+                    carriers.index(c),
+                    len(uses) == 1 and places(uses[0]) == places(h),
+                )
+                for (h, c), uses in self.waves.items()
             ),
-            phases=tuple((place[p], of_q(period)) for p, period in dict.fromkeys(self._periods())),
+            phases=tuple(
+                (place[p], of_q(period))
+                for p, period in dict.fromkeys(find_phases(self.terms, self.x, self.nonlinear))
+            ),
             parts=tuple(dict.fromkeys(places(e) for e in self.nodes if holds(e, self.x) or e in self.terms)),
             rough=frozenset().union(*(places(switch) for e in self.nodes for switch in self._switches(e))),
         )
@@ -188,7 +187,7 @@ class _Reader:
             elif name_of(e) not in (None, "where", "abs", "real", "imag", "angle", "and", "or", "not"):
                 for argument in e.args:
                     if p in symbols_in(argument):
-                        yield from self._argument(argument, p, periodic=_phase(e) is not None)
+                        yield from self._argument(argument, p, periodic=angle_of(e) is not None)
         for term in sympy.Add.make_args(self.offset):
             if p in symbols_in(term):
                 yield _Draft(
@@ -259,35 +258,6 @@ class _Reader:
     def _at(self, e: Expr, row: int) -> Expr:
         return e.xreplace(self.rows[row])
 
-    def _frequencies(self, e: Expr) -> Iterator[tuple[Expr, Expr]]:
-        if (phase := _phase(e)) is not None:
-            for frequency, carrier in self._carried(phase):
-                if holds(frequency, self.q) and not is_complex(frequency * carrier):
-                    yield frequency, carrier
-
-    def _carried(self, e: Expr) -> Iterator[tuple[Expr, Expr]]:
-        """The terms of ``e`` that are a constant times a known function of the variables."""
-        varying, constant = partition(e.args, self.x)
-        if e.is_Mul and len(varying) == 1:
-            yield from ((sympy.Mul(h, *constant), carrier) for h, carrier in self._carried(varying[0]))
-        elif e.is_Add and holds(e, self.q):
-            yield from (pair for term in varying for pair in self._carried(term))
-        elif e.is_Mul and not partition(varying, self.q)[0]:
-            yield sympy.Mul(*constant), sympy.Mul(*varying)
-        elif not holds(e, self.q):
-            yield S.One, e
-
-    def _periods(self) -> Iterator[tuple[Symbol, Expr]]:
-        """The parameters that do nothing but shift waves, each with its period in each wave."""
-        waves = {e: phase for e in self.nodes if (phase := _phase(e)) is not None}
-        elsewhere = symbols_in(sympy.Tuple(*self.terms).xreplace({e: Dummy() for e in waves}))
-        for p in self.nonlinear:
-            slopes = [derivative(phase, p) for e, phase in waves.items() if p in symbols_in(e)]
-            if p not in elsewhere and not any(
-                s == 0 or holds(s, self.x | {p}) or is_complex(s) for s in slopes
-            ):
-                yield from ((p, 2 * sympy.pi / call("abs", slope)) for slope in slopes)
-
     def _switches(self, e: Expr) -> Iterator[Expr]:
         """The arguments that decide where a kink or step falls."""
         if isinstance(e, Call) and not e.function.smooth and name_of(e) != "where" and holds(e, self.x):
@@ -306,26 +276,6 @@ class _Reader:
             used = [o for o in near if any(o in symbols_in(d.solution) for d in drafts)]
             pivots[p] = pivots[(used or near)[0]] if near else p
         return [pivots[p] for p in self.nonlinear]
-
-
-def _phase(e: Expr) -> Expr | None:
-    """The angle, in radians, by which a periodic node repeats."""
-    name = name_of(e)
-    if name in _WAVES:
-        return e.args[0]
-    if name == "exp" and is_complex(e.args[0]):
-        terms = (t for f in sympy.Add.make_args(e.args[0]) for t in _imaginary_terms(f))
-        return sympy.Add(*terms)
-    if name in ("floor", "ceil", "mod"):
-        return 2 * sympy.pi * (e.args[0] / e.args[1] if name == "mod" else e.args[0])
-    return None
-
-
-def _imaginary_terms(e: Expr) -> Iterator[Expr]:
-    factors = [f for f in sympy.Mul.make_args(e) if is_complex(f)]
-    for term in sympy.Add.make_args(factors[0]) if len(factors) == 1 else ():
-        if not is_complex(term / sympy.I):
-            yield e / factors[0] * (term / sympy.I)
 
 
 def _has_pole(e: Expr) -> bool:

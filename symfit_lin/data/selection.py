@@ -184,6 +184,12 @@ def select(
             label for label in (errors.labels if errors else ()) if label in (which, binder.near(which))
         ]
         bound = _find_variables(formula, parameters, binder, taken)
+        binder.notes += [
+            f"{name} is taken as a variable, though its column also gives the {which}. If it is a parameter, "
+            "rename it or pass variables=; that also silences this warning."
+            for name, label in bound.items()
+            if errors and not errors.program and label in errors.labels and name not in ("x", "t")
+        ]
     else:
         bound = {name: binder.require(name, "for the variable of that name") for name in variables}
     where = request.where if isinstance(request.where, str | None) else Argument("where")

@@ -4,7 +4,6 @@ import difflib
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -84,7 +83,7 @@ def undetermined_note(
     values: Any,
     uncertainty: Uncertainty,
     told: Sequence[str],
-    kinds: Mapping[str, str] = MappingProxyType({}),
+    kinds: Mapping[str, str],
 ) -> Iterator[str]:
     """Parameters in ``told`` have a warning of their own."""
     rows = [i for i in np.flatnonzero(uncertainty.null.any(1)).tolist() if names[i] not in told]

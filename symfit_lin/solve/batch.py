@@ -153,7 +153,8 @@ class Batch:
         """The projection, the derivatives of the fitted values by the free parameters, and what is left
         of those when the coefficients follow."""
         kernel = self.kernel
-        values = kernel.slopes(*self.inputs(q, free))
+        others = np.flatnonzero(((q < q[0]) | (q > q[0])).any(0)).tolist() if len(free) < q.shape[1] else []
+        values = kernel.slopes(*self.inputs(q, {*free, *others}))
         projected = self._solve(q, values, placed)
         slopes = np.zeros((len(free), len(q), self.length))
         place = {j: i for i, j in enumerate(free)}
@@ -191,6 +192,9 @@ class Batch:
                 coefficients[k] = np.where(np.isnan(held[k]), coefficients[k], held[k])
         residual = np.broadcast_to(residual, (len(q), self.length)) if residual.ndim == 1 else residual
         rss = np.vecdot(residual, residual)
+        if y is not self.y:
+            # An offset that the columns cancel leaves rounding errors, which must not win by luck.
+            rss = (np.sqrt(rss) + 4e-16 * np.sqrt(np.vecdot(y, y))) ** 2
         rss[np.isnan(rss) if self.allowed is None else np.isnan(rss) | ~self.allowed(q)] = np.inf
         return Projected(residual, rss, coefficients, axes)
 

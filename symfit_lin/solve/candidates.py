@@ -139,7 +139,8 @@ class Candidates:
         related = self._mix(
             (2, first / 2), (1, first / 3), (1, first * 2), (2, (first + second) / 2), (2, gap / 2), (3, gap)
         )
-        return self._mix((4, peak), (2, near), (2.5, related), (1.5, anywhere))
+        # In a chirp, each term of the argument makes only a part of the frequencies that show.
+        return self._mix((4, peak), (1.5, near), (2.5, related), (1.5, peak * self._even()), (1.5, anywhere))
 
     def _without_recipe(
         self, j: int, present: float, row: Array, x: list[Array]

@@ -17,7 +17,7 @@ from symfit_lin.progress import advance
 from symfit_lin.solve.batch import Array, Batch
 from symfit_lin.solve.descent import Descent, descend
 from symfit_lin.solve.steps import shake
-from symfit_lin.solve.terrain import Landscape, is_exact, is_significant, is_white
+from symfit_lin.solve.terrain import Landscape, freedom, is_exact, is_significant, is_white
 
 _CANDIDATES = (200, 500, 900)  # for one, two, and more parameters
 _STARTS = (8, 16, 24)
@@ -27,6 +27,7 @@ _SURVIVORS = 5
 _POOL = 12
 _SAME = 1e-6
 _MOST_PARTS = 12
+_ROUNDS_TIMES_PARAMETERS = 50
 
 
 @dataclass
@@ -34,7 +35,7 @@ class Minimum:
     q: Array
     rss: float
     converged: bool
-    visits: int = 1
+    visits: int  # from fresh starts, which owe nothing to the best so far
 
 
 class Explorer:
@@ -70,24 +71,24 @@ class Explorer:
         ]
         parts.sort(key=lambda part: (part not in terms, -len(part)))
         stale = 0
-        for turn in range(rounds):
+        for turn in range(min(rounds, max(_ROUNDS_TIMES_PARAMETERS // len(self.drawn), 2))):
             before = self.pool[0].rss if self.pool else np.inf
             self.effort = 1 + turn // 2
             if len(terms) > 1:
                 self._one_by_one(terms if turn == 0 else terms[::-1] if turn == 1 else self._shuffled(terms))
             self._attempt(self.blank, self.drawn, self.everything)
             self._hop()
-            if self._is_settled():
+            if self._is_settled(0):
                 break
             for part in parts[: max(_MOST_PARTS, len(terms))] if self.pool else ():
                 # Once the best has been mended in vain, the runners-up get their turn.
                 base = self.pool[min(stale, len(self.pool) - 1)]
                 self._attempt(base.q, part, self.everything)
-            if self._is_settled():
-                break
             # A gain well under one residual variance changes no conclusion, so it earns no further rounds.
             gained = self.pool and self.pool[0].rss < before * (1 - 0.1 / self.batch.length)
             stale = 0 if gained else stale + 1
+            if self._is_settled(2 + 2 * stale):
+                break
             if self.pool and stale >= self._patience():
                 break
         return self.pool
@@ -95,27 +96,40 @@ class Explorer:
     def _patience(self) -> int:
         """Rounds with no gain to sit through. Waves have many narrow minima, of which any may hide the
         best."""
-        is_thorny = self.landscape.roles.waves and len(self.drawn) > 1 and not self.is_white()
-        return 5 if is_thorny else 2 if self.pool[0].visits > 2 else 4
+        if self.is_white():
+            return 2 + (self.pool[0].visits < 2)
+        return 5 if self.landscape.roles.waves and len(self.drawn) > 1 else 2 + 2 * (self.pool[0].visits < 3)
 
     def _hop(self) -> None:
         """Far from the origin, a wave with no free phase has fringes within one peak of the periodogram."""
-        landscape = self.landscape
-        for wave, sampling in zip(landscape.roles.waves, landscape.samplings, strict=True):
-            if self.pool and wave.parameters <= self.drawn and sampling.distance > sampling.span / 4:
-                own = landscape.frequencies(self.pool[0].q[None])[0]
-                self._attempt(self.pool[0].q, wave.parameters, self.everything, own[:, None].__getitem__)
+        waves = zip(self.landscape.roles.waves, self.landscape.samplings, strict=True)
+        for wave, sampling in waves:
+            if (
+                self.pool
+                and wave.is_rigid
+                and wave.parameters <= self.drawn
+                and sampling.distance > sampling.span / 4
+            ):
+                steps = (
+                    np.outer(np.arange(1, 13), (1, -1)).ravel()
+                    * np.pi
+                    / (sampling.distance + sampling.span / 2)
+                )
+                fringes = self.landscape.frequencies(self.pool[0].q[None])[0, :, None] + steps
+                self._attempt(self.pool[0].q, wave.parameters, self.everything, fringes.__getitem__)
 
     def _shuffled(self, terms: list[frozenset[int]]) -> list[frozenset[int]]:
         return [terms[i] for i in self.candidates.random.permutation(len(terms))]
 
-    def _is_settled(self) -> bool:
+    def _is_settled(self, support: int) -> bool:
+        """``support`` counts like visits. In few rows a pattern is hard to see, so more of them are asked."""
         if not self.pool:
             return False
-        best = self.pool[0]
+        best, is_short = self.pool[0], len(self.drawn) > 2 and freedom(self.batch, self.batch.length) < 60
         if is_exact(self.batch, best.rss):
             return True
-        return best.converged and best.visits >= 2 and self.is_significant() and self.is_white()
+        is_confirmed = best.converged and best.visits + support >= (5 if is_short else 2)
+        return is_confirmed and self.is_significant() and self.is_white()
 
     def is_white(self) -> bool:
         return is_white(self.batch, self.pool[0].q, self.pool[0].rss)
@@ -151,16 +165,19 @@ class Explorer:
         residual = batch.project(base[None], others, ()).residual[0]
         misfit = np.abs(residual - np.median(residual)) ** 2
         misfit = misfit.reshape(-1, 2).sum(1) if batch.is_complex else misfit
-        peaks = peaks or partial(self.landscape.peaks, base, others)
-        q = self.candidates.draw(base, redrawn, count, misfit, peaks)
-        chosen = _promising(batch.score(q, placed, redrawn), starts)
+        q = self.candidates.draw(
+            base, redrawn, count, misfit, peaks or partial(self.landscape.peaks, base, others)
+        )
+        chosen = _promising(
+            batch.score(q, placed, redrawn), starts, self._cycles(q) if has_wave and not peaks else None
+        )
         return self.follow(q[chosen], placed, is_new=not others & self.drawn)
 
     def follow(self, q: Array, placed: frozenset[int] | None = None, *, is_new: bool = False) -> Descent:
         """Descend from these starts: a few steps from all of them, then to the end from the best."""
         placed = self.everything if placed is None else placed
         free, is_whole = sorted(placed & self.free), placed == self.everything
-        first = descend(self.batch, q, free, 8, placed)
+        first = descend(self.batch, q.clip(self.batch.lower, self.batch.upper), free, 8, placed)
         found = Descent(*(values[_distinct(first.rss, 1e-3)[: _SURVIVORS * self.effort]] for values in first))
         arrivals = [np.sum(np.abs(first.rss - rss) <= 1e-3 * rss) for rss in found.rss]
         self._continue(found, ~found.converged, free, 40 if is_whole else 10, placed)
@@ -171,7 +188,7 @@ class Explorer:
         if rough := self.landscape.roles.rough.intersection(free):
             self._shake(found, {j: self.reach(found.q[0], j) for j in sorted(rough)}, free, placed)
         for own, rss, converged, count in zip(*found, arrivals, strict=True) if is_whole else ():
-            self._record(Minimum(own, rss, converged, 1 + (is_new and count >= 3)))
+            self._record(Minimum(own, rss, converged, is_new * (1 + (count >= 3))))
         return found
 
     def _continue(
@@ -206,32 +223,47 @@ class Explorer:
             if abs(old.rss - new.rss) <= _SAME * old.rss + floor and self._same_frequencies(old.q, new.q):
                 new.visits += old.visits
                 old.visits = new.visits
-                # Of equivalent answers, the one with fewer negative values is likelier the physical one.
-                signs = (
-                    np.sum(old.q < 0) - np.sum(new.q < 0)
-                    if new.converged and self.drawn == self.everything
-                    else 0
-                )
-                self.pool[i] = (
-                    new if signs > 0 or (not signs and new.rss < old.rss * (1 - 1e-10) - floor) else old
-                )
+                is_lower = new.rss < old.rss * (1 - 1e-10) - floor
+                plainer = _plainness(new.q, old.q) if new.converged and self.drawn == self.everything else 0
+                self.pool[i] = new if plainer > 0 or (not plainer and is_lower) else old
                 break
         else:
             self.pool.append(new)
         self.pool.sort(key=lambda minimum: minimum.rss)
         del self.pool[_POOL:]
 
+    def _cycles(self, q: Array) -> Array:
+        """How often each wave repeats over the data, for each row of q."""
+        spans = np.array([sampling.span for sampling in self.landscape.samplings])
+        return np.asarray(self.landscape.frequencies(q) * spans / (2 * np.pi))
+
     def _same_frequencies(self, first: Array, second: Array) -> bool:
         """Aliases fit equally well, yet are different answers."""
-        a, b = np.sort(self.landscape.frequencies(np.array([first, second])))
-        return bool(np.all(np.abs(a - b) * [sampling.span for sampling in self.landscape.samplings] < 1))
+        a, b = np.sort(self._cycles(np.array([first, second])))
+        return bool(np.all(np.abs(a - b) < 0.15))
 
 
-def _promising(rss: Array, count: int) -> Array:
-    """The best candidates tend to share one basin, so half of the starts are the winners of small heats."""
-    heats = np.argmin(rss[: len(rss) // (count // 2) * (count // 2)].reshape(count // 2, -1)[:, ::2], axis=1)
-    winners = 2 * heats + np.arange(count // 2) * (len(rss) // (count // 2))
-    return np.array(list(dict.fromkeys([*winners.tolist(), *_distinct(rss, 1e-9)[:count].tolist()]))[:count])
+def _plainness(new: Array, old: Array) -> int:
+    """Of equivalent answers, the one with fewer negative or else much smaller values is likelier meant."""
+    fewer_negative = np.count_nonzero(old < 0) - np.count_nonzero(new < 0)
+    smaller = float(np.nan_to_num(np.log(np.abs(old / new)), posinf=0.0, neginf=0.0).sum())
+    return int(np.sign(smaller if abs(smaller) > (3 if fewer_negative else 0.3) else fewer_negative))
+
+
+def _promising(rss: Array, count: int, cycles: Array | None) -> Array:
+    """The best candidates tend to share one basin. So half of the starts are the winners of small heats,
+    and of those with about the same numbers of ``cycles``, only the best is among the others."""
+    heats = rss[: len(rss) // (count // 2) * (count // 2)].reshape(count // 2, -1)
+    size = heats.shape[1]
+    winners = [i * size + int(heat[: max(size >> (1 + i % 3), 4)].argmin()) for i, heat in enumerate(heats)]
+    best = _distinct(rss, 1e-9)
+    if cycles is not None:
+        best = best[np.sort(np.unique(np.rint(np.nan_to_num(cycles[best])), axis=0, return_index=True)[1])]
+    return np.array(
+        list(dict.fromkeys([*winners, *best[:count].tolist()]))[
+            : count if cycles is None else count + count // 2
+        ]
+    )
 
 
 def _distinct(rss: Array, tolerance: float) -> Array:

@@ -10,10 +10,12 @@ from symfit_lin.data.rows import Cell, Rows, concatenate
 from symfit_lin.solve.batch import Array
 from symfit_lin.solve.curves import seeds_from, settle, stacked
 from symfit_lin.solve.explorer import Explorer
-from symfit_lin.solve.symmetry import canonical
+from symfit_lin.solve.problem import Problem
+from symfit_lin.solve.symmetry import canonical, swaps
 from symfit_lin.solve.terrain import Landscape, constants_of, freedom
 
 _ROWS_OF_A_GROUP = 600
+_MOST_SWAPS, _MOST_AGREEMENTS = 8, 2
 
 GroupStart = tuple[Array, dict[Cell, Array]]
 """A q for all groups, and the q of those cells that have a better one of their own."""
@@ -29,44 +31,76 @@ def split_cells(rows: Rows) -> dict[Cell, Rows]:
 
 
 def group_starts(landscape: Landscape, tied: Array) -> list[GroupStart]:
-    """Each cell is fitted alone: with the shared parameters as in the ``tied`` fit, and also with those
-    free at first and then set to their median, in case the groups are too unlike for the tied fit."""
-    keys = landscape.problem.plan.kernel.nonlinear_keys
+    """Each cell is fitted alone, with the shared parameters held: at their values in the ``tied`` fit, and at
+    those that the cells agree on when all are free, in case the groups are too unlike for the tied fit."""
+    problem, cells = landscape.problem, split_cells(landscape.rows)
+    keys, longest = problem.plan.kernel.nonlinear_keys, max(cells.values(), key=lambda rows: rows.count)
     own, shared = ([j for j, key in enumerate(keys) if (key is None) == side] for side in (False, True))
-    cells = split_cells(landscape.rows)
-    curves = list(cells.values())
-    seeds = seeds_from(
-        Landscape(landscape.problem, max(curves, key=lambda c: c.count), landscape.constants),
-        tied[None],
-        landscape.start,
-    )
+    seeds = seeds_from(Landscape(problem, longest, landscape.constants), tied[None], landscape.start)
     commons = [tied]
     if shared:
-        alone = _each_alone(landscape, curves, seeds, range(len(keys)))
-        commons.append(np.median(alone, axis=0))
-        seeds = np.vstack([seeds, alone[:256]])
+        alone = _each_alone(problem, cells, seeds, range(len(keys)))
+        # A cell on its own cannot know which of its like terms is the shared one.
+        orders = [np.arange(len(keys)), *(order for order, _, _ in swaps(landscape.roles)[:_MOST_SWAPS])]
+        images = np.array([alone[:, order] for order in orders])
+        commons += _agreements(images, shared)
+        seeds = np.vstack([seeds, images.reshape(-1, len(keys))[:: 1 + images.size // (512 * len(keys))]])
     starts: list[GroupStart] = [(tied, {})]
     for common in commons:
         seeds[:, shared] = common[shared]
-        starts.append((common, dict(zip(cells, _each_alone(landscape, curves, seeds, own), strict=True))))
+        starts.append((common, dict(zip(cells, _each_alone(problem, cells, seeds, own), strict=True))))
     return starts
 
 
-def _each_alone(landscape: Landscape, curves: list[Rows], seeds: Array, free: Sequence[int]) -> Array:
-    problem = landscape.problem
-    samples = [curve.sample(_ROWS_OF_A_GROUP) for curve in curves]
+def _agreements(images: Array, shared: list[int]) -> list[Array]:
+    """Values of q on whose shared part the cells come closest, each cell choosing among its images."""
+    values = images[..., shared]
+    ranked = []
+    for reference in values[:, :16].reshape(-1, len(shared)):
+        distances = np.nan_to_num(np.abs(values - reference) / (np.abs(values) + np.abs(reference))).sum(-1)
+        nearest = images[distances.argmin(0), np.arange(images.shape[1])]
+        ranked.append((float(distances.min(0).mean()), np.median(nearest, axis=0)))
+    found: list[Array] = []
+    for _, q in sorted(ranked, key=lambda pair: pair[0]):
+        if len(found) < _MOST_AGREEMENTS and not any(
+            np.allclose(q[shared], p[shared], 0.05, 0) for p in found
+        ):
+            found.append(q)
+    return found
+
+
+def _for_cell(problem: Problem, cell: Cell) -> Problem:
+    """The problem with the starts and bounds that the user gave for this cell's groups."""
+    labels = [None if key is None else str(cell[key]) for key in problem.keys]
+    wishes = tuple(
+        problem.exceptions.get(entry, wish)
+        for entry, wish in zip(enumerate(labels), problem.wishes, strict=True)
+    )
+    return problem if wishes == problem.wishes else replace(problem, wishes=wishes)
+
+
+def _each_alone(problem: Problem, cells: dict[Cell, Rows], seeds: Array, free: Sequence[int]) -> Array:
+    samples = [rows.sample(_ROWS_OF_A_GROUP) for rows in cells.values()]
     data = stack(concatenate(samples), np.array([sample.count for sample in samples]))
-    batch, counts = stacked(problem, data, landscape.rows.is_complex), data.counts
-    q, sure = settle(batch, seeds, free, counts, 1e-8)
-    for i in np.flatnonzero(
-        (~sure | (counts < [curve.count for curve in curves])) & (freedom(batch, counts) > 2)
-    ):
-        alone = Landscape(problem, curves[i], constants_of(problem, curves[i]))
-        kept = np.where(np.isin(np.arange(q.shape[1]), free), np.nan, q[i])
-        explorer = Explorer(alone, alone.batch(4 * _ROWS_OF_A_GROUP), kept, free)
-        explorer.follow(q[i][None])
-        if pool := explorer.explore(1 if len(curves) > 20 else 3):
-            q[i] = pool[0].q
+    batch, held = (
+        stacked(problem, data, samples[0].is_complex),
+        [j for j in range(seeds.shape[1]) if j not in free],
+    )
+    q, sure = settle(batch, seeds, free, data.counts, 1e-8)
     usual = canonical(problem, batch, q)
-    fixed = [j for j in range(q.shape[1]) if j not in free]
-    return np.where((usual[:, fixed] == q[:, fixed]).all(1)[:, None], usual, q)
+    q = np.where((usual[:, held] == q[:, held]).all(1)[:, None], usual, q)
+    for i, (cell, rows) in enumerate(cells.items()):
+        own = _for_cell(problem, cell)
+        if own is problem and (
+            (sure[i] and samples[i].count == rows.count) or freedom(batch, data.counts[i]) <= 2
+        ):
+            continue
+        alone = Landscape(own, rows, constants_of(problem, rows))
+        kept = alone.start.copy()
+        kept[held] = q[i, held]
+        explorer = Explorer(alone, alone.batch(4 * _ROWS_OF_A_GROUP), kept, free)
+        explorer.follow(np.where(np.isnan(kept), q[i], kept)[None])
+        if pool := explorer.explore(1 if len(cells) > 20 else 3):
+            usual = canonical(own, explorer.batch, pool[0].q[None])[0]
+            q[i] = usual if np.array_equal(usual[held], kept[held]) else pool[0].q
+    return q

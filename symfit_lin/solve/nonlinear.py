@@ -12,7 +12,7 @@ from symfit_lin.data.rows import Rows, Source
 from symfit_lin.solve.batch import Array
 from symfit_lin.solve.grouped import GroupStart, group_starts
 from symfit_lin.solve.polish import Point, Projection
-from symfit_lin.solve.problem import Estimate, NotConverged, NotFinite, Problem
+from symfit_lin.solve.problem import Estimate, Findings, NotConverged, NotFinite, Problem
 from symfit_lin.solve.search import Found, search
 from symfit_lin.solve.symmetry import wrap_phases
 from symfit_lin.solve.terrain import Landscape, constants_of
@@ -45,10 +45,9 @@ def solve_nonlinear(problem: Problem, source: Source, hint: Array | None = None)
     findings, is_grouped = found.findings, len(points[0].q) > len(problem.plan.searched)
     if is_grouped:
         points = sorted(points, key=lambda point: point.rss)[: 1 if len(points[0].q) > 30 else None]
-        findings = replace(findings, runaways={}, plateaus={}, passed_over=None)
+        findings = Findings()
     ends = [
-        projection.minimise(point, patient=i == 0 and not findings.runaways)[0]
-        for i, point in enumerate(points)
+        projection.minimise(point, patient=i == 0 and not findings.runaways) for i, point in enumerate(points)
     ]
     ends = [_wrapped(projection, end) for end in ends] if problem.plan.roles.phases else ends
     best = ends[0]
@@ -57,13 +56,13 @@ def solve_nonlinear(problem: Problem, source: Source, hint: Array | None = None)
             end if math.sqrt(end.rss) < math.sqrt(best.rss) * (1 - 1e-7) - 100 * projection.rounding else best
         )
     if best is not ends[0]:
-        findings = replace(findings, runaways={}, plateaus={})
+        findings = Findings(passed_over=findings.passed_over)
     if not findings.runaways and not problem.plan.roles.rough:
         best, stalled = _persist(projection, best)
         findings = replace(findings, stalled=stalled)
-    return problem.estimate(
-        projection.solution(best, replace(findings, rivals=_rivals(projection, best, ends)))
-    )
+    # The starts of groups are not brought to one form, so their exact ties are the same answer.
+    rivals = [rival for rival in _rivals(projection, best, ends) if not is_grouped or abs(rival[1]) > 1e-6]
+    return problem.estimate(projection.solution(best, replace(findings, rivals=tuple(rivals))))
 
 
 def solve_near(problem: Problem, rows: Rows, values: Array) -> Estimate:
@@ -72,11 +71,11 @@ def solve_near(problem: Problem, rows: Rows, values: Array) -> Estimate:
     point = projection.at(values[projection.searched].clip(projection.lower, projection.upper))
     if point is None:
         raise NotFinite
-    return problem.estimate(projection.solution(projection.minimise(point)[0]))
+    return problem.estimate(projection.solution(projection.minimise(point)))
 
 
 def _flat(projection: Projection, start: GroupStart) -> Array:
-    """A group takes the median over its cells. A start that the user gave for one group wins."""
+    """A group takes the median over its cells."""
     (common, own), layout, keys = start, projection.layout, projection.kernel.nonlinear_keys
     q = layout.join(list(common), keys)
     if own:
@@ -84,10 +83,6 @@ def _flat(projection: Projection, start: GroupStart) -> Array:
         for j in (j for j, key in enumerate(keys) if key is not None):
             for position in np.unique(positions[:, j]):
                 q[position] = np.median(values[positions[:, j] == position, j])
-    problem = projection.problem
-    for entry, wish in problem.exceptions.items():
-        if entry[0] in problem.plan.searched and math.isfinite(wish.start):
-            q[projection.searched == problem.position(entry, layout)] = wish.start
     return np.asarray(q.clip(projection.lower, projection.upper))
 
 
@@ -107,7 +102,7 @@ def _wrapped(projection: Projection, point: Point) -> Point:
         new is not None
         and math.sqrt(new.rss) <= math.sqrt(point.rss) * (1 + 1e-6) + 1e4 * projection.rounding
     )
-    return projection.minimise(new)[0] if new is not None and is_same else point
+    return projection.minimise(new) if new is not None and is_same else point
 
 
 def _has_arrived(projection: Projection, point: Point) -> bool:
@@ -124,7 +119,7 @@ def _persist(projection: Projection, point: Point) -> tuple[Point, bool]:
     for _ in range(3):
         if _has_arrived(projection, point):
             return point, False
-        before, (point, _) = point.rss, projection.minimise(point)
+        before, point = point.rss, projection.minimise(point)
         if (before - point.rss) * projection.totals.n <= 1e-2 * point.rss:
             return point, not _has_arrived(projection, point)
     if _has_arrived(projection, point):

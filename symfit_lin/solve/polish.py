@@ -6,7 +6,7 @@ gives the exact gradient).
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfit_lin.data.rows import Cell, Rows, Source, Totals
+from symfit_lin.errors import FitError
 from symfit_lin.solve.layout import Keys, Layout
 from symfit_lin.solve.problem import Findings, Problem, Solution
 from symfit_lin.solve.reducer import Factor, Matrix, System, correlated_system, reduce_rows, triangle
@@ -86,8 +87,7 @@ class Projection:
         )
 
     def at(self, q: NDArray[Any], c: NDArray[Any] | None = None) -> Point | None:
-        """None if the model is not finite at every row. ``c`` replaces the best coefficients in the
-        slopes."""
+        """None unless the model is finite at every row. ``c`` replaces the coefficients in the slopes."""
         kernel, system = self.kernel, self._system(q)
         matrix, keys = system.matrix, (*kernel.column_keys, None)
         if not math.isfinite(matrix.sum()):
@@ -115,20 +115,19 @@ class Projection:
         """The next step in standard errors, or 0 if it is lost in rounding."""
         moved = point.step[1]
         dof = max(self.totals.n - len(point.q) - len(point.c), 1)
-        return 0.0 if moved <= self.rounding else moved / math.sqrt(point.rss / dof)
+        return 0.0 if moved <= self.rounding or not point.rss else moved / math.sqrt(point.rss / dof)
 
-    def minimise(self, point: Point, *, patient: bool = True) -> tuple[Point, bool]:
-        """The minimum near a point, and whether the trials ran out before the optimizer stopped."""
-        exhausted = False
+    def minimise(self, point: Point, *, patient: bool = True) -> Point:
         if self.distance(point) > _NEAR:
-            point, exhausted = self._trust_region(point, _MOST_TRIALS if patient else 10)
-        return self._finish(point), exhausted
+            point = self._trust_region(point, _MOST_TRIALS if patient else 10)
+        return self._finish(point)
 
-    def _trust_region(self, start: Point, trials: int) -> tuple[Point, bool]:
+    def _trust_region(self, start: Point, trials: int) -> Point:
         from scipy.optimize import least_squares
 
         size, whole = math.sqrt(start.rss), lengths(start.slopes)
-        free = (self.lower < self.upper) & (whole > 0)
+        # A parameter that the coefficients stand in for would only wander after rounding errors.
+        free = (self.lower < self.upper) & (lengths(start.projected) > 10 * _DERIVATIVE_NOISE * whole)
         unit = size / np.maximum(lengths(start.projected), 1e-6 * whole)[free]
         points: list[Point] = [start, start]  # the best and the last
 
@@ -143,22 +142,19 @@ class Projection:
                 raise _Near
             return np.asarray(_compressed(point, free)[:, -1] / size)
 
+        def jacobian(_: NDArray[Any]) -> Matrix:
+            return np.asarray(_compressed(points[1], free)[:, :-1] * (-unit / size))
+
         bounds = ((self.lower - start.q)[free] / unit, (self.upper - start.q)[free] / unit)
-        jacobian: Callable[[Any], Any] = lambda _: _compressed(points[1], free)[:, :-1] * (-unit / size)  # noqa: E731
         try:
-            result = least_squares(
-                residual,
-                np.zeros(len(unit)),
-                jacobian,
-                bounds,
-                ftol=1e-14,
-                xtol=1e-13,
-                gtol=None,
-                max_nfev=trials,
+            least_squares(
+                residual, np.zeros(len(unit)), jacobian, bounds, "trf", 1e-14, 1e-13, None, max_nfev=trials
             )
-        except (_Near, np.linalg.LinAlgError, ValueError):
-            return points[0], False
-        return points[0], result.status == 0
+        except FitError:
+            raise
+        except (_Near, ValueError):
+            pass  # The caller judges the best point so far, whether the optimizer was stopped or broke down.
+        return points[0]
 
     def _finish(self, point: Point) -> Point:
         """Drive the gradient to zero, which can be followed to twice as many digits as the RSS can.

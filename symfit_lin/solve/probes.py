@@ -19,9 +19,8 @@ def _looseness(batch: Batch, q: Array) -> tuple[Array, float]:
     unit = np.nan_to_num(jacobian / size[..., None], posinf=0.0, neginf=0.0)[:, 0]
     vectors, sizes, _ = np.linalg.svd(unit, full_matrices=False)
     relative = np.hypot.reduce(vectors / np.maximum(sizes, 1e-16), 1)
-    return np.where((relative < 1e11) & (size[:, 0] > 0), relative / size[:, 0], np.inf), float(
-        projected.rss[0]
-    )
+    looseness = np.where((relative < 1e11) & (size[:, 0] > 0), relative / size[:, 0], np.inf)
+    return looseness, float(projected.rss[0])
 
 
 def runaways(explorer: Explorer, q: Array) -> tuple[Array, dict[int, float]]:

@@ -42,6 +42,7 @@ class Findings:
     passed_over: tuple[NDArray[Any], float] | None = None
     runaways: Mapping[int, float] = field(default_factory=dict)
     plateaus: Mapping[int, tuple[float, float]] = field(default_factory=dict)
+    at_nyquist: frozenset[int] = frozenset()
     stalled: bool = False
 
 

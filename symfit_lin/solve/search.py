@@ -11,7 +11,7 @@ from symfit_lin.solve.explorer import Explorer, Minimum
 from symfit_lin.solve.probes import runaways
 from symfit_lin.solve.problem import Findings
 from symfit_lin.solve.steps import plateau, shake
-from symfit_lin.solve.symmetry import canonical
+from symfit_lin.solve.symmetry import canonical, twins
 from symfit_lin.solve.terrain import Landscape, freedom, is_exact
 
 _LADDER = ((400, 8), (4000, 2), (40_000, 1))  # rows, and rounds at most
@@ -44,10 +44,18 @@ def search(landscape: Landscape, hint: Array | None = None) -> Found:
     starts = list(canonical(problem, batch, np.array([minimum.q for minimum in _finalists(explorer)])))
     starts[0], limits = runaways(explorer, starts[0])
     plateaus = _place_steps(explorer, starts[0])
+    starts += twins(problem, batch, starts[0])[:1]
     if passed_over is not None:
         passed_over = (canonical(problem, batch, passed_over[0][None])[0], passed_over[1])
     return Found(
-        starts, Findings(passed_over=passed_over, runaways=limits, plateaus=plateaus), explorer is near
+        starts,
+        Findings(
+            passed_over=passed_over,
+            runaways=limits,
+            plateaus=plateaus,
+            at_nyquist=landscape.at_nyquist(starts[0]),
+        ),
+        explorer is near,
     )
 
 
@@ -62,19 +70,20 @@ def climb(
         for key in landscape.problem.plan.kernel.column_keys
         if key is not None
     )
+    terms = len({needs for needs in landscape.problem.plan.kernel.needs if needs})
     for step, (size, rounds) in enumerate(_LADDER):
-        size = max(size, least)
+        is_last = landscape.count < 3 * max(size, least)
         explorer = Explorer(
-            landscape, landscape.batch(landscape.count if landscape.count < 2 * size else size), kept, free
+            landscape, landscape.batch(landscape.count if is_last else max(size, least)), kept, free
         )
         carried = [minimum.q for minimum in pool if minimum.rss <= 1.5 * pool[0].rss][:6]
         if carried or hint is not None:
             explorer.follow(np.array(carried) if carried else np.array([hint]))
         if not (explorer.pool and significant and (step > 1 or explorer.is_white())):
-            explorer.explore(rounds)
+            explorer.explore(rounds + (terms > 1))
         pool = explorer.pool
         significant = bool(pool) and explorer.is_significant()
-        if landscape.count < 2 * size or (step and significant):
+        if is_last or (step and significant):
             break
     return explorer
 

@@ -5,12 +5,14 @@ values stay the same. So no symmetry has to be proved, and none is assumed.
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from symfit_lin.analysis.mapping import Wish, whole_periods
+from symfit_lin.analysis.roles import Roles
 from symfit_lin.solve.batch import Array, Batch, Projected
 from symfit_lin.solve.problem import Problem
 
@@ -21,6 +23,12 @@ _Move = tuple[Callable[[Array], Array], Callable[[Array], Array] | None]
 def canonical(problem: Problem, batch: Batch, q: Array) -> Array:
     """Each row of q in the form that is nearest the user's starts, or else in the usual form."""
     return _Symmetries(problem, batch).apply(q)
+
+
+def twins(problem: Problem, batch: Batch, q: Array) -> list[Array]:
+    """Other values of q that give the same curve though the formula is not symmetric in them, so that they
+    tell another story. The rates of uptake and loss in a Bateman function are such a pair."""
+    return list(_Symmetries(problem, batch).twins(q))
 
 
 def _periods(problem: Problem, q: list[Any]) -> dict[int, Any]:
@@ -42,7 +50,7 @@ def wrap_phases(problem: Problem, q: list[Any], wishes: list[Wish]) -> list[Any]
 class _Symmetries:
     def __init__(self, problem: Problem, batch: Batch) -> None:
         self.problem, self.batch, self.roles = problem, batch, problem.plan.roles
-        self.has_starts = any(np.isfinite(wish.start) for wish in problem.wishes)
+        self.has_wishes = problem.is_bounded or any(np.isfinite(wish.start) for wish in problem.wishes)
         self.wishes: list[Wish] = [problem.wishes[i] for i in problem.plan.searched]
 
     def apply(self, q: Array) -> Array:
@@ -54,7 +62,7 @@ class _Symmetries:
             changed = False
             for change, wants in moves:
                 wanted = np.ones(len(q), bool) if wants is None else wants(q)
-                rows = np.arange(len(q)) if self.has_starts else np.flatnonzero(wanted)
+                rows = np.arange(len(q)) if self.has_wishes else np.flatnonzero(wanted)
                 # Most moves are no symmetry of the model, which the first few rows show.
                 if not len(rows) or (len(rows) > 16 and not self._trial(q, rows[:4], change)[1].any()):
                     continue
@@ -62,7 +70,7 @@ class _Symmetries:
                 if not same.any():
                     continue
                 better = wanted[rows]
-                if self.has_starts or wants is None:
+                if self.has_wishes or wants is None:
                     old_values, new_values = (
                         self._parameters(q[rows], before, rows),
                         self._parameters(new, after, rows),
@@ -75,6 +83,21 @@ class _Symmetries:
             if not changed:
                 break
         return q
+
+    def twins(self, q: Array) -> Iterator[Array]:
+        uses, rows = np.array(self.problem.plan.uses), np.zeros(1, int)
+        if any(np.isfinite(wish.start) for wish in self.problem.wishes):
+            return
+        for order, _, _ in swaps(self.roles):
+            if (uses[order] != uses).any():
+                new, same, before, after = self._trial(q[None], rows, partial(np.take, indices=order, axis=1))
+                old_values, new_values = (
+                    self._parameters(q[None], before, rows),
+                    self._parameters(new, after, rows),
+                )
+                differs = not np.allclose(np.sort(np.abs(old_values)), np.sort(np.abs(new_values)), 1e-6, 0)
+                if same[0] and differs and self._gain(old_values, new_values)[0] > -1:
+                    yield new[0]
 
     def _trial(
         self, q: Array, rows: Array, change: Callable[[Array], Array]
@@ -97,12 +120,14 @@ class _Symmetries:
         return np.array([np.broadcast_to(value, len(q)) for value in values]).T
 
     def _gain(self, old: Array, new: Array) -> Any:
-        """How much nearer the starts the new values are. A swap gains if it puts values in their order."""
-        starts = np.array([wish.start for wish in self.problem.wishes])
+        """How much better the new values keep to the bounds and the starts. A swap gains if it puts values
+        in the order of their starts."""
+        starts, lower, upper = np.array(self.problem.wishes).T
+        outside = [np.sum((values < lower) | (values > upper), axis=1) for values in (old, new)]
         lean = np.where(np.abs(old - new) > 1e-9 * np.abs(old), (old + new - 2 * starts) / (old - new), 0.0)
         # The starts of coefficients are often careless, so they only break ties.
         weights = np.where(np.isin(np.arange(len(starts)), self.problem.plan.searched), 1.0, 1e-3)
-        return np.nansum(weights * lean / (1 + np.abs(lean)), axis=1)
+        return 1e3 * (outside[0] - outside[1]) + np.nansum(weights * lean / (1 + np.abs(lean)), axis=1)
 
     def _is_usual(self, old: Array, new: Array) -> Array:
         """For half a period: the first amplitude that changes sign must end positive, else the phase
@@ -132,13 +157,14 @@ class _Symmetries:
             ]
             flips += [{j, k} for k in sorted(related) if k > j and len(related) <= 4]
             for flipped in dict.fromkeys(map(frozenset, flips)) if j not in phases else ():
-                yield self._flip(flipped, ()), lambda q, j=j: q[:, j] < 0  # type: ignore[misc]
+                yield self._flip(flipped, ()), partial(_is_negative, j)
             for k in sorted(related & phases) if j not in phases else ():
                 for flipped in (frozenset([j]), frozenset([j, k])):
-                    yield self._flip(flipped, (k,)), lambda q, j=j: q[:, j] < 0  # type: ignore[misc]
+                    yield self._flip(flipped, (k,)), partial(_is_negative, j)
         for j in sorted(phases):
             yield self._flip(frozenset(), (j,)), None
-        yield from self._swaps()
+        for order, early, late in swaps(roles):
+            yield partial(np.take, indices=order, axis=1), partial(_is_above, early, late)
 
     def _flip(self, flipped: frozenset[int], shifted: tuple[int, ...]) -> Callable[[Array], Array]:
         def change(q: Array) -> Array:
@@ -149,21 +175,26 @@ class _Symmetries:
 
         return change
 
-    def _swaps(self) -> Iterator[_Move]:
-        """Terms are alike if their own parameters play the same roles."""
-        kinds = [
-            min((recipe.target.value for recipe in recipes), default=0) for recipes in self.roles.recipes
-        ]
-        parts = dict.fromkeys([*self.roles.parts, *(frozenset([j]) for j in range(len(kinds)))])
-        swaps = {}
-        for first, second in combinations([part for part in parts if len(part) <= 8], 2):
-            a, b = sorted(
-                (sorted(side, key=lambda j: (kinds[j], j)) for side in (first - second, second - first)),
-                key=lambda side: min(side, default=0),
-            )
-            if a and [kinds[j] for j in a] == [kinds[j] for j in b]:
-                swaps[(*a, *b)] = (min(a), b[a.index(min(a))])
-        for places, (early, late) in sorted(swaps.items(), key=lambda item: -len(item[0])):
+
+def _is_negative(j: int, q: Array) -> Array:
+    return q[:, j] < 0
+
+
+def _is_above(early: int, late: int, q: Array) -> Array:
+    return q[:, early] > q[:, late]
+
+
+def swaps(roles: Roles) -> list[tuple[Array, int, int]]:
+    """The orders of q that exchange like terms, whose own parameters play the same roles. Each comes with
+    the places of the two parameters that should rise."""
+    kinds = [min((recipe.target.value for recipe in recipes), default=0) for recipes in roles.recipes]
+    parts = dict.fromkeys([*roles.parts, *(frozenset([j]) for j in range(len(kinds)))])
+    found = {}
+    for first, second in combinations([part for part in parts if len(part) <= 8], 2):
+        sides = (sorted(side, key=lambda j: (kinds[j], j)) for side in (first - second, second - first))
+        a, b = sorted(sides, key=lambda side: min(side, default=0))
+        if a and [kinds[j] for j in a] == [kinds[j] for j in b]:
             order = np.arange(len(kinds))
-            order[list(places)] = np.roll(places, len(places) // 2)
-            yield (lambda q, order=order: q[:, order]), (lambda q, i=early, j=late: q[:, i] > q[:, j])  # type: ignore[misc]
+            order[a + b] = b + a
+            found[(*a, *b)] = (order, min(a), b[a.index(min(a))])
+    return [found[places] for places in sorted(found, key=len, reverse=True)]

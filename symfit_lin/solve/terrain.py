@@ -130,6 +130,13 @@ class Landscape:
             resolved &= ~beyond[:, [wave.parameters == parameters for wave in self.roles.waves]].all(1)
         return resolved
 
+    def at_nyquist(self, q: Array) -> frozenset[int]:
+        """The parameters of waves that are sampled just twice a period, to within the data's resolution."""
+        pairs = zip(self.roles.waves, self.samplings, self.frequencies(q[None])[0], strict=True)
+        return frozenset(
+            j for wave, s, own in pairs if abs(own - s.nyquist) * s.span < 1 for j in wave.parameters
+        )
+
     def peaks(self, q: Array, placed: Collection[int], wave: int) -> Array:
         """The peaks of the periodogram of what the columns of the ``placed`` parameters leave."""
         kernel, (low, high, _) = self.problem.plan.kernel, self._bands[wave]

@@ -38,7 +38,7 @@ class Limits(NamedTuple):
 
 def lengths(matrix: Matrix, axis: int = 0) -> NDArray[Any]:
     """Euclidean lengths that neither overflow nor underflow."""
-    return np.hypot.reduce(matrix, axis, None, None, False, 0.0)  # type: ignore[no-any-return]
+    return np.asarray(np.hypot.reduce(matrix, axis, initial=0.0))
 
 
 def solve(r: Matrix, noise: Any = None) -> Answer:

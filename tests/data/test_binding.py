@@ -72,7 +72,8 @@ def test_positions_in_an_unnamed_table_are_remembered():
 @pytest.mark.parametrize("option", ["sigma", "weights"])
 def test_a_column_of_errors_is_still_a_variable(option):
     z = 2 + np.cos(T)
-    result = fit("y = a*x + z", {"x": T, "z": z, "y": 2 * T + z}, **{option: "z"})
+    with pytest.warns(FitWarning, match="z is taken as a variable"):
+        result = fit("y = a*x + z", {"x": T, "z": z, "y": 2 * T + z}, **{option: "z"})
     assert result.params == pytest.approx({"a": 2})
     assert fit("a + b*x", {"x": T + 1, "y": V + 2}, **{option: "x"}).params == LINE
 

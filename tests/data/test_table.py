@@ -166,7 +166,7 @@ def test_dates_far_apart_do_not_overflow():
     dates = np.array(["1700-01-01", "1900-01-01", "2200-01-01"], "M8[D]")
     days = (dates - dates[0]).astype(float)
     assert fit("a + b*x", dates.astype("M8[ns]"), 1 + 2 * days, time_unit="d").params["b"] == pytest.approx(2)
-    result = fit("a + b*x", np.datetime64("2000-01-01", "ns") + 1 + X * 10**9, Y)
+    result = fit("a + b*x", np.datetime64("2000-01-01", "ns") + (1 + X * 10**9).astype("m8[ns]"), Y)
     far = np.datetime64("2500-01-01")
     assert result.predict(far) == pytest.approx(
         1 + 2 * (far - np.datetime64("2000-01-01", "s")).astype(float)

@@ -231,3 +231,56 @@ def test_a_user_function_may_hold_nonlinear_parameters():
     x = linspace(400, 600, 200)
     result = fit("peak(x, 1, mu, s)*A", x, gaussian(x, 4, 520, 7), functions={"peak": gaussian})
     assert [result.params["A"], result.params["mu"], abs(result.params["s"])] == pytest.approx([4, 520, 7])
+
+
+DOSE_TIMES = np.array([0.25, 0.5, 1, 2, 3, 4, 6, 8, 12, 24])
+BATEMAN = "320*ka/(V*(ka - ke))*(exp(-ke*t) - exp(-ka*t))"
+
+
+def bateman(t, ka, volume, ke):
+    return 320 * ka / (volume * (ka - ke)) * (exp(-ke * t) - exp(-ka * t))
+
+
+def test_rates_that_can_be_swapped_are_named_and_a_bound_on_any_parameter_picks():
+    y = bateman(DOSE_TIMES, 1.5, 32, 0.09)
+    with pytest.warns(FitWarning, match="Another minimum.*ka = 1.5 and ke = 0.09"):
+        fit(BATEMAN, DOSE_TIMES, y)
+    assert values(fit(BATEMAN, DOSE_TIMES, y, bounds={"V": (10, 100)})) == pytest.approx([1.5, 32, 0.09])
+
+
+def test_groups_find_out_which_of_two_like_terms_they_share():
+    x, group = np.tile(linspace(0, 10, 80), 2), np.repeat([0, 1], 80)
+    y = gaussian(x, 1, 5, 0.3) + gaussian(x, 2, np.array([1, 8])[group], 0.3)
+    formula = "a[g]*exp(-(x - m)^2/(2*s^2)) + b[g]*exp(-(x - n[g])^2/(2*s^2))"
+    assert values(fit(formula, {"x": x, "g": group}, y)) == pytest.approx([1, 1, 5, 0.3, 2, 2, 1, 8])
+
+
+def test_a_wave_in_pure_noise_has_rivals():
+    with pytest.warns(FitWarning, match="Another minimum"):
+        fit("a*sin(w*x + p)", linspace(0, 10, 80), np.random.default_rng(1).normal(size=80))
+
+
+@pytest.mark.filterwarnings("ignore:The RSS stopped falling", "ignore:The data")
+def test_a_wave_at_the_nyquist_frequency_is_doubted():
+    t = arange(40.0)
+    with pytest.warns(FitWarning, match="Nyquist"):
+        fit("a*sin(w*t + p)", t, 2 * sin(pi * t + 1) + 0.02 * np.random.default_rng(1).normal(size=40))
+
+
+@pytest.mark.parametrize(
+    ("formula", "slope", "bounds"),
+    [("a*exp(-x/u)", 1, {"u": (1, None)}), ("x/u + c", -1, {"u": (0, None)}), ("m*(x - u)", 0, None)],
+)
+def test_a_parameter_that_runs_off_is_reported_far_out_and_not_at_a_bound(formula, slope, bounds):
+    x = linspace(0, 10, 50)
+    with pytest.warns(FitWarning) as caught:
+        result = fit(formula, x, 3 + slope * x, bounds=bounds)
+    assert "u ran off towards infinity" in " ".join(str(warning.message) for warning in caught)
+    assert result.at_bound == ()
+    np.testing.assert_allclose(result.model.evaluate(x, result.params), 3 + slope * 5, rtol=1e-5)
+
+
+def test_a_huge_but_determined_parameter_has_not_run_off():
+    x = linspace(0.1, 10, 80)
+    result = fit("a*x^h/(K + x^h)", x * 1e6, 2 * x**3 / (40 + x**3) + 0.05 * noise(80))
+    assert result.params["h"] == pytest.approx(3, abs=0.1)

@@ -31,7 +31,9 @@ def table(*cells):
 def test_dates_are_read_as_naive_utc(read, cell, expected):
     loaded = read(table(cell, "NA"))
     assert not loaded.cautions
-    np.testing.assert_array_equal(loaded.frame["t"].to_numpy(), np.array([expected, "NaT"], "M8"))
+    np.testing.assert_array_equal(
+        loaded.frame["t"].to_numpy(), np.array([expected, "NaT"], np.datetime64(expected).dtype)
+    )
 
 
 def test_day_or_month_first_needs_an_option(read, columns):
