@@ -94,8 +94,7 @@ def _variable(name: str, label: Any, reader: Reader, encoding: Encoding) -> Any:
     if array.dtype.kind == "m" and name in encoding.units:
         raise DataError(
             f"{name} holds durations, but the model was fitted in {encoding.units[name]}. "
-            "Pass a quantity, or "
-            "numbers in that unit."
+            "Pass a quantity, or numbers in that unit."
         )
     values = floats(reader.numbers(label, encoding.origin, encoding.time_unit)[:])
     if values.dtype.kind == "c":
