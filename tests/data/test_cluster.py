@@ -39,13 +39,7 @@ def client():
         "host": "127.0.0.1",
         "dashboard_address": "127.0.0.1:0",
     }
-    with LocalCluster(**options, silence_logs=50) as cluster, Client(cluster, set_as_default=False) as client:
-        yield client
-
-
-@pytest.fixture
-def on_cluster(client):
-    with dask.config.set(scheduler=client):
+    with LocalCluster(**options, silence_logs=50) as cluster, Client(cluster) as client:
         yield client
 
 
@@ -56,12 +50,12 @@ def assert_same(found, expected):
 
 
 @pytest.mark.parametrize("formula", [POLYNOMIAL, DECAY, "a[run]*exp(-k*u) + c"])
-def test_a_frame_gives_the_answer_in_memory(on_cluster, formula):
+def test_a_frame_gives_the_answer_in_memory(client, formula):
     options = {"sigma": "error", "where": "u > 0.2"}
     assert_same(fit(formula, dd.from_pandas(FRAME, 11), **options), fit(formula, FRAME, **options))
 
 
-def test_arrays_that_are_cut_differently_give_the_answer_in_memory(on_cluster):
+def test_arrays_that_are_cut_differently_give_the_answer_in_memory(client):
     t, y = FRAME.t.to_numpy(), FRAME.y.to_numpy()
     lazy = fit(POLYNOMIAL, da.from_array(t, 3000), da.from_array(y, 7000), sigma=0.02)
     assert_same(lazy, fit(POLYNOMIAL, t, y, sigma=0.02))
@@ -80,7 +74,7 @@ def test_only_small_values_come_to_the_client(client):
     assert 0 < max(sizes) < FRAME.y.nbytes / 40
 
 
-def test_a_worker_killed_during_the_fit_changes_nothing(on_cluster, tmp_path):
+def test_a_worker_killed_during_the_fit_changes_nothing(client, tmp_path):
     marker = tmp_path / "killed"
 
     def die_once(part):
@@ -90,11 +84,13 @@ def test_a_worker_killed_during_the_fit_changes_nothing(on_cluster, tmp_path):
         return part
 
     result = fit(POLYNOMIAL, dd.from_pandas(FRAME, 10).map_partitions(die_once, meta=FRAME[:0]))
+    # A cluster that is closed while it replaces a worker can hang.
+    client.wait_for_workers(2, timeout=60)
     assert marker.exists()
     assert_same(result, fit(POLYNOMIAL, FRAME))
 
 
-def test_many_curves_are_mapped_over_chunks(on_cluster):
+def test_many_curves_are_mapped_over_chunks(client):
     u = U[::400]
     y = RANDOM.uniform(1, 3, (4, 5, 1)) * np.exp(-4 * u) + RANDOM.normal(0, 0.01, (4, 5, u.size))
     pairs = [
@@ -106,7 +102,14 @@ def test_many_curves_are_mapped_over_chunks(on_cluster):
         np.testing.assert_allclose(lazy.params["k"], eager.params["k"], rtol=1e-7)
 
 
-def test_the_default_scheduler_serves_too_and_errors_name_the_partition():
+@pytest.fixture
+def threads():
+    with dask.config.set(scheduler="threads"):
+        yield
+
+
+@pytest.mark.usefixtures("threads")
+def test_a_local_scheduler_serves_too_and_errors_name_the_partition():
     frame = dd.from_pandas(FRAME.assign(t=pd.to_datetime(FRAME.t, unit="s")), 4)
     assert_same(fit("a + b*t", frame.t, frame.y), fit("a + b*t", frame.compute()))
     with pytest.raises(DataError, match=r"log\(1 - u\) is not finite at row 5000 .* of partition 4"):
