@@ -109,6 +109,7 @@ def threads():
 
 
 @pytest.mark.usefixtures("threads")
+@pytest.mark.filterwarnings("ignore:Running on a single-machine scheduler")
 def test_a_local_scheduler_serves_too_and_errors_name_the_partition():
     frame = dd.from_pandas(FRAME.assign(t=pd.to_datetime(FRAME.t, unit="s")), 4)
     assert_same(fit("a + b*t", frame.t, frame.y), fit("a + b*t", frame.compute()))
