@@ -19,6 +19,8 @@ from symfit_lin.solve.curves import seeds_from, solve_curves, stacked
 from symfit_lin.solve.search import climb
 from symfit_lin.solve.terrain import Landscape, constants_of
 
+_Seeds = tuple[NDArray[Any], NDArray[Any]]
+
 _SLAB_VALUES = 1 << 17
 _LONGEST_SEARCHED_TOGETHER = 4096
 
@@ -67,7 +69,7 @@ class Batches:
         )
         self.can_share = self.can_share and not (plan.searched and plan.roles.rough)
         self.fits = Fits.blank(len(curves.sizes))
-        self.seeds: NDArray[Any] | None = None
+        self.seeds: _Seeds | None = None
         if not resolved.analysis.index_columns:
             blank = dict.fromkeys(resolved.analysis.names, np.nan)
             self.fits.put([], blank, blank, np.nan, 0, 0, False)
@@ -141,7 +143,7 @@ class Batches:
         self.fits.put(curves[done], params, stderr, rss[done], data.counts[done], dof[done], True)
         return done
 
-    def _pilot(self, curves: NDArray[Any], data: Stack) -> NDArray[Any] | None:
+    def _pilot(self, curves: NDArray[Any], data: Stack) -> _Seeds | None:
         """Seeds from a full search on the curve whose neighbouring values are most alike: the least noisy."""
         y = np.real(data.y[:256])
         roughness = np.square(np.diff(y)).sum(1) / np.square(y - y.mean(1, keepdims=True)).sum(1)
@@ -149,12 +151,8 @@ class Batches:
         if not rows.count:
             return None
         landscape = Landscape(self.problem, rows, constants_of(self.problem, rows))
-        pool = climb(landscape, landscape.start).pool
-        return (
-            seeds_from(landscape, np.array([minimum.q for minimum in pool[:3]]), landscape.start)
-            if pool
-            else None
-        )
+        known = np.array([minimum.q for minimum in climb(landscape, landscape.start).pool[:3]])
+        return (seeds_from(landscape, known), seeds_from(landscape, known, 6)) if len(known) else None
 
     def _alone(self, curve: int) -> None:
         try:

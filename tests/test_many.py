@@ -117,3 +117,10 @@ def test_the_report_gives_the_origin_of_dates_and_the_convention():
     assert text.splitlines()[2].split() == ["curve", "a", "b", "n", "χ²"]
     assert "take sigma as absolute" in text
     assert "Time: t counts from 2020-01-01, in units of 1 d." in text
+
+
+def test_curves_that_the_model_does_not_quite_fit_get_the_answers_of_fit():
+    y = decays(12) + 2 * np.exp(-9 * T)
+    many = fit_many("a*exp(-k*t)", T, y)
+    for i in range(12):
+        assert_same(many, i, fit("a*exp(-k*t)", T, y[i]))

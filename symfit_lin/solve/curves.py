@@ -42,29 +42,24 @@ def stacked(problem: Problem, curves: Stack, is_complex: bool) -> Batch:
     return Batch(plan.kernel, x, y, scale, constants, is_complex, lower, upper, coefficient_box(problem))
 
 
-def seeds_from(landscape: Landscape, known: Array, kept: Array) -> Array:
+def seeds_from(landscape: Landscape, known: Array, effort: int = 1) -> Array:
     """Places to try for every curve: the ``known`` minima, values near them, and fresh candidates.
 
-    A parameter with a finite entry in ``kept`` has that value in all of them.
+    A parameter that has a start has that value in all of them.
     """
     candidates, count = landscape.candidates(landscape.batch(400)), len(landscape.lower)
-    drawn = [candidates.draw(np.full(count, np.nan), range(count), 24 * min(count, 3) ** 2)]
-    drawn += [candidates.draw(known[0], {j}, 24) for j in range(count) if count > 1]
-    near = known[0] * np.geomspace(1 / 4, 4, 40)[:, None]
-    seeds = [known, *drawn, near.clip(landscape.lower, landscape.upper)]
-    for wave, sampling in zip(landscape.roles.waves, landscape.samplings, strict=True):
-        if len(wave.parameters) == 1:
-            # Frequencies need an even grid. They are proportional to their parameter or to its reciprocal.
-            (j,), present = (
-                wave.parameters,
-                landscape.frequencies(np.array([known[0], 2 * known[0]]))[
-                    :, landscape.roles.waves.index(wave)
-                ],
-            )
+    blank, near = np.full(count, np.nan), known[0] * np.geomspace(1 / 4, 4, 40)[:, None]
+    seeds = [known, near.clip(landscape.lower, landscape.upper)]
+    seeds += [candidates.draw(blank, range(count), 24 * min(count, 3) ** 2 * effort)]
+    seeds += [candidates.draw(known[0], {j}, 24 * effort) for j in range(count) if count > 1]
+    # Frequencies need an even grid. They are proportional to their parameter or to its reciprocal.
+    present, doubled = landscape.frequencies(np.array([known[0], 2 * known[0]]))
+    for i, (wave, sampling) in enumerate(zip(landscape.roles.waves, landscape.samplings, strict=True)):
+        for j in wave.parameters if len(wave.parameters) == 1 else ():
             grid = np.arange(1, min(sampling.highest * sampling.span / 1.5, 2000)) * (1.5 / sampling.span)
             seeds.append(np.tile(known[0], (len(grid), 1)))
-            seeds[-1][:, j] = known[0, j] * (grid / present[0]) ** np.sign(present[1] - present[0])
-    everything = np.unique(np.where(np.isnan(kept), np.vstack(seeds), kept), axis=0)
+            seeds[-1][:, j] *= (grid / present[i]) ** np.sign(doubled[i] - present[i])
+    everything = np.unique(np.where(np.isnan(landscape.start), np.vstack(seeds), landscape.start), axis=0)
     usable = np.isfinite(everything) & (everything >= landscape.lower) & (everything <= landscape.upper)
     return np.asarray(everything[usable.all(1) & landscape.is_resolved(everything)])
 
@@ -77,25 +72,53 @@ def best_seeds(batch: Batch, seeds: Array) -> Array:
     # On a shared grid all curves have the same columns, so their projections are products of matrices.
     blank = replace(batch, y=np.zeros(batch.length)).project(seeds)
     usable = np.isfinite(blank.rss)
+    if not usable.any():
+        return np.tile(seeds[0], (len(batch.y), 1))
     rss = blank.rss[usable] + (2 * batch.y @ blank.residual[usable].T if batch.kernel.has_offset else 0.0)
     for axis in blank.axes:
         if axis.vector.ndim == 2:
             along = batch.y @ (axis.vector * np.sqrt(axis.inverse))[usable].T
             rss = np.subtract(rss, np.square(along, out=along), out=along)
-    return np.asarray(
-        seeds[usable][np.broadcast_to(rss, (len(batch.y), usable.sum())).argmin(1)]
-        if usable.any()
-        else seeds[[0] * len(batch.y)]
-    )
+    return np.asarray(seeds[usable][np.broadcast_to(rss, (len(batch.y), usable.sum())).argmin(1)])
 
 
-def settle(
-    batch: Batch, seeds: Array, free: Sequence[int], counts: Any, tolerance: float
-) -> tuple[Array, Array]:
-    """Each curve's q, and whether it is surely the global minimum, so that no search of its own is due."""
+class Settled(NamedTuple):
+    """``is_firm`` where the minimum is reached and significant. If it ``is_white`` too, it is surely the
+    global one, and the curve needs no search of its own."""
+
+    q: Array
+    rss: Array
+    is_firm: Array
+    is_white: Array
+
+
+def settle(batch: Batch, seeds: Array, free: Sequence[int], counts: Any, tolerance: float) -> Settled:
     q, rss, converged = descend(batch, best_seeds(batch, seeds), free, 50, tolerance=tolerance)
     white = structure(batch.project(q).residual, batch.is_complex, counts) < _STRUCTURED
-    return q, converged & (is_exact(batch, rss) | white) & is_significant(batch, q, rss, counts)
+    return Settled(q, rss, converged & is_significant(batch, q, rss, counts), white | is_exact(batch, rss))
+
+
+def _searched(
+    problem: Problem, batch: Batch, seeds: tuple[Array, Array], counts: Array
+) -> tuple[Array, Array]:
+    """Each curve's q and whether it is sure. Doubtful curves get a second try from the second seeds."""
+    free = range(seeds[0].shape[1])
+    q, rss, is_firm, is_white = settle(batch, seeds[0], free, counts, _TOLERANCE)
+    sure = is_firm & is_white
+    if sure.all() or any(np.isfinite(wish.start) for wish in problem.wishes):
+        return q, sure
+    # The curves that came out well are good seeds for those that did not.
+    doubted, others = ~sure, np.vstack([seeds[1], q[sure][:: 1 + np.count_nonzero(sure) // 256]])
+    second = settle(batch.members(doubted), others, free, counts[doubted], _TOLERANCE)
+    # A model that does not quite fit leaves a pattern in every curve. With one term and few parameters
+    # the seeds lie densely, so it is enough that two tries agree.
+    is_simple = len(free) <= 2 and len({needs for needs in batch.kernel.needs if needs}) == 1
+    agree = is_simple & (np.abs(second.rss - rss[doubted]) <= 1e-9 * second.rss)
+    q[doubted], sure[doubted] = (
+        second.q,
+        second.is_firm & (agree | second.is_white & (second.rss <= rss[doubted])),
+    )
+    return q, sure
 
 
 class Solved(NamedTuple):
@@ -107,15 +130,10 @@ class Solved(NamedTuple):
     regular: Array
 
 
-def solve_curves(problem: Problem, batch: Batch, seeds: Array | None, counts: Array) -> Solved:
+def solve_curves(problem: Problem, batch: Batch, seeds: tuple[Array, Array] | None, counts: Array) -> Solved:
     q, sure = np.zeros((len(counts), 0)), np.ones(len(counts), bool)
     if seeds is not None:
-        free = range(seeds.shape[1])
-        q, sure = settle(batch, seeds, free, counts, _TOLERANCE)
-        if sure.any() and not sure.all() and not any(np.isfinite(wish.start) for wish in problem.wishes):
-            # The curves that came out well are the best seeds for those that did not.
-            others = q[sure][:: 1 + np.count_nonzero(sure) // 256]
-            q[~sure], sure[~sure] = settle(batch.members(~sure), others, free, counts[~sure], _TOLERANCE)
+        q, sure = _searched(problem, batch, seeds, counts)
         if sure.any():
             q[sure] = canonical(problem, batch if sure.all() else batch.members(sure), q[sure])
     solved = _solved(problem, batch, q)
@@ -128,8 +146,7 @@ def _solved(problem: Problem, batch: Batch, q: Array) -> Solved:
     axes = list(projected.axes)
     for j, slope in enumerate(slopes):
         axes.append(next_axis(axes, slope, size + j))
-    # The columns are axes @ U with U unit triangular, so the factor of the covariance is inv(U) *
-    # sqrt(inverse).
+    # The columns are axes @ U with U unit triangular, so the covariance has the factor inv(U)/|axes|.
     rows: list[Any] = [None] * len(axes)
     condition: Any = 0.0
     for i in reversed(range(len(axes))):

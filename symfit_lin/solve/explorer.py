@@ -94,8 +94,7 @@ class Explorer:
         return self.pool
 
     def _patience(self) -> int:
-        """Rounds with no gain to sit through. Waves have many narrow minima, of which any may hide the
-        best."""
+        """Rounds with no gain to sit through. Among the many narrow minima of waves it takes more."""
         if self.is_white():
             return 2 + (self.pool[0].visits < 2)
         return 5 if self.landscape.roles.waves and len(self.drawn) > 1 else 2 + 2 * (self.pool[0].visits < 3)

@@ -36,7 +36,7 @@ def group_starts(landscape: Landscape, tied: Array) -> list[GroupStart]:
     problem, cells = landscape.problem, split_cells(landscape.rows)
     keys, longest = problem.plan.kernel.nonlinear_keys, max(cells.values(), key=lambda rows: rows.count)
     own, shared = ([j for j, key in enumerate(keys) if (key is None) == side] for side in (False, True))
-    seeds = seeds_from(Landscape(problem, longest, landscape.constants), tied[None], landscape.start)
+    seeds = seeds_from(Landscape(problem, longest, landscape.constants), tied[None])
     commons = [tied]
     if shared:
         alone = _each_alone(problem, cells, seeds, range(len(keys)))
@@ -86,7 +86,8 @@ def _each_alone(problem: Problem, cells: dict[Cell, Rows], seeds: Array, free: S
         stacked(problem, data, samples[0].is_complex),
         [j for j in range(seeds.shape[1]) if j not in free],
     )
-    q, sure = settle(batch, seeds, free, data.counts, 1e-8)
+    q, _, is_firm, is_white = settle(batch, seeds, free, data.counts, 1e-8)
+    sure = is_firm & is_white
     usual = canonical(problem, batch, q)
     q = np.where((usual[:, held] == q[:, held]).all(1)[:, None], usual, q)
     for i, (cell, rows) in enumerate(cells.items()):

@@ -47,16 +47,9 @@ def search(landscape: Landscape, hint: Array | None = None) -> Found:
     starts += twins(problem, batch, starts[0])[:1]
     if passed_over is not None:
         passed_over = (canonical(problem, batch, passed_over[0][None])[0], passed_over[1])
-    return Found(
-        starts,
-        Findings(
-            passed_over=passed_over,
-            runaways=limits,
-            plateaus=plateaus,
-            at_nyquist=landscape.at_nyquist(starts[0]),
-        ),
-        explorer is near,
-    )
+    at_nyquist = landscape.at_nyquist(starts[0])
+    findings = Findings(passed_over=passed_over, runaways=limits, plateaus=plateaus, at_nyquist=at_nyquist)
+    return Found(starts, findings, explorer is near)
 
 
 def climb(

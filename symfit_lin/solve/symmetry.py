@@ -109,8 +109,7 @@ class _Symmetries:
         return new, same & ((new >= batch.lower) & (new <= batch.upper)).all(1), before, after
 
     def _parameters(self, q: Array, projected: Projected, rows: Array) -> Array:
-        """The user's parameters, a row for each row of q. Of grouped ones, one group's value stands for
-        all."""
+        """The user's parameters, a row for each row of q. One group's value stands for all."""
         problem = self.problem
         c = [np.broadcast_to(np.atleast_1d(c)[..., 0], len(q)) for c in projected.coefficients[:-1]]
         constants = [v[rows, 0] if np.ndim(v) == 2 else v for v in self.batch.constants]
@@ -130,8 +129,7 @@ class _Symmetries:
         return 1e3 * (outside[0] - outside[1]) + np.nansum(weights * lean / (1 + np.abs(lean)), axis=1)
 
     def _is_usual(self, old: Array, new: Array) -> Array:
-        """For half a period: the first amplitude that changes sign must end positive, else the phase
-        small."""
+        """The first amplitude that changes sign must end positive. If none does, the phase must shrink."""
         searched = list(self.problem.plan.searched)
         flipped = old * new < 0
         flipped[:, searched] = False
