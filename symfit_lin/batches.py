@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from symfit_lin.data.curves import Cube, Groups, Stack, curve_name, stack
+from symfit_lin.data.curves import Cube, Groups, Stack, as_run, curve_name, stack
 from symfit_lin.data.dataset import Dataset, Dropped, read_rows
 from symfit_lin.data.domain import check_suits
 from symfit_lin.data.rows import Rows
@@ -21,7 +21,7 @@ from symfit_lin.solve.terrain import Landscape, constants_of
 
 _Seeds = tuple[NDArray[Any], NDArray[Any]]
 
-_SLAB_VALUES = 1 << 17
+_SEARCHED_VALUES, _LINEAR_VALUES = 1 << 17, 1 << 19  # in a slab; a search makes many arrays of that size
 _LONGEST_SEARCHED_TOGETHER = 4096
 
 
@@ -64,10 +64,10 @@ class Batches:
         resolved = bound.model._specification.resolved
         self.problem = problem_of(resolved, resolved.analysis.plan, options.start)
         plan = self.problem.plan
-        self.can_share = (
-            not resolved.analysis.index_columns and options.loss == "linear" and bool(resolved.analysis.names)
+        is_plain = (
+            not resolved.analysis.index_columns and options.loss == "linear" and resolved.analysis.names
         )
-        self.can_share = self.can_share and not (plan.searched and plan.roles.rough)
+        self.can_share = is_plain and not (plan.searched and plan.roles.rough)
         self.fits = Fits.blank(len(curves.sizes))
         self.seeds: _Seeds | None = None
         if not resolved.analysis.index_columns:
@@ -86,12 +86,11 @@ class Batches:
         """Runs of curves that are about equally long."""
         order = np.argsort(self.curves.sizes, kind="stable")
         sizes, start = self.curves.sizes[order], 0
+        most = _SEARCHED_VALUES if self.problem.plan.searched else _LINEAR_VALUES
         while start < len(order):
-            stop = min(
-                start + max(_SLAB_VALUES // max(sizes[start], 1), 1),
-                np.searchsorted(sizes, 2 * sizes[start], "right"),
-            )
-            yield np.sort(order[start:stop])
+            count = max(most // max(sizes[start], 1), 1)
+            stop = min(start + count, np.searchsorted(sizes, 2 * sizes[start], "right"))
+            yield np.sort(order[start:stop], kind="stable")
             start = stop
 
     def _read(self, curves: NDArray[Any]) -> Dataset:
@@ -125,9 +124,7 @@ class Batches:
 
     def _together(self, curves: NDArray[Any], rows: Rows) -> NDArray[np.bool_]:
         problem, selection = self.problem, self.bound.selection
-        is_x_shared = self.curves.shared.issuperset(selection.variables.values()) and isinstance(
-            self.curves, Cube
-        )
+        is_x_shared = isinstance(self.curves, Cube) and self.curves.shared >= {*selection.variables.values()}
         data = stack(rows, self.curves.sizes[curves], is_x_shared, in_order=bool(problem.plan.searched))
         batch = stacked(problem, data, rows.is_complex)
         if problem.plan.searched and self.seeds is None:
@@ -137,10 +134,11 @@ class Batches:
         values, errors, rss, done = solve_curves(problem, batch, self.seeds, data.counts)
         names, dof = self.bound.model.parameters, data.counts - len(problem.plan.kernel.keys)
         done &= dof > 0
-        variance = 1.0 if self.options.is_absolute(selection) else (rss / dof)[done]
-        params = {name: value[done] for name, value in zip(names, values, strict=True)}
-        stderr = {name: error[done] * np.sqrt(variance) for name, error in zip(names, errors, strict=True)}
-        self.fits.put(curves[done], params, stderr, rss[done], data.counts[done], dof[done], True)
+        own = slice(None) if done.all() else done
+        sigma = 1.0 if self.options.is_absolute(selection) else np.sqrt(rss / dof)[own]
+        params = {name: value[own] for name, value in zip(names, values, strict=True)}
+        stderr = {name: error[own] * sigma for name, error in zip(names, errors, strict=True)}
+        self.fits.put(as_run(curves[own]), params, stderr, rss[own], data.counts[own], dof[own], True)
         return done
 
     def _pilot(self, curves: NDArray[Any], data: Stack) -> _Seeds | None:
@@ -163,9 +161,8 @@ class Batches:
             self.fits.messages[curve] = (str(error),)
             return
         findings = outcome.estimate.solution.findings
-        is_sound = len(result.undetermined) <= len(findings.plateaus) and not (
-            findings.runaways or findings.stalled
-        )
+        is_determined = len(result.undetermined) <= len(findings.plateaus)
+        is_sound = is_determined and not findings.runaways and not findings.stalled
         self.fits.put(curve, result.params, result.stderr, result.rss, result.n, result.dof, is_sound)
         if result.warnings:
             self.fits.messages[curve] = result.warnings

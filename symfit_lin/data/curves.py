@@ -56,18 +56,26 @@ class Cube:
             )
         self.shared = frozenset(label for label, column in self._columns.items() if column.values.ndim == 1)
         self.origin = earliest(selection, table)
+        self._tiled = {label: self._columns[label].values for label in self.shared}
 
     def table(self, curves: NDArray[Any]) -> Table:
         """The rows of these curves, one curve after the other."""
-        is_run = len(curves) and curves[-1] - curves[0] == len(curves) - 1
-        index = slice(curves[0], curves[-1] + 1) if is_run else curves
-        columns = {
-            label: Measured(
-                np.tile(values, len(curves)) if values.ndim == 1 else values[index].reshape(-1), unit
-            )
-            for label, (values, unit) in self._columns.items()
-        }
+        if len(curves) * self._length > len(next(iter(self._tiled.values()), ())):
+            self._tiled = {label: np.tile(self._columns[label].values, len(curves)) for label in self.shared}
+        index, columns = as_run(curves), {}
+        for label, (values, unit) in self._columns.items():
+            flat = self._tiled[label] if values.ndim == 1 else values[index].reshape(-1)
+            columns[label] = Measured(flat[: len(curves) * self._length], unit)
         return Table(columns)
+
+
+def as_run(curves: NDArray[Any]) -> Any:
+    """Sorted positions as a slice if they have no gap, since that copies nothing."""
+    return (
+        slice(curves[0], curves[-1] + 1)
+        if len(curves) and curves[-1] - curves[0] == len(curves) - 1
+        else curves
+    )
 
 
 class Groups:
@@ -75,8 +83,6 @@ class Groups:
 
     A group that ``where`` leaves out whole is no curve.
     """
-
-    shared = frozenset[Hashable]()
 
     def __init__(self, table: Table, selection: Selection, by: Sequence[Hashable]) -> None:
         reader = Reader(table, [*selection.labels, *by])
@@ -124,11 +130,8 @@ def stack(rows: Rows, sizes: NDArray[Any], is_x_shared: bool = False, *, in_orde
     """
     length, is_even = int(sizes.max()), bool(sizes.min() == sizes.max())
     present = None if is_even else np.arange(length) < sizes[:, None]
-    index = (
-        None
-        if is_even
-        else (np.cumsum(sizes) - sizes)[:, None] + np.minimum(np.arange(length), sizes[:, None] - 1)
-    )
+    firsts = (np.cumsum(sizes) - sizes)[:, None]
+    index = None if is_even else firsts + np.minimum(np.arange(length), sizes[:, None] - 1)
 
     def square(column: Any) -> NDArray[Any]:
         return np.asarray(column[:].reshape(-1, length) if index is None else column[:][index])
@@ -151,11 +154,9 @@ def stack(rows: Rows, sizes: NDArray[Any], is_x_shared: bool = False, *, in_orde
         order = np.argsort(x[0], kind="stable")
 
         def ordered(values: NDArray[Any]) -> NDArray[Any]:
-            return (
-                values[..., order]
-                if order.ndim == 1
-                else np.take_along_axis(np.broadcast_to(values, y.shape), order, 1)
-            )
+            if order.ndim == 1:
+                return values[..., order]
+            return np.take_along_axis(np.broadcast_to(values, y.shape), order, 1)
 
         x, y, scale = [ordered(v) for v in x], ordered(y), None if scale is None else ordered(scale)
     return Stack(x, y, scale, counts)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfit_lin.analysis.program import Program
+from symfit_lin.data.checksum import checksum
 from symfit_lin.data.correlated import correlated
 from symfit_lin.data.reader import Reader
 from symfit_lin.data.rows import SCAN_ROWS, Column, Derived, Rows, all_finite, floats
@@ -20,7 +21,6 @@ from symfit_lin.errors import DataError
 from symfit_lin.formula.conditions import parse_condition
 
 _LARGEST_COPY = 4_000_000  # values, which is 32 MB
-_CHECKSUM_WIDTH = 4099
 
 
 @dataclass(slots=True)
@@ -83,28 +83,12 @@ class Dataset:
         check(self)
 
     def unchanged_rows(self) -> Rows:
-        if any(_checksum(array) != checksum for array, checksum in self.borrowed):
+        if any(checksum(array) != earlier for array, earlier in self.borrowed):
             raise DataError(
                 "The input arrays were changed after the fit, and they are too large for the result to have "
                 "kept a copy. Fit a copy of them, or read .fitted and .residuals before changing them."
             )
         return self.rows
-
-
-def _checksum(array: NDArray[Any]) -> bytes:
-    """Sums by position modulo a prime, so that reordering shows too. Beside a NaN, the bits are summed."""
-    whole = len(array) - len(array) % _CHECKSUM_WIDTH
-    with np.errstate(all="ignore"):
-        sums = (
-            array[:whole].reshape(-1, _CHECKSUM_WIDTH).sum(0)
-            if array.dtype.kind not in "mM"
-            else np.full(1, np.nan)
-        )
-    checksum = bytes(sums.tobytes() + array[whole:].tobytes())
-    if np.isfinite(sums).all() or (array.itemsize > 8 and array.dtype.kind != "c"):
-        return checksum
-    halves = (array.real, array.imag) if array.dtype.kind == "c" else (array,)
-    return checksum + b"".join(_checksum(half.view(f"u{half.itemsize}")) for half in halves)
 
 
 def read_rows(
@@ -127,7 +111,7 @@ def read_rows(
         columns[label] = floats(column[:]).copy() if is_copied else column
     if own and not is_copied:
         borrowed = tuple(
-            (a, _checksum(a)) for label in numeric if (a := reader.arrays[label]).dtype.kind in "fiubcmM"
+            (a, checksum(a)) for label in numeric if (a := reader.arrays[label]).dtype.kind in "fiubcmM"
         )
     codes, cells = reader.groups(list(selection.keys.values())) if selection.keys else (None, ((),))
     checks = _Checks(reader, keep)
@@ -146,14 +130,10 @@ def read_rows(
     rows = Rows(x, y, is_complex, scale, checks.keep, codes, cells)
     if covariance is not None:
         rows = correlated(rows, covariance, unit)
-    place = (
-        Table({}, table.source, table.lines, table.rows).place
-        if table.source or table.rows is not None
-        else _PLACE
-    )
-    return Dataset(
-        rows, reader.shape, _encoding(reader, selection, rows, origin, unit), dropped, place, borrowed
-    )
+    is_placed = table.source or table.rows is not None
+    place = replace(table, columns={}).place if is_placed else _PLACE
+    encoding = _encoding(reader, selection, rows, origin, unit)
+    return Dataset(rows, reader.shape, encoding, dropped, place, borrowed)
 
 
 _PLACE = Table({}).place

@@ -15,6 +15,8 @@ Cell = tuple[Hashable, ...]
 
 SCAN_ROWS = 1 << 15
 _SORTED_ROWS = 1 << 18
+# BLAS gives a longer product to its threads, which then spin and slow all that follows.
+_ONE_THREAD = 8192
 _FLOAT = np.dtype(float)
 
 
@@ -40,6 +42,14 @@ def floats(values: Any) -> Any:
     if values.dtype is _FLOAT:
         return values
     return values.astype(complex if values.dtype.kind == "c" else float, copy=False)
+
+
+def sum_of_squares(values: NDArray[Any]) -> float:
+    if len(values) <= _ONE_THREAD:
+        return float(values.dot(values))
+    whole = len(values) - len(values) % _ONE_THREAD
+    pieces = values[:whole].reshape(-1, _ONE_THREAD)
+    return float(np.vecdot(pieces, pieces).sum()) + sum_of_squares(values[whole:])
 
 
 def parts(values: Any) -> Any:
@@ -225,7 +235,7 @@ def _totals(block: Block, is_complex: bool) -> Totals:
         weight, log_scale = squares.sum(0), float(np.log(scale).sum())
         mean = (squares * y).sum(0) / weight
         centred = ((y - mean) * scale).ravel()
-    return Totals(y.size, weight, mean, float(centred.dot(centred)), log_scale, frozenset([block.cell]))
+    return Totals(y.size, weight, mean, sum_of_squares(centred), log_scale, frozenset([block.cell]))
 
 
 def concatenate(pieces: Sequence[Rows]) -> Rows:
@@ -250,8 +260,6 @@ def concatenate(pieces: Sequence[Rows]) -> Rows:
 def all_finite(column: Column) -> bool:
     if isinstance(column, Derived):
         return all(all_finite(column[i : i + SCAN_ROWS]) for i in range(0, len(column), SCAN_ROWS))
-    if column.dtype is _FLOAT and math.isfinite(
-        column.dot(column) if column.flags.contiguous else column.sum()
-    ):
+    if column.dtype is _FLOAT and math.isfinite(sum_of_squares(column)):
         return True
     return bool(np.isfinite(column).all())

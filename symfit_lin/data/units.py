@@ -34,6 +34,8 @@ def count_time(times: Any, origin: str | None, time_unit: str) -> Any:
         times = times.astype(f"{times.dtype.kind}8[s]")
     if times.dtype.kind == "m":
         return times / np.timedelta64(1, "s") / seconds_in(time_unit)
+    if origin is None:
+        return np.full(times.shape, np.nan)  # There is no origin only where there is no date.
     # Whole seconds and their fractions go apart, because int64 nanoseconds span only 292 years.
     start, nanosecond = np.datetime64(origin), np.timedelta64(1, "ns")
     seconds, first = times.astype("M8[s]"), start.astype("M8[s]")

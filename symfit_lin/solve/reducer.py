@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfit_lin.analysis.kernel import Kernel, Shift
-from symfit_lin.data.rows import Block, Cell, Rows
+from symfit_lin.data.rows import Block, Cell, Rows, sum_of_squares
 from symfit_lin.progress import advance
 from symfit_lin.solve.layout import Layout
 
@@ -141,7 +141,7 @@ def fill(out: Matrix, kernel: Kernel, values: list[Any], block: Block, is_comple
     out[-1] = block.y
     if kernel.has_offset:
         target[-1] -= offset
-    if kernel.pairs and not math.isfinite((slopes := out[kernel.size : -1].ravel()).dot(slopes)):
+    if kernel.pairs and not math.isfinite(sum_of_squares(slopes := out[kernel.size : -1].ravel())):
         # x^b*log(x) at 0, or inf/inf far out on a sigmoid: where the value is finite, the limit is 0.
         slopes[~np.isfinite(slopes)] = 0.0
     if block.scale is not None:

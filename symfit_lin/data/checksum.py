@@ -1,0 +1,22 @@
+"""Tells whether an array that was too large to copy has changed since."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_WIDTH = 4099
+
+
+@np.errstate(all="ignore")
+def checksum(array: NDArray[Any]) -> bytes:
+    """Sums by position modulo a prime, so that reordering shows too."""
+    if array.dtype.kind == "c":
+        return checksum(array.real) + checksum(array.imag)
+    if array.dtype.kind in "mM":
+        return checksum(array.view("u8"))
+    whole = len(array) - len(array) % _WIDTH
+    sums = array[:whole].reshape(-1, _WIDTH).sum(0, float if array.dtype.kind == "f" else None)
+    # A NaN hides all else in its sum, so then the bits are summed as well.
+    bits = b"" if np.isfinite(sums).all() else checksum(array.view(f"u{min(array.itemsize, 8)}"))
+    return bytes(sums.tobytes() + array[whole:].tobytes() + bits)
