@@ -103,7 +103,7 @@ class Batch:
     is_complex: bool
     lower: Array
     upper: Array
-    box: dict[int, tuple[float, float]]
+    box: dict[int, tuple[Any, Any]]
     segments: Sequence[Segments] = ()
     allowed: Callable[[Array], Any] | None = None
 

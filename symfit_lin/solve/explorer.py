@@ -17,7 +17,7 @@ from symfit_lin.progress import advance
 from symfit_lin.solve.batch import Array, Batch
 from symfit_lin.solve.descent import Descent, descend
 from symfit_lin.solve.steps import shake
-from symfit_lin.solve.terrain import Landscape, freedom, is_exact, is_significant, is_white
+from symfit_lin.solve.terrain import FEW_DEGREES, Landscape, freedom, is_exact, is_significant, is_white
 
 _CANDIDATES = (200, 500, 900)  # for one, two, and more parameters
 _STARTS = (8, 16, 24)
@@ -124,7 +124,10 @@ class Explorer:
         """``support`` counts like visits. In few rows a pattern is hard to see, so more of them are asked."""
         if not self.pool:
             return False
-        best, is_short = self.pool[0], len(self.drawn) > 2 and freedom(self.batch, self.batch.length) < 60
+        best, is_short = (
+            self.pool[0],
+            len(self.drawn) > 2 and freedom(self.batch, self.batch.length) < FEW_DEGREES,
+        )
         if is_exact(self.batch, best.rss):
             return True
         is_confirmed = best.converged and best.visits + support >= (5 if is_short else 2)

@@ -12,7 +12,7 @@ from symfit_lin.solve.probes import runaways
 from symfit_lin.solve.problem import Findings
 from symfit_lin.solve.steps import plateau, shake
 from symfit_lin.solve.symmetry import canonical, twins
-from symfit_lin.solve.terrain import Landscape, freedom, is_exact
+from symfit_lin.solve.terrain import FEW_DEGREES, Landscape, freedom, is_exact
 
 _LADDER = ((400, 8), (4000, 2), (40_000, 1))  # rows, and rounds at most
 _FINALISTS = 3
@@ -36,7 +36,11 @@ def search(landscape: Landscape, hint: Array | None = None) -> Found:
         explorer = climb(landscape, hint=hint)
     else:
         explorer = near = _near_start(landscape)
-        if not (near.pool and near.pool[0].converged and near.is_significant() and near.is_white()):
+        # In few rows a poor minimum may leave no pattern that shows, and the search costs little.
+        is_long = freedom(near.batch, near.batch.length) >= FEW_DEGREES
+        if not (
+            is_long and near.pool and near.pool[0].converged and near.is_significant() and near.is_white()
+        ):
             explorer, passed_over = _start_or_best(explorer, climb(landscape, hint=hint))
     if not explorer.pool:
         return Found([], Findings())

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from symfit_lin.analysis.roles import Wave
-from symfit_lin.data.rows import Rows
+from symfit_lin.data.rows import Cell, Rows
 from symfit_lin.solve.batch import Array, Batch, Segments
 from symfit_lin.solve.candidates import Candidates
 from symfit_lin.solve.layout import Layout
@@ -17,6 +17,7 @@ from symfit_lin.solve.linear import centres_of, probe
 from symfit_lin.solve.periodogram import Sampling, peaks, sampling_of
 from symfit_lin.solve.problem import Problem
 
+FEW_DEGREES = 60  # of freedom: with fewer, the test for a pattern in the residuals is weak
 _PERIODOGRAM_ROWS = 1 << 20
 _SIGNIFICANT = 50.0  # in residual variances: more than a search can gain by fitting noise
 _STRUCTURED = 3.5  # in standard deviations of the residuals' autocorrelation
@@ -35,13 +36,21 @@ def searched_wishes(problem: Problem) -> tuple[Array, Array, Array]:
     return start, lower, upper
 
 
-def coefficient_box(problem: Problem) -> dict[int, tuple[float, float]]:
-    bounds = {k: problem.wishes[i][1:] for i, k in problem.plan.coefficients.items()}
-    return {
-        k: (lower, upper)
-        for k, (lower, upper) in bounds.items()
-        if math.isfinite(lower) or math.isfinite(upper)
-    }
+def coefficient_box(
+    problem: Problem, cells: Sequence[Cell] = (), codes: Any = None
+) -> dict[int, tuple[Any, Any]]:
+    """The bounds of coefficients by column: numbers, or one for each row if groups have their own."""
+    box = {}
+    for i, k in problem.plan.coefficients.items():
+        wish, key = problem.wishes[i], problem.keys[i]
+        bounds = np.array(wish[1:])
+        if key is not None and problem.exceptions and codes is not None:
+            bounds = np.array([problem.exceptions.get((i, str(cell[key])), wish)[1:] for cell in cells])[
+                codes
+            ].T
+        if np.isfinite(bounds).any():
+            box[k] = (bounds[0], bounds[1])
+    return box
 
 
 def structure(residual: Array, is_complex: bool, count: Any) -> Array:
@@ -67,10 +76,10 @@ class Landscape:
         size = min(size, self.count)
         if size not in self._samples:
             sample = self.rows.sample(size)
-            block, segments = sample.block(slice(None)), []
+            block, segments, codes = sample.block(slice(None)), [], None
             if sample.codes is not None:
-                codes = Layout.of(sample.cells).codes(sample.cells)[sample.codes]
-                segments = [Segments(own.repeat(1 + sample.is_complex)) for own in codes.T]
+                codes = sample.codes.repeat(1 + sample.is_complex)
+                segments = [Segments(own) for own in Layout.of(sample.cells).codes(sample.cells)[codes].T]
             self._samples[size] = Batch(
                 self.problem.plan.kernel,
                 block.x,
@@ -80,7 +89,7 @@ class Landscape:
                 sample.is_complex,
                 self.lower,
                 self.upper,
-                coefficient_box(self.problem),
+                coefficient_box(self.problem, sample.cells, codes),
                 segments,
                 self.is_resolved if self.roles.waves else None,
             )

@@ -284,3 +284,10 @@ def test_a_huge_but_determined_parameter_has_not_run_off():
     x = linspace(0.1, 10, 80)
     result = fit("a*x^h/(K + x^h)", x * 1e6, 2 * x**3 / (40 + x**3) + 0.05 * noise(80))
     assert result.params["h"] == pytest.approx(3, abs=0.1)
+
+
+def test_a_bound_on_one_group_picks_the_phase_that_all_share():
+    x, group = np.tile(linspace(0, 10, 40), 2), np.repeat(["u", "v"], 40)
+    y = np.where(group == "u", -2.5, 1) * np.cos(2 * x - 1)
+    result = fit("a[g]*cos(w*x - p)", {"x": x, "g": group}, y, bounds={"a[u]": (-3, -2)})
+    assert values(result) == pytest.approx([-2.5, 1, 2, 1])
