@@ -120,7 +120,8 @@ def _start_or_best(near: Explorer, wide: Explorer) -> tuple[Explorer, tuple[Arra
     if is_exact(batch, own.rss[0]) or batch.length * math.log(max(ratio, 1.0)) < _CLEARLY_BETTER:
         if ratio > 1 and not near.pool[0].converged:
             return wide, None
-        near.pool[1:] = wide.pool[:_FINALISTS]
+        # The start has chosen among equals, so only a better minimum is worth a mention.
+        near.pool[1:] = wide.pool[:1] if ratio > 1 + 1e-6 and not is_exact(batch, own.rss[0]) else []
         return near, None
     gain = float(batch.project(q[None], ()).rss[0] - own.rss[0])
     left = float(best.rss[0] - replace(batch, y=best.residual[0], box={}).project(q[None]).rss[0])
