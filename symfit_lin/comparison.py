@@ -73,10 +73,10 @@ def _check_comparable(first: FitResult, other: FitResult, number: int) -> None:
     same = same and all(
         math.isclose(*pair, rel_tol=1e-9) for pair in ((a.spread, b.spread), (a.squares, b.squares))
     )
-    y = _response(first), _response(other)
-    if not same or (
-        y[0] is not None and y[1] is not None and not np.array_equal(np.sort(y[0]), np.sort(y[1]))
-    ):
+    y_first, y_other = _response(first), _response(other)
+    if same and y_first is not None and y_other is not None:
+        same = np.array_equal(np.sort(y_first), np.sort(y_other))
+    if not same:
         difference = f"{a.n} and {b.n} values" if a.n != b.n else "other values or other errors"
         raise DataError(
             f"Fits 1 and {number} are to different data ({difference}). "

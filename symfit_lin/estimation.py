@@ -140,10 +140,8 @@ def _solve(
             robust = solve_robust(problem, source, loss, solve)
             found = robust.estimate
         elif near is not None and isinstance(source, Rows):
-            found = solve(
-                source,
-                np.array([near[n] for n in flat_names(resolved, Layout.of(source.totals().cells).levels)]),
-            )
+            levels = Layout.of(source.totals().cells).levels
+            found = solve(source, np.array([near[name] for name in flat_names(resolved, levels)]))
         else:
             found = solve(source)
     except NotConverged as failure:
@@ -177,10 +175,8 @@ def _outside(outcome: Outcome) -> list[int]:
     if not outcome.problem.is_bounded:
         return []
     _, lower, upper = outcome.problem.flat_wishes(outcome.estimate.solution.layout)
-    rounding = 1e-12 * (
-        np.abs(values) + outcome.estimate.solution.rss**0.5 * lengths(outcome.estimate.factor, 1)
-    )
-    rounding = np.nan_to_num(rounding, posinf=0.0)
+    spread = outcome.estimate.solution.rss**0.5 * lengths(outcome.estimate.factor, 1)
+    rounding = np.nan_to_num(1e-12 * (np.abs(values) + spread), posinf=0.0)
     return list(np.flatnonzero((values < lower - rounding) | (values > upper + rounding)).tolist())
 
 

@@ -181,9 +181,8 @@ def fit_chunks(
         raise DataError(ONE_SHOT)
 
     def table_of(chunk: Any) -> Table:
-        return tabulate(
-            specification.resolved.formula, *_unpaired(chunk, request), specification.variables, ()
-        )[0]
+        data, own = _unpaired(chunk, request)
+        return tabulate(specification.resolved.formula, data, own, specification.variables, ())[0]
 
     bound = bound._replace(table=Table({}))
     return solve(bound, Stream(source, table_of, bound.selection, specification), options)
@@ -218,8 +217,8 @@ def _bind(draft: Draft, data: Any, request: Request, options: Options) -> Bound:
     model = draft.formula if isinstance(draft.formula, Model) else None
     if model is not None and any(np.size(option) for option in draft[1:] if option is not None):
         raise FitError(
-            "A Model has its own variables, fixed, bounds, constraints and functions. Pass them to "
-            "Model(...)."
+            "A Model has its own variables, fixed, bounds, constraints and functions. "
+            "Pass them to Model(...)."
         )
     formula = parse(model.formula if model else draft.formula)  # type: ignore[arg-type]
     variables = model.variables if model else variable_names(draft.variables)

@@ -161,11 +161,8 @@ class Model:
         """
         analysis = self._specification.resolved.analysis
         points, columns = self._evaluated(data, params, analysis.form.basis)
-        matrix = (
-            np.array([np.broadcast_to(column, points.count) for column in columns])
-            .reshape(-1, points.count)
-            .T
-        )
+        full = [np.broadcast_to(column, points.count) for column in columns]
+        matrix = np.array(full).reshape(-1, points.count).T
         if points.codes is None:
             return matrix
         layout = Layout.of(points.cells)
@@ -188,9 +185,8 @@ class Model:
         def values(name: str, key: int | None) -> Any:
             if key is None:
                 return np.float64(value(name))
-            return np.array([*(value(label_of(name, cell[key])) for cell in points.cells), np.nan])[
-                points.codes
-            ]
+            by_cell = [value(label_of(name, cell[key])) for cell in points.cells]
+            return np.array([*by_cell, np.nan])[points.codes]
 
         parameters = [
             values(n, key) if n in used else np.nan

@@ -22,19 +22,14 @@ def profile_intervals(
         record.rows("A profile interval")
     problem = problem_of(resolved, resolved.analysis.plan)
     _, lowers, uppers = problem.flat_wishes(record.curve.layout)
-    bounds = dict(
-        zip(flat_names(resolved, record.curve.layout.levels), zip(lowers, uppers, strict=True), strict=True)
-    )
+    names = flat_names(resolved, record.curve.layout.levels)
+    bounds = dict(zip(names, zip(lowers.tolist(), uppers.tolist(), strict=True), strict=True))
     allowed, intervals = multiplier**2 * statistics.variance, {}
-    for name, best, error in zip(
-        record.names, record.values.tolist(), record.uncertainty.errors().tolist(), strict=True
-    ):
+    errors = record.uncertainty.errors().tolist()
+    for name, best, error in zip(record.names, record.values.tolist(), errors, strict=True):
         half = multiplier * error if error else 0.0
         if is_parabola or not 0 < allowed < math.inf or half <= 1e-14 * abs(best):
-            intervals[name] = (
-                max(best - half, float(bounds[name][0])),
-                min(best + half, float(bounds[name][1])),
-            )
+            intervals[name] = max(best - half, bounds[name][0]), min(best + half, bounds[name][1])
             continue
         step = half if math.isfinite(half) else 1e-3 * abs(best) or 1e-3
         lower, upper = (
@@ -42,7 +37,7 @@ def profile_intervals(
                 _excess(specification, record, name, allowed),
                 best,
                 side * step,
-                float(bound),
+                bound,
                 is_smooth=math.isfinite(half),
             )
             for side, bound in zip((-1, 1), bounds[name], strict=True)

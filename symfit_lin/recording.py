@@ -37,9 +37,10 @@ def record_of(
             f"{totals.n} values cannot determine {wanted} parameters. Give more data, or fix some parameters."
         )
     is_absolute = is_absolute and robust is None
-    variance = (
-        robust.variance if robust else 1.0 if is_absolute else solution.rss / (totals.n - rank or math.nan)
-    )
+    if robust:
+        variance = robust.variance
+    else:
+        variance = 1.0 if is_absolute else solution.rss / (totals.n - rank or math.nan)
     statistics = Statistics(
         totals.n,
         rank,
@@ -62,9 +63,8 @@ def record_of(
     if resolved.is_bounded:
         _, lower, upper = problem.flat_wishes(solution.layout)
         # A parameter that constraints tie to others reaches its bound only to rounding.
-        near = bool(specification.constraints) * np.fmin(
-            1e-12 * uncertainty.errors(), 1e-14 * np.abs(values).sum()
-        )
+        rounding = np.fmin(1e-12 * uncertainty.errors(), 1e-14 * np.abs(values).sum())
+        near = bool(specification.constraints) * rounding
         values = np.where(values <= lower + near, lower, np.where(values >= upper - near, upper, values))
         free = [i for i, name in enumerate(names) if name not in resolved.pinned]
         at_bound = [names[i] for i in free if values[i] in (lower[i], upper[i])]
@@ -101,14 +101,10 @@ def _notes(
     yield from notes.reach_note(outcome.out_of_reach)
     if plan.searched:
         searched = [specification.resolved.analysis.names[i] for i in plan.searched]
-        flat = (
-            [outcome.names[i] for i in outcome.problem.searched(solution.layout)]
-            if solution.findings.rivals
-            else []
-        )
-        yield from notes.search_notes(
-            solution.findings, searched, flat, [searched[j] for j in sorted(plan.roles.rough)]
-        )
+        places = outcome.problem.searched(solution.layout) if solution.findings.rivals else ()
+        flat = [outcome.names[i] for i in places]
+        rough = [searched[j] for j in sorted(plan.roles.rough)]
+        yield from notes.search_notes(solution.findings, searched, flat, rough)
         told = [searched[j] for j in solution.findings.plateaus]
     if uncertainty.null.size and not (solution.findings.runaways or solution.findings.stalled):
         kinds = specification.resolved.analysis.kinds

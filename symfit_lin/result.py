@@ -94,12 +94,13 @@ class FitResult:
         """The c that multiply ``model.basis``; a grouped one has an entry for each group in sorted order."""
         resolved, layout = self.model._specification.resolved, self._record.curve.layout
         analysis, known = resolved.analysis, {**self.params, **self.fixed}
-        values = [
-            np.float64(known[name])
-            if key is None
-            else np.array([known[label_of(name, v)] for v in layout.levels[key]])
-            for name, key in zip(analysis.names, analysis.keys, strict=True)
-        ]
+
+        def value(name: str, key: int | None) -> Any:
+            if key is None:
+                return np.float64(known[name])
+            return np.array([known[label_of(name, level)] for level in layout.levels[key]])
+
+        values = map(value, analysis.names, analysis.keys)
         program, _ = analysis.compiled(analysis.form.coefficients)
         c = program(*[np.nan] * len(analysis.variables), *values, *resolved.fixed.values())
         return read_only(layout.join(c, analysis.plan.kernel.column_keys))

@@ -74,9 +74,9 @@ class Analysis:
         self.keys = tuple(
             self.index_columns.index(formula.groups[n]) if n in formula.groups else None for n in self.names
         )
-        self.variables, self.parameters, self.fixed = (
-            tuple(map(Symbol, ns)) for ns in (variables, self.names, fixed)
-        )
+        self.variables = tuple(map(Symbol, variables))
+        self.parameters = tuple(map(Symbol, self.names))
+        self.fixed = tuple(map(Symbol, fixed))
         self._groups = {p: key for p, key in zip(self.parameters, self.keys, strict=True) if key is not None}
         self.expression = _expression(text, known, functions)[0]
         bounded_symbols = frozenset(map(Symbol, bounded))
@@ -84,8 +84,8 @@ class Analysis:
         for p, value in self.eliminated.items():
             if any(self._groups.get(s, self._groups.get(p)) != self._groups.get(p) for s in value.weights):
                 raise FormulaError(
-                    f"A constraint ties {p} to a parameter with another index. Constrain single groups "
-                    "instead."
+                    f"A constraint ties {p} to a parameter with another index. "
+                    "Constrain single groups instead."
                 )
         self._bounded = bounded_symbols.union(
             *(e.weights for p, e in self.eliminated.items() if p in bounded_symbols)

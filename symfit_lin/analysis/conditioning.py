@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import sympy
 from sympy import Dummy, Expr, S, Symbol
 
-from symfit_lin.analysis.algebra import derivative, holds, is_complex, name_of, nodes, partition, symbols_in
+from symfit_lin.analysis.algebra import derivative, holds, is_complex, name_of, nodes, symbols_in
 from symfit_lin.analysis.form import Form, Rewrite
 from symfit_lin.analysis.invert import invert
 from symfit_lin.analysis.kernel import Shift
@@ -138,15 +138,11 @@ def _anchored(
             exponent = factor.args[0]
             rates = {x: derivative(exponent, x) for x in anchors if x in symbols_in(exponent)}
             proportional = sympy.Add(*(rate * x for x, rate in rates.items())) == exponent
-            if (
-                proportional
-                and not is_complex(exponent)
-                and not partition(rates.values(), frozenset(rates))[0]
-            ):
+            is_linear = proportional and not any(holds(rate, frozenset(rates)) for rate in rates.values())
+            if is_linear and not is_complex(exponent):
                 taken += exponent.xreplace(anchors)
-                factor = call(
-                    "exp", sympy.Add(*(r * call("group", x - anchors[x]) for x, r in rates.items()))
-                )
+                moved = (rate * call("group", x - anchors[x]) for x, rate in rates.items())
+                factor = call("exp", sympy.Add(*moved))
         factors.append(factor)
     if taken == 0:
         return column, coefficient

@@ -160,9 +160,8 @@ def _worst_first(
     factors = [f for product in products for f in sympy.Mul.make_args(product)]
     curved = frozenset().union(*(symbols_in(f) for f in factors if not f.is_Symbol))
     ties = Counter(p for product in products for p in symbols_in(product))
-    return sorted(names, key=lambda p: (p in curved, ties[p] > 0, p not in groups, p not in alone, ties[p]))[
-        ::-1
-    ]
+    ranked = sorted(names, key=lambda p: (p in curved, ties[p] > 0, p not in groups, p not in alone, ties[p]))
+    return ranked[::-1]
 
 
 def _agrees(form: Form, expression: Expr) -> bool:

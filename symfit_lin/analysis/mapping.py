@@ -166,9 +166,9 @@ class _Undo:
             for value, wish in zip(values, wishes, strict=False):
                 loss = loss + _OUT_OF_BOUNDS * ((value < wish.lower) | (value > wish.upper) | np.isnan(value))
             branch = [*signs, *turns]
-            best = (
-                [np.where(loss < least, a, b) for a, b in zip(branch, best, strict=True)] if best else branch
-            )
+            if best:
+                branch = [np.where(loss < least, a, b) for a, b in zip(branch, best, strict=True)]
+            best = branch
             least = np.minimum(loss, least)
             if not np.any(least):
                 break

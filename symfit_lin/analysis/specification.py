@@ -57,16 +57,12 @@ class Specification:
 def specify(
     text: str, variables: tuple[str, ...], fixed: Any, bounds: Any, constraints: Any, functions: Any
 ) -> Specification:
-    constraints = (
-        (constraints,) if isinstance(constraints, str) else () if constraints is None else constraints
-    )
-    if (
-        type(constraints) is tuple
-        and not constraints
-        and fixed is None
-        and bounds is None
-        and functions is None
-    ):
+    if isinstance(constraints, str):
+        constraints = (constraints,)
+    elif constraints is None:
+        constraints = ()
+    is_unconstrained = type(constraints) is tuple and not constraints
+    if is_unconstrained and fixed is None and bounds is None and functions is None:
         return _plain(text, variables)
     if not isinstance(constraints, Collection) or not all(isinstance(c, str) for c in constraints):
         raise FormulaError('constraints must be a list of equations, like constraints=["a + b = 1"].')
@@ -210,8 +206,8 @@ class Resolved:
             (name, level), *more = self._meant(symbol.name, f"The constraint {text!r}")
             if more or (name in self.fixed and level is not None):
                 raise FormulaError(
-                    f"The constraint {text!r} names {symbol}, which is not one free parameter. Name single "
-                    "ones."
+                    f"The constraint {text!r} names {symbol}, which is not one free parameter. "
+                    "Name single ones."
                 )
             if level is None and name != symbol.name:
                 constraint = constraint.replacing(symbol, Affine({Symbol(name): Fraction(1)}, Fraction(0)))
@@ -253,8 +249,8 @@ def _check_inside(name: str, value: float, bounds: Iterable[float] | None, optio
     lower, upper = bounds or (-math.inf, math.inf)
     if not lower <= value <= upper:
         raise FitError(
-            f"{option}[{name!r}] is {value:g}, outside its bounds, {lower:g} to {upper:g}. Change one of "
-            "them."
+            f"{option}[{name!r}] is {value:g}, outside its bounds, {lower:g} to {upper:g}. "
+            "Change one of them."
         )
 
 
@@ -270,6 +266,6 @@ def _check_names(formula: Formula, variables: tuple[str, ...], names: tuple[str,
         twin = next((other for other in names if other != name and other.startswith(f"{base}[")), None)
         if twin is not None:
             raise FormulaError(
-                f"{name} and {twin} would give their values the same "
-                f"names.\n{formula.underline(formula.span(twin))}\nRename one of them."
+                f"{name} and {twin} would give their values the same names.\n"
+                f"{formula.underline(formula.span(twin))}\nRename one of them."
             )

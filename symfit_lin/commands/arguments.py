@@ -130,9 +130,8 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
 
 def _add_file(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="delimited text, Excel, ODS or Parquet; - is stdin")
-    add = parser.add_argument_group(
-        "the file (its layout is found; a message says if a flag is needed)"
-    ).add_argument
+    group = parser.add_argument_group("the file (its layout is found; a message says if a flag is needed)")
+    add = group.add_argument
     each = partial(add, action="append", default=[])
     binding = "bind a name to a column, given by name or by position from 1"
     each("-c", "--column", type=values.binding, metavar="NAME=COLUMN", help=binding)

@@ -61,10 +61,14 @@ class Binder:
         ]
         return matches[0] if len(matches) == 1 else None
 
+    def closest(self, name: str) -> Hashable | None:
+        """The column that the name stands for, or else its near miss."""
+        label = self.find(name)
+        return self.near(name) if label is None else label
+
     def require(self, name: str, purpose: str, alias: str | None = None, remedy: str = "") -> Hashable:
         """``alias`` is what the formula calls the column, if that is not its name."""
-        label = self.find(name)
-        label = self.near(name) if label is None else label
+        label = self.closest(name)
         if label is not None:
             return label
         close = difflib.get_close_matches(name, [n for n in self.table.names if n not in self.response], 1)
@@ -94,8 +98,7 @@ class Binder:
             return near
         self.notes += [
             f"{name} is fitted as a parameter, though the column {title(label)!r} has nearly its name. "
-            "If you "
-            f"meant the column, spell it so in the formula, or pass columns={{{name!r}: {label!r}}}."
+            f"If you meant the column, spell it so in the formula, or pass columns={{{name!r}: {label!r}}}."
             for name, label in near.items()
         ]
         return found

@@ -102,8 +102,8 @@ def _aligned(columns: list[Any]) -> list[list[Any]]:
     for column in columns:
         if not is_lazy(column) and leader is None:
             raise DataError(
-                "An array in memory cannot be matched to the partitions of a Dask DataFrame. Make it a "
-                "column."
+                "An array in memory cannot be matched to the partitions of a Dask DataFrame. "
+                "Make it a column."
             )
         if is_lazy(column) and not isinstance(column, dask.array.Array):
             pieces.append(column.to_delayed())

@@ -71,11 +71,9 @@ class Cube:
 
 def as_run(curves: NDArray[Any]) -> Any:
     """Sorted positions as a slice if they have no gap, since that copies nothing."""
-    return (
-        slice(curves[0], curves[-1] + 1)
-        if len(curves) and curves[-1] - curves[0] == len(curves) - 1
-        else curves
-    )
+    if len(curves) and curves[-1] - curves[0] == len(curves) - 1:
+        return slice(curves[0], curves[-1] + 1)
+    return curves
 
 
 class Groups:
@@ -99,17 +97,14 @@ class Groups:
         self.groups = tuple(cells[code] if len(by) > 1 else cells[code][0] for code in ranked)
         self.shape, self.sizes = (len(ranked),), np.bincount(codes[codes >= 0], minlength=len(ranked))
         self.origin = reader.earliest(selection.numeric)
-        self._order, self._starts = (
-            np.argsort(codes, kind="stable")[np.count_nonzero(codes < 0) :],
-            np.cumsum(self.sizes) - self.sizes,
-        )
+        self._order = np.argsort(codes, kind="stable")[np.count_nonzero(codes < 0) :]
+        self._starts = np.cumsum(self.sizes) - self.sizes
         self._table, self._reader = table, reader
 
     def table(self, curves: NDArray[Any]) -> Table:
         sizes = self.sizes[curves]
-        rows = self._order[
-            np.repeat(self._starts[curves] - np.cumsum(sizes) + sizes, sizes) + np.arange(sizes.sum())
-        ]
+        shifts = self._starts[curves] - np.cumsum(sizes) + sizes
+        rows = self._order[np.repeat(shifts, sizes) + np.arange(sizes.sum())]
         columns = {
             label: Measured(values[rows], self._reader.units[label])
             for label, values in self._reader.arrays.items()

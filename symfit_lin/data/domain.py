@@ -32,9 +32,8 @@ def refuse_undefined_terms(specification: Specification, dataset: Dataset) -> No
             part = slice(start, start + SCAN_ROWS)
             x = [floats(column[part]) for column in rows.x]
             with np.errstate(all="ignore"):
-                bad = ~np.isfinite(
-                    np.broadcast_to(program(*x, *resolved.fixed.values())[0], len(rows.y[part]))
-                )
+                values = program(*x, *resolved.fixed.values())[0]
+            bad = ~np.isfinite(np.broadcast_to(values, len(rows.y[part])))
             bad = bad if rows.keep is None else bad & rows.keep[part]
             if bad.any():
                 row, names = int(bad.argmax()), piece.names(known)

@@ -137,11 +137,8 @@ def _factorize(array: NDArray[Any], what: str) -> tuple[NDArray[Any], list[Hasha
     seen: dict[Any, int] = {}
     codes = np.empty(len(array), np.int32)
     if array.dtype.kind in "mM":
-        array = np.where(
-            np.isnat(array),
-            None,
-            np.datetime_as_string(array, "auto") if array.dtype.kind == "M" else array.astype(str),
-        )  # type: ignore[call-overload]
+        texts = np.datetime_as_string(array, "auto") if array.dtype.kind == "M" else array.astype(str)
+        array = np.where(np.isnat(array), None, texts)  # type: ignore[call-overload]
     for start in range(0, len(array), 1 << 16):
         piece = array[start : start + (1 << 16)]
         distinct, inverse = (

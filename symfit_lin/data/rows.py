@@ -57,6 +57,11 @@ def parts(values: Any) -> Any:
     return np.ascontiguousarray(values).view(float) if values.dtype.kind == "c" else values
 
 
+def runs(order: NDArray[Any], codes: NDArray[Any]) -> list[NDArray[Any]]:
+    """Positions that are sorted by their codes, cut into an array for each code."""
+    return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
+
+
 class Block(NamedTuple):
     """``y`` and ``scale``, which multiplies the residuals, are real: a complex row takes two places."""
 
@@ -168,7 +173,7 @@ class Rows:
                 continue
             order = np.argsort(self.codes[index], kind="stable")
             order = order + start if isinstance(index, slice) else index[order]
-            for run in np.split(order, np.flatnonzero(np.diff(self.codes[order])) + 1):
+            for run in runs(order, self.codes):
                 for first in range(0, len(run), size):
                     yield self.block(run[first : first + size], self.cells[self.codes[run[0]]])
 

@@ -78,11 +78,8 @@ class Request(NamedTuple):
 
     def outline(self) -> tuple[Any, ...] | None:
         """All that binding needs of these options, if it is hashable: an array counts only as being there."""
-        if (
-            self.columns is not None
-            or not isinstance(self.missing, str)
-            or not isinstance(self.time_unit, str)
-        ):
+        are_text = isinstance(self.missing, str) and isinstance(self.time_unit, str)
+        if self.columns is not None or not are_text:
             return None
         return tuple([value if value is None or isinstance(value, str) else ... for value in self])
 
@@ -147,9 +144,8 @@ def tabulate(
         columns = dict(zip(names, bare_columns(data, len(names)), strict=True))
     else:
         columns = dict(table.columns)
-    for label, value in zip(
-        _ARGUMENTS, (request.y, request.sigma, request.weights, request.where), strict=True
-    ):
+    passed = (request.y, request.sigma, request.weights, request.where)
+    for label, value in zip(_ARGUMENTS, passed, strict=True):
         if value is not None and not isinstance(value, str):
             columns[label] = value
     return Table(columns) if table is None else replace(table, columns=columns), variables
@@ -287,8 +283,7 @@ def _response(formula: Formula, left: tuple[str, ...], y: Any, binder: Binder) -
 def _errors(which: str, value: Any, binder: Binder) -> Field | None:
     if not isinstance(value, str):
         return None if value is None else Field(which, (Argument(which),))
-    label = binder.find(value)
-    label = binder.near(value) if label is None else label
+    label = binder.closest(value)
     if label is not None:
         return Field(f"{which} ({title(label)})", (label,))
     try:

@@ -131,9 +131,9 @@ class Builder:
             return self._raise(args[0], sympy.S.Half)
         if name == "heaviside" and count == 2:
             step = call(name, args[0])
-            return (
-                step if args[1] == sympy.S.Half else call("where", call("equal", args[0], 0), args[1], step)
-            )
+            if args[1] == sympy.S.Half:
+                return step
+            return call("where", call("equal", args[0], 0), args[1], step)
         if node.value in ("np.sinc", "numpy.sinc", "jnp.sinc"):
             # numpy's sinc is the normalised one.
             return call(name, sympy.pi * args[0])

@@ -201,11 +201,9 @@ class _Evaluator:
         if node.kind == "call" and (function := find_function(node.function_name)):
             args = [self.numbers(child) for child in node.children]
             try:
-                return (
-                    reduce(function.numeric, args)
-                    if len(args) > len(function.arguments)
-                    else function.numeric(*args)
-                )
+                if len(args) > len(function.arguments):
+                    return reduce(function.numeric, args)
+                return function.numeric(*args)
             except TypeError:
                 cause = f"{function.name} is not defined for complex numbers."
                 raise self.error(cause, "Use real(), imag() or abs().", node) from None

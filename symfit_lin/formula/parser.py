@@ -137,14 +137,10 @@ class Formula:
 def parse(text: str) -> Formula:
     """Read a formula."""
     if not isinstance(text, str):
-        raise FormulaError(
-            f'The formula must be text, such as "a + b*x", but it is of type {type(text).__name__}.'
-            + (
-                ' To fit a Python function, pass "f(x, a, b)" and functions={"f": f}.'
-                if callable(text)
-                else ""
-            )
-        )
+        message = f'The formula must be text, such as "a + b*x", but it is of type {type(text).__name__}.'
+        if callable(text):
+            message += ' To fit a Python function, pass "f(x, a, b)" and functions={"f": f}.'
+        raise FormulaError(message)
     return _parse(str(text))
 
 

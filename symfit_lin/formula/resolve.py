@@ -70,7 +70,7 @@ class _Resolver:
             return self.name(node, counters)
         if node.kind == "index":
             return self.index(node, counters)
-        if node.kind == "call" and node.value == "sum" and len(node.children) == 4:
+        if node.is_series_call:
             return self.series(node, counters)
         if not node.children:
             return node

@@ -44,6 +44,11 @@ class Node(NamedTuple):
         return self.kind in ("name", "quoted", "grouped")
 
     @property
+    def is_series_call(self) -> bool:
+        """Whether this is ``sum(term, counter, first, last)``, not yet written out."""
+        return self.kind == "call" and self.value == "sum" and len(self.children) == 4
+
+    @property
     def bare(self) -> "Node":
         """This node without the brackets around it."""
         return self.children[0].bare if self.kind == "brackets" else self

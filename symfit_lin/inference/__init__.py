@@ -1,1 +1,1 @@
-"""Covariance, intervals, bands and comparison."""
+"""Covariance, intervals, bands, derived values and the record of a fit."""

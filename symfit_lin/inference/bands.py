@@ -10,15 +10,14 @@ from symfit_lin.data.points import Points
 from symfit_lin.data.rows import floats, parts
 from symfit_lin.data.table import to_array
 from symfit_lin.data.units import error_factor, weight_factor
-from symfit_lin.errors import DataError, FitError, warn
+from symfit_lin.errors import DataError, FitError, check_choice, warn
 from symfit_lin.inference.record import Record
 
 
 def band(
     record: Record, points: Points, level: float, kind: str, sigma: Any = None, weights: Any = None
 ) -> tuple[NDArray[Any], NDArray[Any]]:
-    if not isinstance(kind, str) or kind not in ("confidence", "prediction"):
-        raise FitError(f'kind must be "confidence" or "prediction", not {kind!r}.')
+    check_choice("kind", kind, ("confidence", "prediction"))
     if sigma is not None and weights is not None:
         raise DataError("Pass sigma or weights to band, not both: weights are 1/sigma^2.")
     if kind == "confidence" and (sigma is not None or weights is not None):
@@ -63,9 +62,8 @@ def _scatter(record: Record, points: Points, sigma: Any, weights: Any) -> Any:
     if not (is_known.all(1) | np.isnan(points.x).any(0)).all():
         what = "a weight of 1" if statistics.errors == "weights" else f"a typical sigma of {assumed:.3g}"
         warn(
-            f"The rows of the fit had unequal errors, so the prediction band assumes {what} where it knows "
-            "of "
-            "none. Pass sigma= or weights= to band."
+            f"The rows of the fit had unequal errors, so the prediction band assumes {what} "
+            "where it knows of none. Pass sigma= or weights= to band."
         )
     return np.where(is_known, own, assumed)
 
@@ -73,11 +71,8 @@ def _scatter(record: Record, points: Points, sigma: Any, weights: Any) -> Any:
 def _given_scatter(record: Record, count: int, sigma: Any, weights: Any) -> Any:
     values, unit = to_array(weights if sigma is None else sigma, "weights" if sigma is None else "sigma")
     kinds = "fiuc" if record.is_complex and sigma is not None else "fiu"
-    if (
-        values.dtype.kind not in kinds
-        or values.size not in (1, count)
-        or not (parts(floats(values)) > 0).all()
-    ):
+    is_usable = values.dtype.kind in kinds and values.size in (1, count)
+    if not is_usable or not (parts(floats(values)) > 0).all():
         raise DataError("The sigma or weights of a band must be one positive number, or one for each point.")
     values, response = parts(floats(values).reshape(-1, 1)), record.encoding.response_unit
     if sigma is None:

@@ -39,8 +39,7 @@ class Record:
         if self.dataset is None:
             raise DataError(
                 f"{purpose} needs the data, which this result does not hold: they were streamed, or not "
-                "saved with it. "
-                "Use predict on the data, or fit them in memory."
+                "saved with it. Use predict on the data, or fit them in memory."
             )
         return self.dataset.unchanged_rows()
 

@@ -24,9 +24,8 @@ class Convention(NamedTuple):
 @dataclass(slots=True)
 class Statistics:
     """``spread`` and ``squares`` are the weighted sums of squares of the response about its mean and about
-    zero, ``log_scale`` the sum of the logarithms of 1/σ, and
-    ``mean_weight`` the mean of 1/σ². ``errors`` is "none", "sigma", "weights" or
-    "y_covariance". ``variance`` multiplies the unscaled covariance."""
+    zero, ``log_scale`` the sum of the logarithms of 1/σ, and ``mean_weight`` the mean of 1/σ². ``errors``
+    is "none", "sigma", "weights" or "y_covariance". ``variance`` multiplies the unscaled covariance."""
 
     n: int
     rank: int
@@ -102,6 +101,5 @@ class Statistics:
         """Two-sided, for values that lie so many standard errors from zero."""
         from scipy import special
 
-        return 2 * (
-            special.ndtr(-np.abs(ratios)) if self.is_absolute else special.stdtr(self.dof, -np.abs(ratios))
-        )
+        below = -np.abs(ratios)
+        return 2 * (special.ndtr(below) if self.is_absolute else special.stdtr(self.dof, below))

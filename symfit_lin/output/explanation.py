@@ -45,10 +45,8 @@ def explain(resolved: Resolved) -> str:
             [f"  {p} multiplies the column {to_text(form.basis[k])}." for p, k in form.linear.items()]
         )
     if form.rewrites:
-        lines += [
-            "",
-            f"Linearized: {listed([n for n, kind in analysis.kinds.items() if kind == 'linearized'])}",
-        ]
+        linearized = [name for name, kind in analysis.kinds.items() if kind == "linearized"]
+        lines += ["", f"Linearized: {listed(linearized)}"]
         lines += _shortened(["\n".join(_rewrite(resolved, rewrite, labels)) for rewrite in form.rewrites])
     if form.nonlinear:
         lines += ["", f"Nonlinear: {listed([p.name for p in form.nonlinear])}"]
@@ -64,11 +62,9 @@ def explain(resolved: Resolved) -> str:
 
 
 def _shortened(items: list[str]) -> list[str]:
-    return (
-        items
-        if len(items) <= _MOST_LISTED
-        else [*items[:_MOST_LISTED], f"  ... and {len(items) - _MOST_LISTED} more"]
-    )
+    if len(items) <= _MOST_LISTED:
+        return items
+    return [*items[:_MOST_LISTED], f"  ... and {len(items) - _MOST_LISTED} more"]
 
 
 def _method(resolved: Resolved) -> str:
@@ -83,11 +79,8 @@ def _method(resolved: Resolved) -> str:
 
 
 def _fixing(resolved: Resolved) -> str:
-    return (
-        "fixed={"
-        + ", ".join(f'"{p}": ...' for p in list(resolved.analysis.form.nonlinear)[:_MOST_LISTED])
-        + "}"
-    )
+    entries = ", ".join(f'"{p}": ...' for p in list(resolved.analysis.form.nonlinear)[:_MOST_LISTED])
+    return f"fixed={{{entries}}}"
 
 
 def _rewrite(resolved: Resolved, rewrite: Rewrite, labels: list[str]) -> Iterator[str]:

@@ -61,8 +61,7 @@ def search_notes(
     if kinked := [name for name in rough if name not in [searched[j] for j in findings.plateaus]]:
         yield (
             f"The model has a kink or step that moves with {listed(kinked)}. Errors from the gradient are "
-            "only rough "
-            'there; confidence_intervals(method="profile") does not rely on it.'
+            'only rough there; confidence_intervals(method="profile") does not rely on it.'
         )
     if findings.at_nyquist:
         yield (
@@ -169,9 +168,8 @@ def bound_note(held: Sequence[str]) -> Iterator[str]:
     if held:
         yield (
             f"{listed(held)} stopped at {'its bound' if len(held) == 1 else 'their bounds'}: the data would "
-            "go further. "
-            'The errors are computed as if there were no bound; confidence_intervals(method="profile") '
-            "respects it."
+            "go further. The errors are computed as if there were no bound; "
+            'confidence_intervals(method="profile") respects it.'
         )
 
 

@@ -72,12 +72,10 @@ class _Part:
             array = array.reshape([n or 0 for n in shape]) if not array.size and shape else array
         except (KeyError, TypeError, ValueError, OverflowError):
             array = np.zeros((0,) * 9)
-        fits = array.ndim == len(shape) and all(
-            n in (None, m) for n, m in zip(shape, array.shape, strict=True)
-        )
-        wanted = (
-            " x ".join("some" if n is None else str(n) for n in shape) + " numbers" if shape else "a number"
-        )
+        sizes = zip(shape, array.shape, strict=True)
+        fits = array.ndim == len(shape) and all(n in (None, m) for n, m in sizes)
+        shown = " x ".join("some" if n is None else str(n) for n in shape)
+        wanted = f"{shown} numbers" if shape else "a number"
         self.require(fits and (not finite or np.isfinite(array).all()), key, wanted)
         return array
 
@@ -104,8 +102,7 @@ def restore(document: Any, functions: Any) -> tuple[Specification, Record]:
     if document["format"] > FORMAT:
         raise DataError(
             f"This fit is saved in format {document['format']}, but this release of symfit_lin reads formats "
-            "up to "
-            f"{FORMAT}. Upgrade to a newer symfit_lin to open it."
+            f"up to {FORMAT}. Upgrade to a newer symfit_lin to open it."
         )
     top = _Part(document, "")
     specification, state = _specification(top.part("model"), functions), top.part("state")
@@ -120,7 +117,6 @@ def restore(document: Any, functions: Any) -> tuple[Specification, Record]:
     for key, allowed in (("at_bound", names), ("searched", resolved.analysis.names)):
         top.require(set(listed[key]) <= set(allowed), key, "names of parameters")
     encoding = _encoding(state.part("encoding"))
-    has_data = state.items.get("data") is not None
     record = Record(
         tuple(names),
         np.array([params.numbers(name, finite=True) for name in names]),
@@ -135,10 +131,13 @@ def restore(document: Any, functions: Any) -> tuple[Specification, Record]:
         saved.numbers("lengths", size, finite=True),
         is_complex,
         encoding,
-        _dataset(state.part("data"), len(columns.variables), curve.layout, is_complex, encoding, statistics)
-        if has_data
-        else None,
+        None,
     )
+    if state.items.get("data") is not None:
+        variables = len(columns.variables)
+        record.dataset = _dataset(
+            state.part("data"), variables, curve.layout, is_complex, encoding, statistics
+        )
     if specification.functions and record.dataset is not None:
         _check_functions(specification, record, record.dataset.rows)
     return specification, record
@@ -171,8 +170,7 @@ def _specification(model: _Part, functions: Any) -> Specification:
     if missing := [name for name in needed if name not in given]:
         raise FitError(
             f"The model calls the user function{'s' * (len(missing) > 1)} {', '.join(missing)}, and code is "
-            "never "
-            f"saved. Open it with FitResult.from_json(text, functions={{{missing[0]!r}: ...}})."
+            f"never saved. Open it with FitResult.from_json(text, functions={{{missing[0]!r}: ...}})."
         )
     bounds = model.part("bounds")
     return specify(
@@ -186,12 +184,8 @@ def _specification(model: _Part, functions: Any) -> Specification:
 
 
 def _statistics(part: _Part) -> Statistics:
-    n, rank, errors, loss = (
-        part.get("n", int),
-        part.get("rank", int),
-        part.get("errors", str),
-        part.get("loss", str),
-    )
+    n, rank = part.get("n", int), part.get("rank", int)
+    errors, loss = part.get("errors", str), part.get("loss", str)
     part.require(0 <= rank <= n and 0 < n < 2**62, "n", "a count no less than the rank")
     part.require(errors in ("none", "sigma", "weights", "y_covariance"), "errors", "a kind of errors")
     part.require(loss == "linear" or loss in LOSSES, "loss", "a known loss")
@@ -290,11 +284,9 @@ def _dataset(
         "y",
         "finite, like x and scale, in the fitted rows",
     )
-    cholesky = (
-        part.numbers("cholesky", statistics.n, statistics.n, finite=True)
-        if statistics.errors == "y_covariance"
-        else None
-    )
-    part.require(cholesky is None or (cholesky.diagonal() > 0).all(), "cholesky", "a Cholesky factor")
+    cholesky = None
+    if statistics.errors == "y_covariance":
+        cholesky = part.numbers("cholesky", statistics.n, statistics.n, finite=True)
+        part.require((cholesky.diagonal() > 0).all(), "cholesky", "a Cholesky factor")
     rows = Rows(x, y, is_complex, scale, None if keep.all() else keep, codes, cells, cholesky)
     return Dataset(rows, shape, encoding, Dropped(), Table({}).place)

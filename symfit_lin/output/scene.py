@@ -10,7 +10,7 @@ import numpy as np
 
 from symfit_lin.data.points import Points
 from symfit_lin.data.reader import level_order
-from symfit_lin.data.rows import Cell, Rows
+from symfit_lin.data.rows import Cell, Rows, runs
 from symfit_lin.data.units import seconds_in
 from symfit_lin.inference.bands import band
 from symfit_lin.output.sampling import Array, first_grid, grows_in_proportion, sample_curve, spans_decades
@@ -183,8 +183,7 @@ def _groups(rows: Rows) -> Iterator[tuple[Cell, Any]]:
         yield (), slice(None)
         return
     order = np.argsort(rows.codes, kind="stable")
-    runs = np.split(order, np.flatnonzero(np.diff(rows.codes[order])) + 1)
-    groups = [(rows.cells[rows.codes[index[0]]], index) for index in runs]
+    groups = [(rows.cells[rows.codes[index[0]]], index) for index in runs(order, rows.codes)]
     yield from sorted(groups, key=lambda group: tuple(map(level_order, group[0])))
 
 

@@ -145,7 +145,7 @@ class Typesetter:
             condition, then, otherwise = map(self._node, arguments)
             test = notation.row(notation.text("if "), condition)
             return notation.cases((then, test), (otherwise, notation.text("otherwise")))
-        if _is_series(node):
+        if node.is_series_call:
             term, counter, first, last = map(self._node, arguments)
             sign = notation.series(notation.row(counter, notation.operator("="), first), last)
             is_compound = arguments[0].kind in ("sum", "negative")
@@ -168,8 +168,4 @@ class Typesetter:
 
 def _is_open(node: Node) -> bool:
     """Whether, without brackets, a piece would seem to take in what follows it."""
-    return _is_series(node) or (node.kind == "call" and node.function_name == "where")
-
-
-def _is_series(node: Node) -> bool:
-    return node.kind == "call" and node.value == "sum" and len(node.children) == 4
+    return node.is_series_call or (node.kind == "call" and node.function_name == "where")

@@ -79,11 +79,8 @@ class Curve:
         if rows.keep is None:
             return self.values(Points(list(rows.x), (len(rows.y),), codes, rows.cells))
         kept = rows.kept()
-        values = self.values(
-            Points(
-                [x[kept] for x in rows.x], (len(kept),), None if codes is None else codes[kept], rows.cells
-            )
-        )
+        codes = None if codes is None else codes[kept]
+        values = self.values(Points([x[kept] for x in rows.x], (len(kept),), codes, rows.cells))
         out = np.full(len(rows.y), np.nan, values.dtype)
         out[kept] = values
         return out

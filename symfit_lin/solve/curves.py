@@ -114,10 +114,8 @@ def _searched(
     # the seeds lie densely, so it is enough that two tries agree.
     is_simple = len(free) <= 2 and len({needs for needs in batch.kernel.needs if needs}) == 1
     agree = is_simple & (np.abs(second.rss - rss[doubted]) <= 1e-9 * second.rss)
-    q[doubted], sure[doubted] = (
-        second.q,
-        second.is_firm & (agree | second.is_white & (second.rss <= rss[doubted])),
-    )
+    q[doubted] = second.q
+    sure[doubted] = second.is_firm & (agree | second.is_white & (second.rss <= rss[doubted]))
     return q, sure
 
 

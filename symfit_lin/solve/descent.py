@@ -63,9 +63,8 @@ def descend(
         trial, promised = _proposal(batch, members, free)
         small = promised <= tolerance * members.rss + floor
         # Damping shortens a step, so a small one proves nothing until the damping is gone.
-        done = (small & (members.damping < (1e-8 if len(free) > 1 else 1))) | (
-            members.damping > _MOST_DAMPING
-        )
+        is_undamped = members.damping < (1e-8 if len(free) > 1 else 1)
+        done = (small & is_undamped) | (members.damping > _MOST_DAMPING)
         done |= members.rss <= _EXACT * floor
         if done.any():
             result.converged[members.places[done]] = True

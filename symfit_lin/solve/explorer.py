@@ -64,11 +64,8 @@ class Explorer:
             return self.pool
         needs = self.batch.kernel.needs
         terms = [term for term in dict.fromkeys(own & self.drawn for own in (needs[-1], *needs[:-1])) if term]
-        parts = [
-            p
-            for p in dict.fromkeys(own & self.drawn for own in self.landscape.roles.parts)
-            if p and p != self.drawn
-        ]
+        distinct = dict.fromkeys(own & self.drawn for own in self.landscape.roles.parts)
+        parts = [part for part in distinct if part and part != self.drawn]
         parts.sort(key=lambda part: (part not in terms, -len(part)))
         stale = 0
         for turn in range(min(rounds, max(_ROUNDS_TIMES_PARAMETERS // len(self.drawn), 2))):
@@ -103,17 +100,10 @@ class Explorer:
         """Far from the origin, a wave with no free phase has fringes within one peak of the periodogram."""
         waves = zip(self.landscape.roles.waves, self.landscape.samplings, strict=True)
         for wave, sampling in waves:
-            if (
-                self.pool
-                and wave.is_rigid
-                and wave.parameters <= self.drawn
-                and sampling.distance > sampling.span / 4
-            ):
-                steps = (
-                    np.outer(np.arange(1, 13), (1, -1)).ravel()
-                    * np.pi
-                    / (sampling.distance + sampling.span / 2)
-                )
+            is_far = sampling.distance > sampling.span / 4
+            if self.pool and wave.is_rigid and wave.parameters <= self.drawn and is_far:
+                middle = sampling.distance + sampling.span / 2
+                steps = np.outer(np.arange(1, 13), (1, -1)).ravel() * np.pi / middle
                 fringes = self.landscape.frequencies(self.pool[0].q[None])[0, :, None] + steps
                 self._attempt(self.pool[0].q, wave.parameters, self.everything, fringes.__getitem__)
 
@@ -124,10 +114,8 @@ class Explorer:
         """``support`` counts like visits. In few rows a pattern is hard to see, so more of them are asked."""
         if not self.pool:
             return False
-        best, is_short = (
-            self.pool[0],
-            len(self.drawn) > 2 and freedom(self.batch, self.batch.length) < FEW_DEGREES,
-        )
+        best = self.pool[0]
+        is_short = len(self.drawn) > 2 and freedom(self.batch, self.batch.length) < FEW_DEGREES
         if is_exact(self.batch, best.rss):
             return True
         is_confirmed = best.converged and best.visits + support >= (5 if is_short else 2)
@@ -197,9 +185,8 @@ class Explorer:
         self, found: Descent, going: Array, free: list[int], steps: int, placed: frozenset[int]
     ) -> None:
         if going.any():
-            for values, new in zip(
-                found, descend(self.batch, found.q[going], free, steps, placed), strict=True
-            ):
+            further = descend(self.batch, found.q[going], free, steps, placed)
+            for values, new in zip(found, further, strict=True):
                 values[going] = new
 
     def _shake(
@@ -261,11 +248,8 @@ def _promising(rss: Array, count: int, cycles: Array | None) -> Array:
     best = _distinct(rss, 1e-9)
     if cycles is not None:
         best = best[np.sort(np.unique(np.rint(np.nan_to_num(cycles[best])), axis=0, return_index=True)[1])]
-    return np.array(
-        list(dict.fromkeys([*winners, *best[:count].tolist()]))[
-            : count if cycles is None else count + count // 2
-        ]
-    )
+    chosen = list(dict.fromkeys([*winners, *best[:count].tolist()]))
+    return np.array(chosen[: count if cycles is None else count + count // 2])
 
 
 def _distinct(rss: Array, tolerance: float) -> Array:

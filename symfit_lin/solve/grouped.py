@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from symfit_lin.data.curves import stack
-from symfit_lin.data.rows import Cell, Rows, concatenate
+from symfit_lin.data.rows import Cell, Rows, concatenate, runs
 from symfit_lin.solve.batch import Array
 from symfit_lin.solve.curves import seeds_from, settle, stacked
 from symfit_lin.solve.explorer import Explorer
@@ -26,8 +26,8 @@ def split_cells(rows: Rows) -> dict[Cell, Rows]:
     assert rows.codes is not None
     kept = np.arange(len(rows.y))[rows.kept()]
     order = kept[np.argsort(rows.codes[kept], kind="stable")]
-    runs = np.split(order, np.flatnonzero(np.diff(rows.codes[order])) + 1) if len(order) else []
-    return {rows.cells[rows.codes[run[0]]]: replace(rows.take(run), codes=None, cells=((),)) for run in runs}
+    each = runs(order, rows.codes) if len(order) else []
+    return {rows.cells[rows.codes[run[0]]]: replace(rows.take(run), codes=None, cells=((),)) for run in each}
 
 
 def group_starts(landscape: Landscape, tied: Array) -> list[GroupStart]:
@@ -62,9 +62,8 @@ def _agreements(images: Array, shared: list[int]) -> list[Array]:
         ranked.append((float(distances.min(0).mean()), np.median(nearest, axis=0)))
     found: list[Array] = []
     for _, q in sorted(ranked, key=lambda pair: pair[0]):
-        if len(found) < _MOST_AGREEMENTS and not any(
-            np.allclose(q[shared], p[shared], 0.05, 0) for p in found
-        ):
+        is_new = not any(np.allclose(q[shared], p[shared], 0.05, 0) for p in found)
+        if is_new and len(found) < _MOST_AGREEMENTS:
             found.append(q)
     return found
 
@@ -82,19 +81,16 @@ def _for_cell(problem: Problem, cell: Cell) -> Problem:
 def _each_alone(problem: Problem, cells: dict[Cell, Rows], seeds: Array, free: Sequence[int]) -> Array:
     samples = [rows.sample(_ROWS_OF_A_GROUP) for rows in cells.values()]
     data = stack(concatenate(samples), np.array([sample.count for sample in samples]))
-    batch, held = (
-        stacked(problem, data, samples[0].is_complex),
-        [j for j in range(seeds.shape[1]) if j not in free],
-    )
+    batch = stacked(problem, data, samples[0].is_complex)
+    held = [j for j in range(seeds.shape[1]) if j not in free]
     q, _, is_firm, is_white = settle(batch, seeds, free, data.counts, 1e-8)
     sure = is_firm & is_white
     usual = canonical(problem, batch, q)
     q = np.where((usual[:, held] == q[:, held]).all(1)[:, None], usual, q)
     for i, (cell, rows) in enumerate(cells.items()):
         own = _for_cell(problem, cell)
-        if own is problem and (
-            (sure[i] and samples[i].count == rows.count) or freedom(batch, data.counts[i]) <= 2
-        ):
+        is_done = sure[i] and samples[i].count == rows.count
+        if own is problem and (is_done or freedom(batch, data.counts[i]) <= 2):
             continue
         alone = Landscape(own, rows, constants_of(problem, rows))
         kept = alone.start.copy()

@@ -83,11 +83,8 @@ def merge(plan: Plan, first: Summary, second: Summary) -> Summary:
 def solve_linear(problem: Problem, source: Source, *, refine: bool = True) -> Estimate:
     plan, kernel = problem.plan, problem.plan.kernel
     summary = source.reduce(partial(summarise, plan, problem.fixed), partial(merge, plan))
-    layout, constants, noise = (
-        Layout.of(summary.totals.cells),
-        (*problem.fixed, *summary.centres),
-        summary.noise,
-    )
+    layout, noise = Layout.of(summary.totals.cells), summary.noise
+    constants = (*problem.fixed, *summary.centres)
     if isinstance(source, Rows) and source.cholesky is not None:
         system = correlated_system(kernel, np.zeros(0), constants, source, layout)
         if not math.isfinite(system.matrix.sum()):

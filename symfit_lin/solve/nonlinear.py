@@ -52,9 +52,8 @@ def solve_nonlinear(problem: Problem, source: Source, hint: Array | None = None)
     ends = [_wrapped(projection, end) for end in ends] if problem.plan.roles.phases else ends
     best = ends[0]
     for end in () if found.is_chosen and not is_grouped else ends[1:]:
-        best = (
-            end if math.sqrt(end.rss) < math.sqrt(best.rss) * (1 - 1e-7) - 100 * projection.rounding else best
-        )
+        if math.sqrt(end.rss) < math.sqrt(best.rss) * (1 - 1e-7) - 100 * projection.rounding:
+            best = end
     if best is not ends[0]:
         findings = Findings(passed_over=findings.passed_over)
     if not findings.runaways and not problem.plan.roles.rough:
@@ -98,11 +97,8 @@ def _wrapped(projection: Projection, point: Point) -> Point:
         return point
     flat = layout.join(moved, keys)
     new = None if np.array_equal(flat, point.q) else projection.at(flat)
-    is_same = (
-        new is not None
-        and math.sqrt(new.rss) <= math.sqrt(point.rss) * (1 + 1e-6) + 1e4 * projection.rounding
-    )
-    return projection.minimise(new) if new is not None and is_same else point
+    allowed = math.sqrt(point.rss) * (1 + 1e-6) + 1e4 * projection.rounding
+    return projection.minimise(new) if new is not None and math.sqrt(new.rss) <= allowed else point
 
 
 def _has_arrived(projection: Projection, point: Point) -> bool:

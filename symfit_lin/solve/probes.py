@@ -51,9 +51,8 @@ def runaways(explorer: Explorer, q: Array) -> tuple[Array, dict[int, float]]:
         trials[:, j] *= _FACTORS
         tried = descend(batch, trials, [k for k in range(len(q)) if k != j], 30, tolerance=1e-12)
         inside = (trials[:, j] >= batch.lower[j]) & (trials[:, j] <= batch.upper[j])
-        _, outward, inward, zero = inside & (
-            tried.rss <= tried.rss[0] * (1 + 1e-9) + 1e-28 * (batch.y @ batch.y)
-        )
+        is_no_worse = tried.rss <= tried.rss[0] * (1 + 1e-9) + 1e-28 * (batch.y @ batch.y)
+        _, outward, inward, zero = inside & is_no_worse
         is_far = abs(q[j]) > 30 * np.quantile(np.abs(typical[:, j]), 0.75)
         if outward and (is_far or not inward):
             found[j] = math.copysign(math.inf, q[j])

@@ -116,17 +116,14 @@ class Problem:
     def searched(self, layout: Layout) -> NDArray[Any]:
         """The flat parameters' positions of the flat nonlinear ones."""
         places = layout.split(np.arange(sum(layout.sizes(self.keys))), self.keys)
-        return layout.join([places[i] for i in self.plan.searched], self.plan.kernel.nonlinear_keys).astype(
-            int
-        )
+        own = [places[i] for i in self.plan.searched]
+        return layout.join(own, self.plan.kernel.nonlinear_keys).astype(int)
 
     def _map(self, theta: list[Any], layout: Layout, constants: Sequence[Any]) -> Mapped:
         wishes: Sequence[Wish] = self.wishes
         if self.exceptions:
-            wishes = [
-                Wish(*w)
-                for w in zip(*(layout.split(a, self.keys) for a in self.flat_wishes(layout)), strict=True)
-            ]
+            fields = (layout.split(flat, self.keys) for flat in self.flat_wishes(layout))
+            wishes = [Wish(*wish) for wish in zip(*fields, strict=True)]
         return self.plan.map.apply(theta, self.centres(constants), constants, wishes)
 
     def _split(self, high: NDArray[Any], low: NDArray[Any] | None, layout: Layout) -> list[Any]:
@@ -143,11 +140,9 @@ class Problem:
     def estimate(self, solution: Solution, factor: Matrix | None = None) -> Estimate:
         """``factor`` is that of the estimate, if it is known already."""
         layout, constants = solution.layout, solution.constants
-        low = (
-            np.zeros_like(solution.theta)
-            if solution.theta_low is None and self.plan.map.cancels
-            else solution.theta_low
-        )
+        low = solution.theta_low
+        if low is None and self.plan.map.cancels:
+            low = np.zeros_like(solution.theta)
         mapped = self._map(self._split(solution.theta, low, layout), layout, constants)
         values = layout.join(mapped.values, self.keys)
         for position, bound in solution.held.items():
@@ -185,9 +180,8 @@ class Problem:
                 row[self.position(entry, layout)] += weight
         totals, shift = [value for _, value in self.equalities], choice @ at_zero
         matrix = choice[:, linear] @ slopes[linear]
-        return Limits(
-            matrix, np.r_[lower[bounded], totals] - shift, np.r_[upper[bounded], totals] - shift
-        ), bounded
+        least, most = np.r_[lower[bounded], totals] - shift, np.r_[upper[bounded], totals] - shift
+        return Limits(matrix, least, most), bounded
 
     def held(self, layout: Layout, limits: Limits | None, bounded: NDArray[Any], at: Any) -> dict[int, float]:
         """The bounds on linear parameters that a solution sits on, by flat parameter."""

@@ -85,7 +85,7 @@ def _gram_schmidt(matrix: Matrix) -> Matrix | None:
 
 @dataclass(slots=True)
 class Factor:
-    """A triangle for each cell. Rows with a full covariance cannot be reduced apart, and stay whole."""
+    """A triangle for each cell. Rows with a full covariance have none: see ``correlated_system``."""
 
     triangles: dict[Cell, Matrix]
 

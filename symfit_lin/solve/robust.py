@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from symfit_lin.data.rows import Rows, parts
+from symfit_lin.data.rows import Rows, parts, runs
 from symfit_lin.solve.batch import Array
 from symfit_lin.solve.curve import Curve
 from symfit_lin.solve.polish import Projection
@@ -81,7 +81,7 @@ class _Reweighter:
         codes = np.zeros(len(rows.y), int) if rows.codes is None else rows.codes
         order, y = np.lexsort([*(x[:] for x in rows.x), codes]), self.y.reshape(len(rows.y), -1)
         residuals, neighbours = np.empty(y.shape), np.array([1, 1, 1, 0, 1, 1, 1])[:, None]
-        for group in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
+        for group in runs(order, codes):
             residuals[group] = y[group] - median_filter(y[group], footprint=neighbours, mode="mirror")
         return np.asarray(residuals.ravel() * self.base)
 
@@ -103,9 +103,8 @@ class _Reweighter:
         for _ in range(_MOST_ROUNDS):
             estimate = self.solve(self.weighted(loss, residuals), estimate.values)
             before, residuals, last = residuals, self.residuals(estimate), change
-            change = float(
-                np.median(np.abs(residuals - before)) + np.abs(residuals - before).mean()
-            ) / self.scale(residuals)
+            moves = np.abs(residuals - before)
+            change = float(np.median(moves) + moves.mean()) / self.scale(residuals)
             if change <= max(tolerance, 20 * self.floor / self.scale(residuals)) or last <= change < 1e-6:
                 break
         if change > 1e-2 and self.scale(residuals) > 1e4 * self.floor:
@@ -124,11 +123,8 @@ class _Reweighter:
         u, rank = residuals / (loss.tuning * scale), plain.factor.shape[1]
         slope = float(loss.curvature(u).mean())
         correction = 1 + rank / n * float(loss.curvature(u).var()) / slope**2
-        variance = (
-            (correction / slope) ** 2
-            * float(np.sum((loss.weight(u) * residuals) ** 2))
-            / (n - rank or math.nan)
-        )
+        squares = float(np.sum((loss.weight(u) * residuals) ** 2))
+        variance = (correction / slope) ** 2 * squares / (n - rank or math.nan)
         solution = replace(
             plain,
             theta=robust.theta,

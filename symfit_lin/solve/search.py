@@ -38,9 +38,8 @@ def search(landscape: Landscape, hint: Array | None = None) -> Found:
         explorer = near = _near_start(landscape)
         # In few rows a poor minimum may leave no pattern that shows, and the search costs little.
         is_long = freedom(near.batch, near.batch.length) >= FEW_DEGREES
-        if not (
-            is_long and near.pool and near.pool[0].converged and near.is_significant() and near.is_white()
-        ):
+        has_arrived = is_long and near.pool and near.pool[0].converged
+        if not (has_arrived and near.is_significant() and near.is_white()):
             explorer, passed_over = _start_or_best(explorer, climb(landscape, hint=hint))
     if not explorer.pool:
         return Found([], Findings())
@@ -147,11 +146,9 @@ def _finalists(explorer: Explorer) -> list[Minimum]:
         for m in explorer.pool
         if m.rss <= best.rss * (1 + (margin if m.converged else max(margin, 0.5))) + floor
     ]
-    ties = (
-        [m for m in close if m.rss <= best.rss * (1 + 1e-6) + floor]
-        if len(explorer.drawn) == len(best.q)
-        else [best]
-    )
+    ties = [best]
+    if len(explorer.drawn) == len(best.q):
+        ties = [m for m in close if m.rss <= best.rss * (1 + 1e-6) + floor]
     first = min(ties, key=lambda m: float(np.sum(landscape.frequencies(m.q[None]))))
     return [first, *(m for m in close if m is not first)][:_FINALISTS]
 

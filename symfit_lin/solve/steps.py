@@ -30,12 +30,10 @@ def _evolve(batch: Batch, q: Array, reaches: Mapping[int, float], placed: Collec
     members = members.clip(batch.lower, batch.upper)
     rss = batch.score(members, placed, own)
     for _ in range(_GENERATIONS):
-        first, second, third = members[
-            np.argsort(rss)[random.integers(0, _POPULATION // 2, (3, _POPULATION))]
-        ]
-        trials = (first + random.uniform(0.3, 1.5, (_POPULATION, 1)) * (second - third)).clip(
-            batch.lower, batch.upper
-        )
+        parents = np.argsort(rss)[random.integers(0, _POPULATION // 2, (3, _POPULATION))]
+        first, second, third = members[parents]
+        trials = first + random.uniform(0.3, 1.5, (_POPULATION, 1)) * (second - third)
+        trials = trials.clip(batch.lower, batch.upper)
         new = batch.score(trials, placed, own)
         members, rss = np.where((new < rss)[:, None], trials, members), np.minimum(new, rss)
     return np.asarray(members[rss.argmin()])

@@ -71,10 +71,8 @@ class _Symmetries:
                     continue
                 better = wanted[rows]
                 if self.has_wishes or wants is None:
-                    old_values, new_values = (
-                        self._parameters(q[rows], before, rows),
-                        self._parameters(new, after, rows),
-                    )
+                    old_values = self._parameters(q[rows], before, rows)
+                    new_values = self._parameters(new, after, rows)
                     better = self._is_usual(old_values, new_values) if wants is None else better
                     gain = self._gain(old_values, new_values)
                     better = (gain > 1e-6) | (better & (gain > -1e-6))
@@ -91,10 +89,8 @@ class _Symmetries:
         for order, _, _ in swaps(self.roles):
             if (uses[order] != uses).any():
                 new, same, before, after = self._trial(q[None], rows, partial(np.take, indices=order, axis=1))
-                old_values, new_values = (
-                    self._parameters(q[None], before, rows),
-                    self._parameters(new, after, rows),
-                )
+                old_values = self._parameters(q[None], before, rows)
+                new_values = self._parameters(new, after, rows)
                 differs = not np.allclose(np.sort(np.abs(old_values)), np.sort(np.abs(new_values)), 1e-6, 0)
                 if same[0] and differs and self._gain(old_values, new_values)[0] > -1:
                     yield new[0]
@@ -113,10 +109,8 @@ class _Symmetries:
         problem = self.problem
         c = [np.broadcast_to(np.atleast_1d(c)[..., 0], len(q)) for c in projected.coefficients[:-1]]
         constants = [v[rows, 0] if np.ndim(v) == 2 else v for v in self.batch.constants]
-        values = problem.plan.map.apply(
-            [*c, *q.T], problem.centres(constants), constants, problem.wishes
-        ).values
-        return np.array([np.broadcast_to(value, len(q)) for value in values]).T
+        mapped = problem.plan.map.apply([*c, *q.T], problem.centres(constants), constants, problem.wishes)
+        return np.array([np.broadcast_to(value, len(q)) for value in mapped.values]).T
 
     def _gain(self, old: Array, new: Array) -> Any:
         """How much better the new values keep to the bounds and the starts. A swap gains if it puts values

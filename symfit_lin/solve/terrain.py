@@ -45,9 +45,8 @@ def coefficient_box(
         wish, key = problem.wishes[i], problem.keys[i]
         bounds = np.array(wish[1:])
         if key is not None and problem.exceptions and codes is not None:
-            bounds = np.array([problem.exceptions.get((i, str(cell[key])), wish)[1:] for cell in cells])[
-                codes
-            ].T
+            by_cell = [problem.exceptions.get((i, str(cell[key])), wish)[1:] for cell in cells]
+            bounds = np.array(by_cell)[codes].T
         if np.isfinite(bounds).any():
             box[k] = (bounds[0], bounds[1])
     return box

@@ -112,11 +112,10 @@ def solve_within(r: Matrix, limits: Limits | None, noise: Any = None) -> tuple[A
         # Later attempts mop up what rounding, or a move along an undetermined direction, left outside.
         binding = _binding(answer, limits, ~tight) if attempt == 0 else np.full(len(held), np.nan)
         found = ~np.isnan(binding)
-        held = (
-            np.where(found, binding, held)
-            if found.any()
-            else np.where(beyond, values.clip(lower, upper), held)
-        )
+        if found.any():
+            held = np.where(found, binding, held)
+        else:
+            held = np.where(beyond, values.clip(lower, upper), held)
     return answer, held
 
 

@@ -99,9 +99,8 @@ def read_block(
 
 
 def _has_comment(data: bytes) -> bool:
-    return any(sign in data for sign in (b"#", b"%", b"!", b"//")) and bool(
-        _COMMENT_LINE.search(b"\n" + data)
-    )
+    has_sign = any(sign in data for sign in (b"#", b"%", b"!", b"//"))
+    return has_sign and bool(_COMMENT_LINE.search(b"\n" + data))
 
 
 def _has_short_rows(frame: Any, data: bytes, delimiter: str) -> bool:

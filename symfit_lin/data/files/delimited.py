@@ -142,10 +142,8 @@ class _TextFile:
         table, layout = assembler.table, self._layout
         cautions = [self._lines.caution] if self._lines.caution else []
         cautions += overlooked(self._tables, table, layout, self._origin)
-        lone = next(
-            (row for row in table.sample if _has_lone_comma(row, assembler.named or self._delimiter != " ")),
-            None,
-        )
+        sure_cut = assembler.named or self._delimiter != " "
+        lone = next((row for row in table.sample if _has_lone_comma(row, sure_cut)), None)
         if lone and self._delimiter not in ",;" and not (layout.delimiter or layout.mark):
             cautions.append(
                 f"{self._origin.at(lone.line)}: the comma in {lone.text.strip()!r} was taken for part of one "

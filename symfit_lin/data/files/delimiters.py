@@ -69,9 +69,8 @@ def _score(table: Table, delimiter: str) -> float:
     clean = 1 - 0.8 * sum(miscut) / len(rows)
     if delimiter != " " and median(row.filled for row in rows) < 2:
         clean /= 2
-    if delimiter == " " and any(
-        re.search(r"^[^(\[]*[,;|]", name or "") for name in heading.names[: size // 2 + 1]
-    ):
+    first_names = heading.names[: size // 2 + 1]
+    if delimiter == " " and any(re.search(r"^[^(\[]*[,;|]", name or "") for name in first_names):
         named = 0.1 if size == 1 else 1
     # A block of settings counts for little, but labels must not tip the balance between two separators.
     worth = 0.05 if table.is_prose else 0.5 if table.labelled and not table.headed else 1

@@ -53,23 +53,19 @@ def find_heading(table: Table, delimiter: str | None, given: Record | bool | Non
         finder.search(heading, above)
     line = heading.record if given is None else None
     if line and (not set(dense).isdisjoint(line.values) or line.shares_label(finder.rows)):
-        heading.doubt = (
-            line.line,
-            (
-                f"{excerpt(line.text)} looks like a row but was taken for the column names. Confirm "
-                f"that with {option('header', line.line)}, or pass {option('header', False)}."
-            ),
+        doubt = (
+            f"{excerpt(line.text)} looks like a row but was taken for the column names. Confirm "
+            f"that with {option('header', line.line)}, or pass {option('header', False)}."
         )
-    elif not heading.doubt and (
-        lost := [row for row in above if _could_be_row(row, leading, dense, heading)]
-    ):
-        heading.doubt = (
-            lost[-1].line,
-            (
+        heading.doubt = line.line, doubt
+    elif not heading.doubt:
+        lost = [row for row in above if _could_be_row(row, leading, dense, heading)]
+        if lost:
+            doubt = (
                 f"{excerpt(lost[-1].text)} was taken for a note above the table and left out. Confirm "
                 f"that with {option('skip', lost[-1].line)}, or pass {option('header', False)}."
-            ),
-        )
+            )
+            heading.doubt = lost[-1].line, doubt
     return heading
 
 
@@ -220,14 +216,12 @@ class _Finder:
     def _take_short(self, heading: Heading, line: Record) -> None:
         if 1 < line.filled <= line.width < self.width and not line.values and not line.is_setting:
             heading.record, heading.names = line, list(self.cells(line))
-            heading.doubt = (
-                line.line,
-                (
-                    f"there are {line.width} names for {self.width} columns, and the first columns got them. "
-                    f"If the separator is also the decimal mark, save the file with another. Else "
-                    f"confirm with {option('header', line.line)}, or pass {option('header', False)}."
-                ),
+            doubt = (
+                f"there are {line.width} names for {self.width} columns, and the first columns got them. "
+                "If the separator is also the decimal mark, save the file with another. Else "
+                f"confirm with {option('header', line.line)}, or pass {option('header', False)}."
             )
+            heading.doubt = line.line, doubt
 
 
 def _readings(line: Record, cells: list[str]) -> list[list[str]]:

@@ -136,9 +136,9 @@ class _Scanner:
             return False
         if hits:
             return not SUMMARY.fullmatch(record.lead)
-        return table.labelled and table.headed and not _is_repeat(table, record) and self._goes_on(table)
+        return table.labelled and table.headed and not _is_repeat(table, record) and self._goes_on()
 
-    def _goes_on(self, table: Table) -> bool:
+    def _goes_on(self) -> bool:
         return all(record.kinds[:1] in (WORD, "") for record in self._peek(1))
 
     def _starts_other_shape(self, table: Table, record: Record, gap: list[Record]) -> bool:
@@ -213,11 +213,9 @@ def _bridge(table: Table, gap: list[Record], row: Record) -> None:
     if blanks > 1 or (blanks and any(line.comment for line in gap)):
         table.doubt(_BLOCK, row)
     for line in gap:
-        if not line.width or line.is_rule:
+        if not line.width or line.is_rule or line.comment:
             continue
-        if line.comment:
-            table.comments += 1
-        elif _is_repeat(table, line):
+        if _is_repeat(table, line):
             table.doubt(_REPEAT, line)
         elif line.values and SUMMARY.fullmatch(line.lead):
             table.doubt(_TOTAL, line)

@@ -18,10 +18,9 @@ from .table import Table
 
 def read_sheet(source: Source, layout: Layout) -> Loaded:
     sheets = {name: _records(rows, layout) for name, rows in _read(source, layout).items()}
+    ignored = layout.header or layout.skip or 0
     tables = {
-        name: [
-            table for table in scan(ListFeed(records[layout.header or layout.skip or 0 :])) if table.finished
-        ]
+        name: [table for table in scan(ListFeed(records[ignored:])) if table.finished]
         for name, records in sheets.items()
     }
     name = _sheet_with_data(tables, source)

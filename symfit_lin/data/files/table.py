@@ -23,7 +23,6 @@ class Table:
     count: int = 0
     last_line: int = 0
     finished: bool = False
-    comments: int = 0
     doubts: dict[str, Record] = field(default_factory=dict)
     value_columns: set[int] = field(default_factory=set)
     width: int = 0
