@@ -134,8 +134,7 @@ class Builder:
             if args[1] == sympy.S.Half:
                 return step
             return call("where", call("equal", args[0], 0), args[1], step)
-        if node.value in ("np.sinc", "numpy.sinc", "jnp.sinc"):
-            # numpy's sinc is the normalised one.
+        if node.is_normalised_sinc:
             return call(name, sympy.pi * args[0])
         return call(name, *args)
 

@@ -200,6 +200,8 @@ class _Evaluator:
             return _ARITHMETIC[node.kind](*map(self.numbers, node.children))
         if node.kind == "call" and (function := find_function(node.function_name)):
             args = [self.numbers(child) for child in node.children]
+            if node.is_normalised_sinc:
+                args = [np.pi * args[0]]
             try:
                 if len(args) > len(function.arguments):
                     return reduce(function.numeric, args)

@@ -49,6 +49,11 @@ class Node(NamedTuple):
         return self.kind == "call" and self.value == "sum" and len(self.children) == 4
 
     @property
+    def is_normalised_sinc(self) -> bool:
+        """Whether this calls numpy's sinc, which multiplies its argument by π."""
+        return self.kind == "call" and self.value in ("np.sinc", "numpy.sinc", "jnp.sinc")
+
+    @property
     def bare(self) -> "Node":
         """This node without the brackets around it."""
         return self.children[0].bare if self.kind == "brackets" else self

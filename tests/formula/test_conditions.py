@@ -83,3 +83,10 @@ def test_a_faulty_condition_is_underlined(text, carets, remedy):
         parse_condition(text).evaluate(lookup)
     assert f"    {text}\n    {carets}\n" in str(caught.value)
     assert remedy in str(caught.value)
+
+
+@pytest.mark.parametrize(("name", "scale"), [("np.sinc", np.pi), ("sinc", 1.0)])
+def test_sinc_means_in_a_condition_what_it_does_in_a_formula(name, scale):
+    x = np.linspace(0.05, 2.95, 30)
+    chosen = parse_condition(f"{name}(x) > 0").evaluate({"x": x}.__getitem__)
+    assert chosen.tolist() == (np.sin(scale * x) > 0).tolist()
