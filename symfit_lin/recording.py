@@ -34,7 +34,8 @@ def record_of(
     rank, wanted = solution.factor.shape[1], solution.factor.shape[1] + solution.null.shape[1]
     if totals.n < wanted:
         raise DataError(
-            f"{totals.n} values cannot determine {wanted} parameters. Give more data, or fix some parameters."
+            f"There are {wanted} parameters but only {totals.n} value{'s' * (totals.n > 1)}. Give more data, "
+            "or fix some parameters."
         )
     is_absolute = is_absolute and robust is None
     if robust:

@@ -207,7 +207,7 @@ def test_as_many_values_as_parameters_give_no_errors_unless_sigma_does():
 
 
 def test_fewer_values_than_parameters_are_refused():
-    with pytest.raises(DataError, match="2 values cannot determine 3"):
+    with pytest.raises(DataError, match="3 parameters but only 2 values"):
         fit("a + b*x + c*x^2", [0, 1], [1, 3])
 
 
