@@ -89,6 +89,7 @@ class _TextFile:
         self._delimiter = layout.delimiter or find_delimiter(lines, layout.missing_words)
         self._names: Record | None = None
         self._tables: list[Table] = []
+        self._handed = 0
 
     def chunks(self, rows: int | None) -> Iterator[Loaded]:
         feed = _TextFeed(self._lines, self._delimiter, self._layout, rows or _MOST_LINES)
@@ -100,7 +101,6 @@ class _TextFile:
                     f"{option('header', self._layout.header)}, which counts every line of the file from 1."
                 )
         assembler = None
-        handed = 0
         for table in scan(feed):
             if table not in self._tables[-1:]:
                 self._tables.append(table)
@@ -111,11 +111,7 @@ class _TextFile:
             if assembler is None or assembler.table is not table:
                 table.rows.clear()
                 continue
-            while table.count - handed >= rows + _HELD_ROWS:
-                chunk = _take(table, rows)
-                handed += rows
-                if _last_line(chunk) >= assembler.start:
-                    yield self._assemble(assembler, chunk, last=False)
+            yield from self._hand_out(assembler, table, rows, _HELD_ROWS)
         table = choose(self._tables, self._layout, self._origin)
         if rows and table.count >= _SURE_ROWS and (assembler is None or assembler.table is not table):
             raise DataError(
@@ -123,12 +119,17 @@ class _TextFile:
                 f"{option('skip', max(table.first_line - 2, 0))} and {option('table', 1)}."
             )
         assembler = assembler or self._assembler(table)
-        while rows and table.count - handed > rows:
+        if rows:
+            yield from self._hand_out(assembler, table, rows, 1)
+        yield self._assemble(assembler, table.rows, last=True)
+
+    def _hand_out(self, assembler: Assembler, table: Table, rows: int, held: int) -> Iterator[Loaded]:
+        """Full chunks, for as long as ``held`` rows of the table remain after them."""
+        while table.count - self._handed >= rows + held:
             chunk = _take(table, rows)
-            handed += rows
+            self._handed += rows
             if _last_line(chunk) >= assembler.start:
                 yield self._assemble(assembler, chunk, last=False)
-        yield self._assemble(assembler, table.rows, last=True)
 
     def _is_wanted(self, table: Table) -> bool:
         if self._layout.table and len(candidates(self._tables)) < self._layout.table:
