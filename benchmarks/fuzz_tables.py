@@ -18,8 +18,8 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from symfit_lin.data.files import Layout, Loaded, load, load_chunks
 from symfit_lin.errors import FitError
+from symfit_lin.files import Layout, Loaded, load, load_chunks
 
 SCRAPS = [
     *'\n\r\t ,;|"#%-+.:eE0\0\x0c\x1a\xa0\u2212\u2028µ٣²',

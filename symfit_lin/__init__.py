@@ -1,7 +1,6 @@
 """Least-squares fits from a formula, with honest errors and no starting values."""
 
 from symfit_lin.comparison import compare
-from symfit_lin.data.files import read_table
 from symfit_lin.errors import (
     ConvergenceError,
     DataError,
@@ -10,6 +9,7 @@ from symfit_lin.errors import (
     FormulaError,
     NonlinearParameterError,
 )
+from symfit_lin.files import read_table
 from symfit_lin.fitting import fit, fit_chunks
 from symfit_lin.inference.derived import Derived
 from symfit_lin.many import fit_many

@@ -221,7 +221,7 @@ class Model:
 
     def latex(self) -> str:
         """The formula typeset, without math delimiters."""
-        from symfit_lin.output.typeset import formula_latex
+        from symfit_lin.output.latex import formula_latex
 
         return formula_latex(self)
 

@@ -222,7 +222,7 @@ class FitResult:
 
     def latex(self) -> str:
         """The formula and a table of the parameters, for a paper."""
-        from symfit_lin.output.typeset import result_latex
+        from symfit_lin.output.latex import result_latex
 
         return result_latex(self)
 

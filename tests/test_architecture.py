@@ -14,13 +14,13 @@ import symfit_lin
 
 PACKAGE = Path(symfit_lin.__file__).parent
 API = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
-BASE = ("errors", "frozen", "progress", "doubledouble")
-STAGES = ["base", "formula", "analysis", "data", "solve", "inference", "output", "face", "commands"]
+BASE = ("errors", "frozen", "progress", "linalg")
+STAGES = ["base", "formula", "analysis", "files", "data", "solve", "inference", "output", "face", "cli"]
 
 
 def stage(module):
     name = module.split(".")[1] if "." in module else "face"
-    name = "base" if name in BASE else "commands" if name in ("cli", "__main__") else name
+    name = "base" if name in BASE else "cli" if name == "__main__" else name
     return STAGES.index(name if name in STAGES else "face")
 
 

@@ -13,9 +13,8 @@ import pytest
 from scipy.optimize import curve_fit
 
 from symfit_lin import Model, read_table
-from symfit_lin.cli import main
-from symfit_lin.commands import fit as fit_command
-from symfit_lin.commands import inputs
+from symfit_lin.cli import fit as fit_command
+from symfit_lin.cli import inputs, main
 
 LINE = "x,y\n0,1.1\n1,2.8\n2,5.2\n3,7.2\n4,9.1\n"  # the least-squares line is 1 + 2.04*x, with RSS 0.092
 REPORT = (Path(__file__).parent / "output/stored/line.txt").read_text(encoding="utf-8")

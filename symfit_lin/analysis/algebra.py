@@ -1,52 +1,12 @@
 """The small, bounded pieces of algebra that the analysis is made of: derivatives and undoing a chain."""
 
-from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
 import sympy
 from sympy import Expr, S, Symbol
 
+from symfit_lin.formula.expressions import is_complex, name_of, nodes, partition, symbols_in
 from symfit_lin.formula.functions import Call, call
-
-
-@lru_cache(maxsize=1 << 16)
-def symbols_in(e: Expr) -> frozenset[Symbol]:
-    """Like ``free_symbols``, which walks the whole tree again on every call."""
-    return frozenset([e]) if e.is_Symbol else frozenset().union(*map(symbols_in, e.args))
-
-
-def holds(e: Expr, symbols: frozenset[Symbol] | set[Symbol]) -> bool:
-    return not symbols_in(e).isdisjoint(symbols)
-
-
-def name_of(e: Expr) -> str | None:
-    """The function that ``e`` applies, if it is one of the language's own."""
-    return e.function.name if isinstance(e, Call) and not e.function.user else None
-
-
-def nodes(expressions: Iterable[Expr]) -> Iterator[Expr]:
-    """Every distinct subexpression, parents before their children."""
-    stack, seen = list(expressions)[::-1], set()
-    while stack:
-        if (e := stack.pop()) not in seen:
-            seen.add(e)
-            yield e
-            stack += e.args[::-1]
-
-
-def is_complex(e: Expr) -> bool:
-    if name_of(e) in ("abs", "real", "imag", "angle"):
-        return False
-    return e is sympy.I or any(map(is_complex, e.args))
-
-
-def partition(parts: Iterable[Expr], symbols: frozenset[Symbol]) -> tuple[list[Expr], list[Expr]]:
-    """The parts that hold one of the symbols, and the others."""
-    inside: list[Expr] = []
-    outside: list[Expr] = []
-    for part in parts:
-        (inside if holds(part, symbols) else outside).append(part)
-    return inside, outside
 
 
 @lru_cache(maxsize=1 << 14)

@@ -9,14 +9,14 @@ from typing import Any
 import sympy
 from sympy import Expr, Symbol
 
-from symfit_lin.analysis.algebra import nodes, symbols_in
 from symfit_lin.analysis.constraints import Affine, eliminate
 from symfit_lin.analysis.form import Form, separate
 from symfit_lin.analysis.plan import Plan
-from symfit_lin.analysis.program import Program
 from symfit_lin.errors import FormulaError
+from symfit_lin.formula.expressions import nodes, symbols_in
 from symfit_lin.formula.functions import Call, user_function
 from symfit_lin.formula.parser import parse
+from symfit_lin.formula.program import Program
 
 _LARGEST_FIXED_POWER = 40
 

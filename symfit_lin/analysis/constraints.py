@@ -8,10 +8,11 @@ from fractions import Fraction
 import sympy
 from sympy import Expr, Symbol
 
-from symfit_lin.analysis.algebra import derivative, symbols_in
-from symfit_lin.analysis.program import Program
+from symfit_lin.analysis.algebra import derivative
 from symfit_lin.errors import FormulaError
+from symfit_lin.formula.expressions import symbols_in
 from symfit_lin.formula.parser import parse
+from symfit_lin.formula.program import Program
 
 
 @dataclass(frozen=True)

@@ -14,11 +14,11 @@ import numpy as np
 import sympy
 from sympy import Expr, S, Symbol
 
-from symfit_lin.analysis.algebra import nodes, partition, symbols_in
 from symfit_lin.analysis.invert import Inverse, invert
-from symfit_lin.analysis.program import Program
 from symfit_lin.analysis.split import Splitter, Terms
+from symfit_lin.formula.expressions import nodes, partition, symbols_in
 from symfit_lin.formula.functions import Call, call
+from symfit_lin.formula.program import Program
 
 _PATIENT_ROUNDS = 6
 

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import sympy
 from sympy import Dummy, Expr, Symbol
 
-from symfit_lin.analysis.algebra import derivative, holds, name_of, symbols_in, undo
+from symfit_lin.analysis.algebra import derivative, undo
+from symfit_lin.formula.expressions import holds, name_of, symbols_in
 from symfit_lin.formula.functions import call
 
 _LONGEST_CHAIN = 24  # symbols in one solution

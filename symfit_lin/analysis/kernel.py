@@ -6,8 +6,9 @@ from typing import Any
 
 from sympy import Expr, Symbol
 
-from symfit_lin.analysis.algebra import derivative, is_complex, name_of, nodes, symbols_in
-from symfit_lin.analysis.program import Program
+from symfit_lin.analysis.algebra import derivative
+from symfit_lin.formula.expressions import is_complex, name_of, nodes, symbols_in
+from symfit_lin.formula.program import Program
 
 Shift = tuple[int, int, int]
 """(low, high, base): one step ``c[low] += distance[base] * c[high]`` of moving a polynomial's origin."""

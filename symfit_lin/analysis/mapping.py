@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from sympy import Symbol
 
-from symfit_lin.analysis.algebra import derivative, symbols_in
+from symfit_lin.analysis.algebra import derivative
 from symfit_lin.analysis.constraints import Affine
 from symfit_lin.analysis.form import Form, Rewrite
 from symfit_lin.analysis.kernel import Shift, shift_coefficients
-from symfit_lin.analysis.program import Program
-from symfit_lin.doubledouble import DD, lift, rounded
+from symfit_lin.formula.expressions import symbols_in
+from symfit_lin.formula.program import Program
+from symfit_lin.linalg.doubledouble import DD, lift, rounded
 
 _MOST_SIGNS_TRIED = 4
 # What an answer loses by, in periods between a phase and its start. The least loss wins.

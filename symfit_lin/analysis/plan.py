@@ -10,8 +10,8 @@ from symfit_lin.analysis.constraints import Affine
 from symfit_lin.analysis.form import Form
 from symfit_lin.analysis.kernel import Columns, Kernel
 from symfit_lin.analysis.mapping import ParameterMap
-from symfit_lin.analysis.program import Program
 from symfit_lin.analysis.roles import RoleReader, Roles
+from symfit_lin.formula.program import Program
 
 
 class Plan:

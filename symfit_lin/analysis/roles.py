@@ -16,18 +16,11 @@ from enum import Enum, auto
 import sympy
 from sympy import Dummy, Expr, S, Symbol
 
-from symfit_lin.analysis.algebra import (
-    holds,
-    is_complex,
-    name_of,
-    nodes,
-    partition,
-    symbols_in,
-    undo,
-)
-from symfit_lin.analysis.program import Program
+from symfit_lin.analysis.algebra import undo
 from symfit_lin.analysis.waves import angle_of, find_phases, find_waves
+from symfit_lin.formula.expressions import holds, is_complex, name_of, nodes, partition, symbols_in
 from symfit_lin.formula.functions import Call, call
+from symfit_lin.formula.program import Program
 
 _SWITCHES = ("less", "less_equal", "equal", "not_equal", "min", "max")
 

@@ -20,14 +20,8 @@ from collections.abc import Iterable
 import sympy
 from sympy import Expr, S, Symbol
 
-from symfit_lin.analysis.algebra import (
-    LOGARITHM_BASES,
-    holds,
-    is_complex,
-    name_of,
-    partition,
-    symbols_in,
-)
+from symfit_lin.analysis.algebra import LOGARITHM_BASES
+from symfit_lin.formula.expressions import holds, is_complex, name_of, partition, symbols_in
 from symfit_lin.formula.functions import call
 
 _LARGEST_EXPANSION = 32

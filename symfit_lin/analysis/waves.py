@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 import sympy
 from sympy import Dummy, Expr, S, Symbol
 
-from symfit_lin.analysis.algebra import derivative, holds, is_complex, name_of, nodes, partition, symbols_in
+from symfit_lin.analysis.algebra import derivative
+from symfit_lin.formula.expressions import holds, is_complex, name_of, nodes, partition, symbols_in
 from symfit_lin.formula.functions import call
 
 

@@ -200,7 +200,7 @@ ONE_SHOT = (
 
 
 def _file_chunks(path: Any) -> Iterator[Table]:
-    from symfit_lin.data.files import load_chunks
+    from symfit_lin.files import load_chunks
 
     return map(from_file, load_chunks(path))
 

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from symfit_lin.analysis.program import Program
 from symfit_lin.data.checksum import checksum
 from symfit_lin.data.correlated import correlated
 from symfit_lin.data.reader import Reader
@@ -19,6 +18,7 @@ from symfit_lin.data.table import Table, title
 from symfit_lin.data.units import count_time, error_factor, weight_factor
 from symfit_lin.errors import DataError
 from symfit_lin.formula.conditions import parse_condition
+from symfit_lin.formula.program import Program
 
 _LARGEST_COPY = 4_000_000  # values, which is 32 MB
 

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symfit_lin.analysis.algebra import partition
 from symfit_lin.analysis.analysed import call_classes
-from symfit_lin.analysis.program import Program
 from symfit_lin.analysis.specification import Specification
 from symfit_lin.data.dataset import Dataset
 from symfit_lin.data.rows import SCAN_ROWS, Rows, floats
 from symfit_lin.errors import DataError, FitError
+from symfit_lin.formula.expressions import partition
+from symfit_lin.formula.program import Program
 
 REAL_RESPONSE = (
     "The formula is complex but the response is real. Fit real(...) or abs(...) of it, or pass a complex "

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import sympy
 
-from symfit_lin.analysis.program import Program
 from symfit_lin.data.binding import Binder
 from symfit_lin.data.reader import Reader, earlier
 from symfit_lin.data.table import Argument, Table, as_table, bare_columns, title
@@ -16,6 +15,7 @@ from symfit_lin.data.units import seconds_in
 from symfit_lin.errors import DataError, FormulaError, check_choice
 from symfit_lin.formula.conditions import parse_condition
 from symfit_lin.formula.parser import Formula, parse
+from symfit_lin.formula.program import Program
 from symfit_lin.formula.quoting import backticked
 
 UNUSED = Argument("x")

@@ -13,7 +13,7 @@ from symfit_lin.data.units import split_quantity
 from symfit_lin.errors import DataError
 
 if TYPE_CHECKING:
-    from symfit_lin.data.files import Loaded
+    from symfit_lin.files import Loaded
 
 _MOMENTS = (datetime.date, np.datetime64)
 _DURATIONS = (datetime.timedelta, np.timedelta64)
@@ -87,7 +87,7 @@ def as_table(data: Any) -> Table | None:
     if isinstance(data, Table):
         return data
     if isinstance(data, str | os.PathLike) or hasattr(data, "readline"):
-        from symfit_lin.data.files import load
+        from symfit_lin.files import load
 
         return from_file(load(data))
     if isinstance(data, Mapping):

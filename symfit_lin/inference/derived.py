@@ -8,9 +8,9 @@ from sympy import Symbol
 
 from symfit_lin.analysis.algebra import derivative
 from symfit_lin.analysis.analysed import UserFunction, call_classes
-from symfit_lin.analysis.program import Program
 from symfit_lin.errors import FitError, FormulaError, warn
 from symfit_lin.formula.parser import parse
+from symfit_lin.formula.program import Program
 from symfit_lin.formula.quoting import backticked
 from symfit_lin.inference.uncertainty import Uncertainty, with_singular_rows
 

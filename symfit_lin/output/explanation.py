@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping
 import sympy
 from sympy import Expr, S, Symbol
 
-from symfit_lin.analysis.algebra import name_of, nodes, symbols_in
 from symfit_lin.analysis.form import Rewrite
 from symfit_lin.analysis.specification import Resolved
 from symfit_lin.errors import NonlinearParameterError
+from symfit_lin.formula.expressions import name_of, nodes, symbols_in
 from symfit_lin.formula.functions import Call
 from symfit_lin.formula.printer import to_text
 from symfit_lin.output.notes import listed

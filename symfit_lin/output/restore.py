@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from symfit_lin.analysis.algebra import symbols_in
 from symfit_lin.analysis.analysed import call_classes
 from symfit_lin.analysis.kernel import Columns, Kernel
 from symfit_lin.analysis.specification import Specification, by_name, flat_names, specify
@@ -16,6 +15,7 @@ from symfit_lin.data.rows import Rows, parts
 from symfit_lin.data.table import Table
 from symfit_lin.data.units import seconds_in
 from symfit_lin.errors import DataError, FitError
+from symfit_lin.formula.expressions import symbols_in
 from symfit_lin.formula.parser import parse
 from symfit_lin.inference.record import Record
 from symfit_lin.inference.statistics import Statistics

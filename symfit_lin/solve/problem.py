@@ -11,8 +11,8 @@ from symfit_lin.analysis.mapping import Mapped, Wish
 from symfit_lin.analysis.plan import Plan
 from symfit_lin.analysis.specification import Entry
 from symfit_lin.data.rows import Totals
-from symfit_lin.doubledouble import DD
 from symfit_lin.errors import DataError
+from symfit_lin.linalg.doubledouble import DD
 from symfit_lin.solve.layout import Layout
 from symfit_lin.solve.reducer import Matrix
 from symfit_lin.solve.triangular import Limits

@@ -14,7 +14,7 @@ import numpy as np
 
 from symfit_lin.analysis.kernel import Kernel
 from symfit_lin.data.rows import Block, Rows
-from symfit_lin.doubledouble import DD
+from symfit_lin.linalg.doubledouble import DD
 from symfit_lin.solve.problem import Estimate, Problem, Solution
 from symfit_lin.solve.reducer import block_rows, fill, triangle
 

@@ -3,8 +3,8 @@ import math
 
 import pytest
 
-from symfit_lin.data.files import read_table
 from symfit_lin.errors import DataError, FitWarning
+from symfit_lin.files import read_table
 
 
 def table(*cells):

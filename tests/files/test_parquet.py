@@ -6,8 +6,8 @@ from decimal import Decimal
 import pandas as pd
 import pytest
 
-from symfit_lin.data.files import load_chunks
 from symfit_lin.errors import DataError
+from symfit_lin.files import load_chunks
 
 pytest.importorskip("pyarrow")
 

@@ -7,8 +7,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from symfit_lin.commands import console
-from symfit_lin.commands.inputs import (
+from symfit_lin.cli import console
+from symfit_lin.cli.inputs import (
     chunk_summary,
     chunks_of,
     column_of,
@@ -16,12 +16,12 @@ from symfit_lin.commands.inputs import (
     layout_of,
     model_options,
 )
-from symfit_lin.commands.outputs import check_outputs, figure_format, replacing
-from symfit_lin.data.files import Loaded, load
-from symfit_lin.data.files.source import opened
+from symfit_lin.cli.outputs import check_outputs, figure_format, replacing
 from symfit_lin.data.remedies import with_remedy
 from symfit_lin.data.table import from_file, title
 from symfit_lin.errors import FitError, FormulaError, warn
+from symfit_lin.files import Loaded, load
+from symfit_lin.files.source import opened
 from symfit_lin.fitting import fit, fit_chunks
 from symfit_lin.formula.parser import parse
 from symfit_lin.many import fit_many

@@ -1,4 +1,4 @@
-"""The ``symfit-lin`` command."""
+"""Runs a command, and turns its failures into messages and an exit status."""
 
 import os
 import sys
@@ -6,11 +6,11 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 
-from symfit_lin.commands import console
-from symfit_lin.commands.arguments import parse_arguments
-from symfit_lin.commands.explain import run_explain
-from symfit_lin.commands.fit import run_fit
-from symfit_lin.commands.predict import run_predict
+from symfit_lin.cli import console
+from symfit_lin.cli.arguments import parse_arguments
+from symfit_lin.cli.explain import run_explain
+from symfit_lin.cli.fit import run_fit
+from symfit_lin.cli.predict import run_predict
 from symfit_lin.errors import FitError
 
 _COMMANDS = {"explain": run_explain, "fit": run_fit, "predict": run_predict}

@@ -1,7 +1,7 @@
 import pytest
 
-from symfit_lin.data.files import Layout
 from symfit_lin.errors import DataError
+from symfit_lin.files import Layout
 
 
 @pytest.mark.parametrize(

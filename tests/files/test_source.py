@@ -7,8 +7,8 @@ import sys
 
 import pytest
 
-from symfit_lin.data.files import load, read_table
 from symfit_lin.errors import DataError
+from symfit_lin.files import load, read_table
 
 TEXT = "x,T (°C)\n1,2.5\n3,4.5\n"
 TABLE = {"x": [1, 3], "T (°C)": [2.5, 4.5]}
@@ -84,5 +84,5 @@ def test_what_cannot_be_opened_says_why(tmp_path):
 
 
 def test_importing_the_reader_does_not_import_pandas():
-    code = "import sys, symfit_lin.data.files; sys.exit('pandas' in sys.modules)"
+    code = "import sys, symfit_lin.files; sys.exit('pandas' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from symfit_lin import __version__
-from symfit_lin.commands import values
+from symfit_lin.cli import values
 from symfit_lin.solve.robust import LOSSES
 
 _EXPLAIN_EXAMPLES = """\

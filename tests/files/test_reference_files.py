@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from symfit_lin.data.files import load
+from symfit_lin.files import load
 
 
 @pytest.fixture

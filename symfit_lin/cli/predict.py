@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from symfit_lin.commands import console
-from symfit_lin.commands.inputs import chunk_summary, chunks_of, columns_of
-from symfit_lin.data.files import Loaded
+from symfit_lin.cli import console
+from symfit_lin.cli.inputs import chunk_summary, chunks_of, columns_of
 from symfit_lin.data.table import from_file, title
 from symfit_lin.errors import DataError, FitError, warn
+from symfit_lin.files import Loaded
 from symfit_lin.result import FitResult
 
 

@@ -2,7 +2,7 @@ import io
 
 import pytest
 
-from symfit_lin.data.files import Layout, load
+from symfit_lin.files import Layout, load
 
 
 @pytest.fixture

@@ -2,8 +2,8 @@
 
 from argparse import Namespace
 
-from symfit_lin.commands import console
-from symfit_lin.commands.inputs import model_options
+from symfit_lin.cli import console
+from symfit_lin.cli.inputs import model_options
 from symfit_lin.model import Model
 
 

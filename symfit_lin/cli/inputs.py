@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import fields
 from typing import Any
 
-from symfit_lin.data.files import Layout, Loaded, load_chunks
+from symfit_lin.files import Layout, Loaded, load_chunks
 
 CHUNK_ROWS = 250_000
 

@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symfit_lin import doubledouble
-from symfit_lin.analysis.algebra import name_of, nodes
+from symfit_lin.formula.expressions import name_of, nodes
 from symfit_lin.formula.functions import Call
+from symfit_lin.linalg import doubledouble
 
 _LARGEST_PRODUCT_POWER = 64
 _COST_OF_A_FUNCTION = 40  # in double-double multiplications

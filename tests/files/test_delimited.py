@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from symfit_lin.data.files import Layout, load_chunks
 from symfit_lin.errors import DataError
+from symfit_lin.files import Layout, load_chunks
 
 COUNT = 2500
 Y = np.random.default_rng(1).normal(size=COUNT) * 10.0 ** np.resize(np.arange(-20, 20), COUNT)
@@ -35,7 +35,7 @@ def test_long_files_are_exact_whole_and_in_chunks(read, separator, mark):
 
 
 def test_plain_rows_are_not_read_one_by_one(read, monkeypatch):
-    from symfit_lin.data.files.table import Table
+    from symfit_lin.files.table import Table
 
     added = []
     add = Table.add

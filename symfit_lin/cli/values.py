@@ -5,9 +5,9 @@ from argparse import ArgumentTypeError
 
 import numpy as np
 
-from symfit_lin.analysis.program import Program
 from symfit_lin.errors import FitError
 from symfit_lin.formula.parser import parse
+from symfit_lin.formula.program import Program
 
 
 def name_or_position(text: str) -> str | int:

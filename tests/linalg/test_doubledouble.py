@@ -4,7 +4,7 @@ import mpmath
 import numpy as np
 import pytest
 
-from symfit_lin.doubledouble import DD, extend
+from symfit_lin.linalg.doubledouble import DD, extend
 
 RANDOM = np.random.default_rng(0)
 A, B = (DD(RANDOM.uniform(0.1, 30, 20)) * 1.1 for _ in range(2))
