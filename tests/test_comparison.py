@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
-from scipy import optimize, stats
+from peers import curve_fit
+from scipy import stats
 
 from symfit_lin import DataError, FitError, FitResult, compare, fit
 
@@ -32,7 +33,7 @@ def test_f_tests_and_criteria_agree_with_statsmodels(weights):
 
 def test_nonlinear_models_are_tested_in_any_order():
     def rss(curve, start):
-        return np.sum((Y - curve(X, *optimize.curve_fit(curve, X, Y, start)[0])) ** 2)
+        return np.sum((Y - curve(X, *curve_fit(curve, X, Y, start)[0])) ** 2)
 
     small = rss(lambda x, a, k: a * np.exp(-k * x), (5, 0.6))
     large = rss(lambda x, a, k, c: a * np.exp(-k * x) + c, (5, 0.6, 0))

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
-from scipy import optimize
+from peers import curve_fit
 
 from symfit_lin import DataError, FitError, fit
 
@@ -137,7 +137,7 @@ def test_a_complex_nonlinear_fit_agrees_with_scipy():
         return (a * np.exp((1j * w - k) * x)).view(float)
 
     z = parts(X, 3, 0.4, 2).view(complex) + 0.1 * (NOISE + 1j * NOISE[::-1])
-    best, covariance = optimize.curve_fit(parts, X, z.view(float), (3, 0.4, 2))
+    best, covariance = curve_fit(parts, X, z.view(float), (3, 0.4, 2))
     result = fit("a*exp((-k + 1j*w)*x)", X, z)
     assert_allclose([values(result.params), values(result.stderr)], [best, np.diag(covariance) ** 0.5], 1e-5)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import curve_fit
+from peers import curve_fit
 
 from symfit_lin import DataError, FitWarning, fit
 

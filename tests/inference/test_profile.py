@@ -2,6 +2,7 @@ import warnings
 
 import numpy as np
 import pytest
+from peers import least_squares
 from scipy import optimize, stats
 
 from symfit_lin import FitError, FitWarning, fit
@@ -17,7 +18,7 @@ def profiled(curve, y, start, lower=-np.inf, upper=np.inf, sigma=None):
 
     def refit(start, held=None, value=None):
         free = [j for j in range(len(start)) if j != held]
-        return optimize.least_squares(
+        return least_squares(
             lambda p: (curve(*(p if held is None else np.insert(p, held, value))) - y) / (sigma or 1),
             np.array(start, float)[free],
             bounds=(lower[free], upper[free]),

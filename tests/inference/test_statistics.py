@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
-from scipy import optimize, stats
+from peers import curve_fit
+from scipy import stats
 from statsmodels.tools.eval_measures import aicc
 
 from symfit_lin import DataError, FitError, FitWarning, fit
@@ -150,7 +151,7 @@ def test_nonlinear_errors_and_bands_agree_with_scipy(sigma, absolute):
         return np.column_stack([np.exp(-k * x), -a * x * np.exp(-k * x), x**0])
 
     y = curve(X, 30, 0.5, 2) + SIGMA * noise(30)
-    best, covariance = optimize.curve_fit(
+    best, covariance = curve_fit(
         curve, X, y, (30, 0.5, 2), sigma, absolute, jac=slopes, xtol=1e-14, ftol=1e-14
     )
     errors = {"sigma" if sigma.ndim == 1 else "y_covariance": sigma}

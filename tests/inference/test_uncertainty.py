@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
-from scipy.optimize import curve_fit
+from peers import curve_fit
 
 from symfit_lin import FitWarning, fit
 

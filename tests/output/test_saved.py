@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose, assert_equal
-from scipy import optimize, stats
+from peers import curve_fit
+from scipy import stats
 
 from symfit_lin import DataError, FitError, FitResult, FitWarning, fit, fit_chunks
 
@@ -207,7 +208,7 @@ def test_a_stored_nonlinear_fit_keeps_its_meaning():
     def curve(x, first, second, k):
         return np.where(RUN, second, first) * np.exp(-k * x)
 
-    best, covariance = optimize.curve_fit(curve, X, TABLE["decay"], (5, 6, 0.6))
+    best, covariance = curve_fit(curve, X, TABLE["decay"], (5, 6, 0.6))
     result = stored("grouped")
     assert_allclose(result.predict(TABLE), curve(X, *best), 1e-6)
     assert_allclose(result.covariance, covariance, 1e-4)

@@ -1,12 +1,12 @@
 from fractions import Fraction
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import pytest
 import statsmodels.api as sm
 import sympy
 from numpy.testing import assert_allclose
-from scipy import optimize
+from peers import curve_fit, least_squares
 
 from symfit_lin import FitError, FitWarning, fit
 
@@ -42,9 +42,20 @@ def test_a_bound_that_is_not_reached_changes_nothing():
     assert result.at_bound == result.warnings == ()
 
 
+def best_of_all_active_sets(matrix, y, lower, upper):
+    """The least RSS and its solution. Each parameter is free or on a bound, and every choice is tried."""
+    feasible = []
+    for held in product(*([np.nan, *filter(np.isfinite, pair)] for pair in zip(lower, upper, strict=True))):
+        free, solution = np.isnan(held), np.nan_to_num(held)
+        solution[free] = np.linalg.lstsq(matrix[:, free], y - matrix @ solution, rcond=1e-10)[0]
+        if np.all((solution >= lower) & (solution <= upper)):
+            feasible.append((np.sum((matrix @ solution - y) ** 2), solution))
+    return min(feasible, key=lambda pair: pair[0])
+
+
 @pytest.mark.filterwarnings("ignore:The data cannot separate")
 @pytest.mark.parametrize("rank", [5, 4, 3])
-def test_random_bounded_problems_agree_with_lsq_linear(rank):
+def test_random_bounded_problems_reach_the_best_of_all_active_sets(rank):
     rng = np.random.default_rng(rank)
     for _ in range(60):
         matrix = rng.normal(size=(12, rank)) @ rng.normal(size=(rank, 5))
@@ -53,15 +64,12 @@ def test_random_bounded_problems_agree_with_lsq_linear(rank):
         upper = np.where(rng.random(5) < 0.5, np.maximum(lower, -1) + rng.random(5), INF)
         bounds = {f"p{i}": pair for i, pair in enumerate(zip(lower / scale, upper / scale, strict=True))}
         result = fit(MIXTURE, table_of(matrix * scale, y), bounds=bounds)
-        peers = [optimize.lsq_linear(matrix, y, (lower, upper), m, tol=1e-14) for m in ("bvls", "trf")]
-        peer = min((p for p in peers if np.abs(p.x).max() < 1e8), key=lambda p: p.cost)
+        rss, solution = best_of_all_active_sets(matrix, y, lower, upper)
         found = values(result.params) * scale
         assert np.all((found >= lower - 1e-12) & (found <= upper + 1e-12))
-        assert (result.rss, np.sum((matrix @ found - y) ** 2)) == pytest.approx(
-            (2 * peer.cost,) * 2, rel=1e-7
-        )
+        assert (result.rss, np.sum((matrix @ found - y) ** 2)) == pytest.approx((rss,) * 2, rel=1e-7)
         if rank == 5:
-            assert found == pytest.approx(peer.x, rel=1e-6, abs=1e-6)
+            assert found == pytest.approx(solution, rel=1e-6, abs=1e-6)
 
 
 @pytest.mark.parametrize("held", [0, 1, 2])
@@ -106,7 +114,7 @@ def decay(a, k, c):
 def test_bounds_on_other_parameters_agree_with_least_squares(formula, curve, bounds, held):
     y = curve(2, 0.8, 1) + 0.05 * NOISE
     limits = np.array([bounds.get(name, (-INF, INF)) for name in "akc"]).T
-    peer = optimize.least_squares(
+    peer = least_squares(
         lambda p: curve(*p) - y, np.clip([2, 0.8, 1], *limits), "3-point", limits, "dogbox", 1e-15, 1e-15
     )
     result = fit(formula, X, y, bounds=bounds)
@@ -188,7 +196,7 @@ def test_constraints_in_a_nonlinear_model_agree_with_substitution(constraint, bo
         return a * np.exp(-k * x) + b * np.exp(-m * x)
 
     y = 2 * np.exp(-0.3 * X) + np.exp(-3 * X) + 0.003 * NOISE
-    best, covariance = optimize.curve_fit(curve, X, y, start, xtol=1e-14, ftol=1e-14)
+    best, covariance = curve_fit(curve, X, y, start, xtol=1e-14, ftol=1e-14)
     result = fit("a*exp(-k*x) + b*exp(-m*x)", X, y, constraints=[constraint], bounds=bounds, start={"k": 0.3})
     assert_allclose(values(result.params), full(*best), 1e-6)
     if not bounds:

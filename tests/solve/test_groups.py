@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
-from scipy import optimize
+from peers import curve_fit, lsq_linear
 
 from symfit_lin import DataError, FitError, FitWarning, fit, read_table
 
@@ -112,7 +112,7 @@ def test_a_group_that_is_not_selected_gets_no_parameter():
 )
 def test_global_fits_agree_with_scipy(formula, curve, truth):
     y = curve(np.array(truth, float)) + NOISE
-    best, covariance = optimize.curve_fit(lambda _, *p: curve(np.array(p)), X, y, truth, xtol=1e-13)
+    best, covariance = curve_fit(lambda _, *p: curve(np.array(p)), X, y, truth, xtol=1e-13)
     result = fit(formula, table(y))
     assert_allclose(values(result.params), best, 1e-5, 1e-6)
     assert_allclose(values(result.stderr), np.diag(covariance) ** 0.5, 1e-4)
@@ -136,7 +136,7 @@ def test_one_group_can_be_fixed():
 )
 def test_one_group_of_any_parameter_can_be_fixed_or_bounded(formula, curve):
     y = curve(5, 0.2, 0.7, 2) + NOISE
-    best, covariance = optimize.curve_fit(lambda _, a, k, n: curve(a, k, 0.75, n), X, y, (5, 0.2, 2))
+    best, covariance = curve_fit(lambda _, a, k, n: curve(a, k, 0.75, n), X, y, (5, 0.2, 2))
     fixed = fit(formula, table(y), fixed={"k[B]": 0.75})
     assert_allclose([values(fixed.params), values(fixed.stderr)], [best, np.diag(covariance) ** 0.5], 1e-4)
     with pytest.warns(FitWarning, match=r"k\[B\] stopped"):
@@ -146,7 +146,7 @@ def test_one_group_of_any_parameter_can_be_fixed_or_bounded(formula, curve):
 
 def test_a_bound_on_a_family_holds_for_each_group():
     limits = ([1.5, 1.5, 1.5, -np.inf], [2.5, 2.5, 2.5, np.inf])
-    peer = optimize.lsq_linear(np.column_stack([DUMMIES, X]), Y, limits, "bvls")
+    peer = lsq_linear(np.column_stack([DUMMIES, X]), Y, limits, "bvls")
     with pytest.warns(FitWarning, match=r"g\[A\] and g\[C\] stopped"):
         assert_allclose(values(fit("g[run] + b*x", table(Y), bounds={"g": (1.5, 2.5)}).params), peer.x)
 

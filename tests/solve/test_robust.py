@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
-from scipy import integrate, optimize, stats
+from peers import least_squares
+from scipy import integrate, stats
 
 from symfit_lin import FitWarning, fit
 from symfit_lin.solve.robust import LOSSES
@@ -41,7 +42,7 @@ def test_each_loss_is_95_per_cent_efficient_on_normal_errors(name):
 def test_the_answer_minimises_scipys_loss_at_the_median_scale(loss, tuning):
     y = 5 * np.exp(-0.8 * X) + 1 + 0.05 * NOISE + 3 * OUTLIERS
     result = fit("a*exp(-k*x) + c", X, y, loss=loss)
-    peer = optimize.least_squares(
+    peer = least_squares(
         lambda p: p[0] * np.exp(-p[1] * X) + p[2] - y,
         [5, 0.8, 1],
         loss=loss,
