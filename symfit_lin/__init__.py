@@ -15,7 +15,10 @@ from symfit_lin.inference.derived import Derived
 from symfit_lin.many import fit_many
 from symfit_lin.many_result import ManyResult
 from symfit_lin.model import Model
+from symfit_lin.pickles import register_moved_modules
 from symfit_lin.result import FitResult
+
+register_moved_modules()
 
 __version__ = "0.1.0"
 

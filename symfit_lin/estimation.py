@@ -4,15 +4,16 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from symfit_lin.analysis.plan import Plan
 from symfit_lin.analysis.specification import Resolved, Specification, flat_names
-from symfit_lin.data.dataset import Dataset
 from symfit_lin.data.domain import refuse_undefined_terms
-from symfit_lin.data.rows import Rows, Source
+from symfit_lin.data.rows import Rows
+from symfit_lin.data.sources.memory import Dataset
+from symfit_lin.data.sources.source import Source
 from symfit_lin.errors import ConvergenceError, DataError, FitError
 from symfit_lin.solve.layout import Layout
 from symfit_lin.solve.linear import solve_linear
@@ -20,16 +21,6 @@ from symfit_lin.solve.nonlinear import solve_near, solve_nonlinear
 from symfit_lin.solve.problem import Estimate, NotConverged, NotFinite, Problem
 from symfit_lin.solve.robust import Robust, solve_robust
 from symfit_lin.solve.triangular import lengths
-
-
-class Data(Protocol):
-    """What a fit runs on."""
-
-    @property
-    def source(self) -> Source: ...
-
-    def inspect(self, check: Callable[[Dataset], None]) -> None:
-        """Run a check that raises on the parts of the data."""
 
 
 @dataclass(slots=True)
@@ -56,7 +47,7 @@ _without_start = lru_cache(maxsize=64)(problem_of)
 
 def estimate(
     specification: Specification,
-    data: Data,
+    data: Source,
     start: Any = None,
     loss: str = "linear",
     near: Mapping[str, float] | None = None,
@@ -66,7 +57,7 @@ def estimate(
     ``near`` gives values for all parameters, and asks for the local minimum there.
     """
     resolved = specification.resolved
-    analysis, solve = resolved.analysis, partial(_solve, resolved, data.source, start, loss, near)
+    analysis, solve = resolved.analysis, partial(_solve, resolved, data, start, loss, near)
     if not analysis.plan.is_rewritten:
         return _checked(specification, data, analysis.plan, solve, None)
     hint, beyond = None, []
@@ -90,7 +81,7 @@ def estimate(
 
 
 def _checked(
-    specification: Specification, data: Data, plan: Plan, solve: Callable[[Plan, Any], Outcome], hint: Any
+    specification: Specification, data: Source, plan: Plan, solve: Callable[[Plan, Any], Outcome], hint: Any
 ) -> Outcome:
     """Solve a plan that has no other to fall back on."""
     resolved = specification.resolved
@@ -127,23 +118,24 @@ def _solve(
 ) -> Outcome:
     problem = _without_start(resolved, plan) if start is None else problem_of(resolved, plan, start)
 
-    def solve(rows: Source, values: Any = None) -> Estimate:
+    def solve(rows: Rows | None, values: Any = None) -> Estimate:
+        own = source if rows is None else Dataset(rows)
         if not plan.searched:
-            return solve_linear(problem, rows, refine=loss == "linear")
-        if values is None or not isinstance(rows, Rows):
-            return solve_nonlinear(problem, rows, hint)
+            return solve_linear(problem, own, refine=loss == "linear")
+        if values is None or rows is None:
+            return solve_nonlinear(problem, own, hint)
         return solve_near(problem, rows, values)
 
-    robust = None
+    robust, rows = None, source.all_rows
     try:
-        if loss != "linear" and isinstance(source, Rows):
-            robust = solve_robust(problem, source, loss, solve)
+        if loss != "linear" and rows is not None:
+            robust = solve_robust(problem, rows, loss, solve)
             found = robust.estimate
-        elif near is not None and isinstance(source, Rows):
-            levels = Layout.of(source.totals().cells).levels
-            found = solve(source, np.array([near[name] for name in flat_names(resolved, levels)]))
+        elif near is not None and rows is not None:
+            levels = Layout.of(rows.totals().cells).levels
+            found = solve(rows, np.array([near[name] for name in flat_names(resolved, levels)]))
         else:
-            found = solve(source)
+            found = solve(None)
     except NotConverged as failure:
         names = flat_names(resolved, failure.last.solution.layout.levels)
         last = ", ".join(f"{n} = {v:.6g}" for n, v in zip(names[:12], failure.last.values, strict=False))

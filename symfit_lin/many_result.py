@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from symfit_lin.data.dataset import Encoding
+from symfit_lin.data.encoding import Encoding
 from symfit_lin.inference.statistics import Convention
 from symfit_lin.model import Model
 

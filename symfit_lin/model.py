@@ -1,7 +1,7 @@
 """The analysed formula."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -10,13 +10,15 @@ from numpy.typing import NDArray
 from sympy import Expr
 
 from symfit_lin.analysis.specification import Specification, by_name, label_of, numbers_by_name, specify
+from symfit_lin.data.arguments import DataOptions, default_variables, variable_names
 from symfit_lin.data.points import Points, read_points
-from symfit_lin.data.selection import Request, default_variables, variable_names
 from symfit_lin.errors import FitError
 from symfit_lin.formula.functions import to_sympy
 from symfit_lin.formula.parser import parse
 from symfit_lin.frozen import FrozenDict
 from symfit_lin.output.explanation import explain, with_values
+from symfit_lin.pipeline.one_fit import fit_table
+from symfit_lin.pipeline.preparation import FitOptions, ModelOptions
 from symfit_lin.solve.layout import Layout
 
 if TYPE_CHECKING:
@@ -49,6 +51,7 @@ class Model:
     """
 
     _specification: Specification
+    _was_given_variables: bool = field(default=True, compare=False)
 
     def __init__(
         self,
@@ -69,6 +72,7 @@ class Model:
         specification = specify(parsed.text, names, fixed, bounds, constraints, functions)
         specification.resolved  # noqa: B018  (errors in the formula are raised here, not at first use)
         object.__setattr__(self, "_specification", specification)
+        object.__setattr__(self, "_was_given_variables", variables is not None)
 
     @classmethod
     def _of(cls, specification: Specification) -> "Model":
@@ -174,7 +178,7 @@ class Model:
     def _evaluated(self, data: Any, params: Any, expressions: tuple[Expr, ...]) -> tuple[Points, list[Any]]:
         resolved = self._specification.resolved
         analysis, given = resolved.analysis, resolved.pinned | numbers_by_name(params, "params")
-        points = read_points(data, self.variables, analysis.index_columns)
+        points = read_points(data, self._specification)
         program, used = analysis.compiled(expressions)
 
         def value(name: str) -> float:
@@ -214,10 +218,15 @@ class Model:
         progress: bool | None = None,
     ) -> "FitResult":
         """Fit this model to data. The arguments are those of `fit`."""
-        from symfit_lin.fitting import Options, run
+        from symfit_lin.result import FitResult
 
-        options = Options(y_covariance, absolute_sigma, start, nonlinear, loss, progress)
-        return run(self, data, Request(y, columns, sigma, weights, where, missing, time_unit), options)
+        reading = DataOptions(y, columns, sigma, weights, where, missing, time_unit)
+        options = FitOptions(y_covariance, absolute_sigma, start, nonlinear, loss, progress)
+        return FitResult._of(self, fit_table(self._options(), data, reading, options)[1])
+
+    def _options(self) -> ModelOptions:
+        variables = self.variables if self._was_given_variables else None
+        return ModelOptions(self.formula, variables, specification=self._specification)
 
     def latex(self) -> str:
         """The formula typeset, without math delimiters."""

@@ -34,7 +34,7 @@ class Progress:
             self._bar.update(count)
         elif time.monotonic() >= self._due:
             self._due = float("inf")
-            if self._show or "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty()):
+            if sys.stderr is not None and (self._show or "ipykernel" in sys.modules or _is_terminal()):
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore")  # a notebook without widgets gets the text bar
                     from tqdm.auto import tqdm
@@ -46,6 +46,14 @@ class Progress:
                     unit_scale=True,
                     leave=False,
                 )
+
+
+def _is_terminal() -> bool:
+    """Whatever stands in for standard error, such as a logger, may lack the method or be closed."""
+    try:
+        return sys.stderr.isatty()
+    except (AttributeError, ValueError):
+        return False
 
 
 def advance(unit: str, count: int) -> None:

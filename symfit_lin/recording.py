@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfit_lin.analysis.specification import Specification
-from symfit_lin.data.dataset import Dataset, Encoding
+from symfit_lin.data.encoding import Encoding
+from symfit_lin.data.sources.memory import Dataset
 from symfit_lin.errors import DataError
 from symfit_lin.estimation import Outcome
 from symfit_lin.inference.record import Record
@@ -116,7 +117,10 @@ def _notes(
             "Over half of the rows fit exactly, so the robust scale is zero and the errors are too small to "
             "trust. Use the linear loss, or leave the outliers out with where=."
         )
-    if not 1e-290 < statistics.squares < 1e290 and np.any(solution.theta[: plan.kernel.size]):
+    # A response of zeros, as in "0 = ...", has no squares to lose. The formula's offset stands in for it.
+    size = statistics.squares or (statistics.rss if plan.kernel.has_offset else 0.0)
+    is_exactly_zero = not size and (plan.kernel.has_offset or not np.any(solution.theta[: plan.kernel.size]))
+    if not 1e-290 < size < 1e290 and not is_exactly_zero:
         yield (
             "The squares of the response are beyond the range of floating-point numbers, so the errors are "
             "wrong. Rescale it."

@@ -160,8 +160,7 @@ class FitResult:
         return read_only(fitted.reshape(shape)), read_only((floats(rows.y[:]) - fitted).reshape(shape))
 
     def _points(self, data: Any, columns: Mapping[str, str | int] | None) -> Points:
-        keys = self.model._specification.resolved.analysis.index_columns
-        return read_points(data, self.model.variables, keys, self._record.encoding, columns)
+        return read_points(data, self.model._specification, self._record.encoding, columns)
 
     @quietly
     def predict(self, data: Any, *, columns: Mapping[str, str | int] | None = None) -> NDArray[Any]:

@@ -8,6 +8,7 @@ from sympy import Expr, Symbol
 
 from symfit_lin.analysis.algebra import derivative
 from symfit_lin.formula.expressions import is_complex, name_of, nodes, symbols_in
+from symfit_lin.formula.functions import Call
 from symfit_lin.formula.program import Program
 
 Shift = tuple[int, int, int]
@@ -51,6 +52,7 @@ class Kernel:
         self.slopes = Program(inputs, [*terms, *slopes], columns.variables) if slopes else self.values
         self.has_offset = bool(columns.offset != 0)
         self.is_complex = any(map(is_complex, terms))
+        self.calls_user_functions = any(isinstance(e, Call) and e.function.user for e in nodes(terms))
         self.is_periodic = any(name_of(e) in ("sin", "cos", "tan") for e in nodes(terms))
 
 

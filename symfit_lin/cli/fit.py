@@ -17,8 +17,8 @@ from symfit_lin.cli.inputs import (
     model_options,
 )
 from symfit_lin.cli.outputs import check_outputs, figure_format, replacing
-from symfit_lin.data.remedies import with_remedy
-from symfit_lin.data.table import from_file, title
+from symfit_lin.data.containers import file_table
+from symfit_lin.data.table import title
 from symfit_lin.errors import FitError, FormulaError, warn
 from symfit_lin.files import Loaded, load
 from symfit_lin.files.source import opened
@@ -30,6 +30,7 @@ from symfit_lin.output.plot import detached_figure
 from symfit_lin.output.report import Report, many_report, result_report
 from symfit_lin.output.saved import FORMAT, plain
 from symfit_lin.output.text import report_text
+from symfit_lin.pipeline.remedies import with_remedy
 from symfit_lin.result import FitResult
 
 STREAMED_ABOVE = 100_000_000  # bytes
@@ -62,7 +63,7 @@ def _check_syntax(arguments: Namespace) -> None:
         head = None
         with suppress(FitError):
             if os.path.isfile(os.path.expanduser(arguments.file)):
-                head = from_file(next(chunks_of(arguments)))
+                head = file_table(next(chunks_of(arguments)))
         raise with_remedy(error, head, arguments.formula) from None
 
 
@@ -96,7 +97,7 @@ def _read(arguments: Namespace) -> Loaded:
 
 def _fit_whole(arguments: Namespace) -> FitResult:
     loaded = _read(arguments)
-    return fit(arguments.formula, from_file(loaded), loss=arguments.loss, **_options(arguments, loaded))
+    return fit(arguments.formula, file_table(loaded), loss=arguments.loss, **_options(arguments, loaded))
 
 
 def _is_streamed(arguments: Namespace) -> bool:
@@ -111,7 +112,7 @@ def _fit_streamed(arguments: Namespace) -> FitResult:
     first = next(chunks_of(arguments))
     console.remark(chunk_summary(first))
     options = _options(arguments, first)
-    return fit_chunks(arguments.formula, lambda: map(from_file, chunks_of(arguments)), **options)
+    return fit_chunks(arguments.formula, lambda: map(file_table, chunks_of(arguments)), **options)
 
 
 def _fit_groups(arguments: Namespace) -> None:
@@ -119,7 +120,7 @@ def _fit_groups(arguments: Namespace) -> None:
     options, by = _options(arguments, loaded), [column_of(given, loaded) for given in arguments.by]
     options["columns"] |= {title(column): column for column in by if isinstance(column, int)}
     many = fit_many(
-        arguments.formula, from_file(loaded), by=list(map(title, by)), loss=arguments.loss, **options
+        arguments.formula, file_table(loaded), by=list(map(title, by)), loss=arguments.loss, **options
     )
     for label, messages in many.messages.items():
         for message in messages:

@@ -10,7 +10,8 @@ import numpy as np
 
 from symfit_lin.cli import console
 from symfit_lin.cli.inputs import chunk_summary, chunks_of, columns_of
-from symfit_lin.data.table import from_file, title
+from symfit_lin.data.containers import file_table
+from symfit_lin.data.table import title
 from symfit_lin.errors import DataError, FitError, warn
 from symfit_lin.files import Loaded
 from symfit_lin.result import FitResult
@@ -23,7 +24,7 @@ def run_predict(arguments: Namespace) -> None:
             console.remark(chunk_summary(loaded))
         for caution in loaded.cautions.values():
             warn(caution)
-        values = result.predict(from_file(loaded), columns=columns_of(arguments, loaded))
+        values = result.predict(file_table(loaded), columns=columns_of(arguments, loaded))
         table = _beside(loaded, values)
         console.say(table.to_csv(index=False, header=not number, lineterminator="\n"), end="")
 

@@ -1,1 +1,1 @@
-"""Arrays, tables, files and chunks to checked float64 blocks."""
+"""Any container to typed columns, bound to the names of a formula, as a source of checked rows."""

@@ -1,22 +1,29 @@
 """Rows whose errors are a full covariance matrix."""
 
 from dataclasses import replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from symfit_lin.data.alignment import are_in_conflict
+from symfit_lin.data.column import Axis
+from symfit_lin.data.containers import in_memory, to_column
 from symfit_lin.data.rows import Rows, floats
-from symfit_lin.data.table import to_array
-from symfit_lin.data.units import error_factor, split_quantity
+from symfit_lin.data.sources.memory import Dataset
+from symfit_lin.data.units import error_factor
 from symfit_lin.errors import DataError
 
 
-def correlated(rows: Rows, covariance: Any, unit: Any) -> Rows:
+def correlated(dataset: Dataset, covariance: Any) -> Rows:
+    rows = dataset.rows
     if rows.scale is not None:
         raise DataError("y_covariance goes with neither sigma nor weights. Pass one of them.")
-    factor = error_factor(split_quantity(covariance)[1], unit, "y_covariance", 2)
-    matrix = _of_kept_values(to_array(covariance, "y_covariance")[0], rows) * factor
+    (column,) = in_memory({"y_covariance": to_column(covariance, "y_covariance")}).values()
+    _check_labels(column.axes or (), dataset.response_axes or ())
+    factor = error_factor(column.unit, dataset.response_unit, "y_covariance", 2)
+    matrix = _of_kept_values(column.filled(), rows) * factor
     sigma = np.sqrt(matrix.diagonal())
     try:
         if not np.all(np.abs(matrix - matrix.T) <= 1e-6 * np.outer(sigma, sigma)):
@@ -30,6 +37,16 @@ def correlated(rows: Rows, covariance: Any, unit: Any) -> Rows:
     scale = np.full(len(rows.y), 1 + 1j if rows.is_complex else 1.0)
     scale[rows.kept()] = (1 / sigma).view(scale.dtype)
     return replace(rows, scale=scale, cholesky=cholesky)
+
+
+def _check_labels(own: tuple[Axis, ...], response: tuple[Axis, ...]) -> None:
+    # A matrix has dimensions of its own, so only their labels are compared.
+    axes = [Axis(None, axis.labels) for axis in (*own, *response)]
+    if any(are_in_conflict(*pair) for pair in combinations(axes, 2)):
+        raise DataError(
+            "The labels of y_covariance are not in the order of the response's. Reorder its rows and "
+            "columns, or pass .to_numpy() to pair them by position."
+        )
 
 
 def _of_kept_values(matrix: NDArray[Any], rows: Rows) -> Any:

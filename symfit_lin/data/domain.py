@@ -1,15 +1,14 @@
 """Explains why a model is not finite on the data, and checks that the two are of one kind."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 import sympy
 
 from symfit_lin.analysis.analysed import call_classes
 from symfit_lin.analysis.specification import Specification
-from symfit_lin.data.dataset import Dataset
 from symfit_lin.data.rows import SCAN_ROWS, Rows, floats
-from symfit_lin.errors import DataError, FitError
+from symfit_lin.errors import DataError
 from symfit_lin.formula.expressions import partition
 from symfit_lin.formula.program import Program
 
@@ -19,9 +18,9 @@ REAL_RESPONSE = (
 )
 
 
-def refuse_undefined_terms(specification: Specification, dataset: Dataset) -> None:
+def refuse_undefined_terms(specification: Specification, rows: Rows, place: Callable[[int], str]) -> None:
     """Name the innermost piece of the formula that is not finite at some row, whatever the parameters."""
-    resolved, rows = specification.resolved, dataset.rows
+    resolved = specification.resolved
     known, parameters = [*specification.variables, *resolved.fixed], frozenset(resolved.analysis.parameters)
     for piece in resolved.formula.pieces():
         factors = sympy.Mul.make_args(piece.expression(known, call_classes(specification.functions)))
@@ -43,7 +42,7 @@ def refuse_undefined_terms(specification: Specification, dataset: Dataset) -> No
                     if n in names
                 ]
                 raise DataError(
-                    f"The term {piece.source} is not finite at {dataset.place(start + row)}"
+                    f"The term {piece.source} is not finite at {place(start + row)}"
                     f"{', where ' if at else ''}{' and '.join(at)}.\n{piece.underline(piece.extent)}\n"
                     "Leave such rows out with where=, or change the term."
                 )
@@ -59,20 +58,4 @@ def check_suits(specification: Specification, rows: Rows) -> None:
         raise DataError(
             "The response is complex but the formula is real, so it cannot fit the imaginary part. Write "
             "that part with 1j, as in '(a + 1j*b)*x', or pass y.real or abs(y)."
-        )
-
-
-def check_functions(evaluate: Any, rows: Rows) -> None:
-    """Rows are evaluated in blocks and samples, so a value must not depend on the other rows."""
-    sample = rows.sample(64)
-    whole, some = evaluate(sample), evaluate(sample.take(slice(None, None, -2)))
-    if whole.dtype.kind == "c" and not rows.is_complex:
-        raise DataError(
-            "A function in functions= returns complex values, but the response is real. Use real(...)."
-        )
-    if not np.allclose(whole[::-2], some, rtol=1e-6, atol=1e-6 * float(np.abs(whole).max()), equal_nan=True):
-        raise FitError(
-            "A function in functions= gives a row a value that depends on the other rows, as a cumulative "
-            "sum or a convolution does. Compute such a column beforehand and put it in the table, or "
-            "interpolate it."
         )

@@ -1,183 +1,216 @@
-"""Reads a table's columns as flat arrays of one length: numbers, or labels of groups."""
+"""Reads a bound table as checked rows. Every entry point reads each part of its data through this."""
 
-import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from symfit_lin.data.rows import Cell, Column, Derived
-from symfit_lin.data.table import Argument, Table, is_missing, title, to_array
-from symfit_lin.data.units import count_time
+from symfit_lin.analysis.specification import Specification
+from symfit_lin.data.angles import angle_warnings
+from symfit_lin.data.binding import Binding, Field
+from symfit_lin.data.checksum import checksum
+from symfit_lin.data.containers import in_memory, typed_columns
+from symfit_lin.data.encoding import Encoding
+from symfit_lin.data.flat import FlatTable
+from symfit_lin.data.rows import Computed, Rows, Values, floats
+from symfit_lin.data.screening import Screen, chosen_rows
+from symfit_lin.data.sources.memory import Dataset
+from symfit_lin.data.table import Label, Table
+from symfit_lin.data.times import Origin, elapsed, first_date
+from symfit_lin.data.units import error_factor, weight_factor
 from symfit_lin.errors import DataError
+from symfit_lin.formula.program import Program
+
+_LARGEST_COPY = 4_000_000  # values, which is 32 MB
+_LONGEST_COMPUTED_AT_ONCE = _LARGEST_COPY // 4
 
 
+@dataclass(slots=True)
 class Reader:
-    """The columns with these ``labels``. Single values are repeated; nothing else is broadcast."""
+    """A model and its binding, which together say how to read a table. It can be sent to a worker."""
 
-    def __init__(self, table: Table, labels: Iterable[Hashable]) -> None:
-        self.table = table
-        self.units: dict[Hashable, Any] = {}
-        self.arrays: dict[Hashable, NDArray[Any]] = {}
-        for label in labels:
-            if label in table.problems:
-                raise DataError(table.problems[label])
-            if label not in table.columns:
-                raise DataError(
-                    f"The column {title(label)!r} is missing from part of the data. {table.listing()}"
-                )
-            self.arrays[label], self.units[label] = to_array(table.columns[label], title(label))
-        self.given_shapes = [array.shape for array in self.arrays.values()]
-        self._check_indexes()
-        if len(set(self.given_shapes)) == 1 == len(self.given_shapes[0]):
-            self.shape: tuple[int, ...] = self.given_shapes[0]
-            self.length = self.shape[0]
-            return
-        self.shape = self._common_shape()
-        self.length = math.prod(self.shape)
-        for label, array in self.arrays.items():
-            if array.ndim != 1:
-                self.arrays[label] = array.reshape(-1) if array.ndim else np.broadcast_to(array, self.length)
+    specification: Specification
+    binding: Binding
 
-    def _check_indexes(self) -> None:
-        series = [
-            (label, c.index) for label in self.arrays if hasattr(c := self.table.columns[label], "iloc")
-        ]
-        for label, index in series[1:]:
-            if not index.equals(series[0][1]) and len(index) == len(series[0][1]):
-                raise DataError(
-                    f"The indexes of {title(series[0][0])} and {title(label)} differ, so it is unclear which "
-                    "values belong together. Put both in one DataFrame to pair them by index, or pass "
-                    ".to_numpy() to pair them by position."
-                )
+    def first_date(self, table: Table) -> Origin | None:
+        """The earliest date-time among the numbers that are read, if there is any."""
+        columns = typed_columns(table, self.binding.numeric)
+        return first_date(in_memory(columns).values())
 
-    def _common_shape(self) -> tuple[int, ...]:
-        shape, first = (), None
-        for label, array in self.arrays.items():
-            own: Any = array.shape if array.ndim == 1 else tuple(n for n in array.shape if n != 1) or (1,)
-            if array.ndim and first is None:
-                shape, first = own, label
-            elif array.ndim and own != shape:
-                hint = " For many curves at once, use fit_many." if max(len(own), len(shape)) > 1 else ""
-                if label == Argument("sigma") and own == shape * 2:
-                    hint = " Pass a covariance matrix as y_covariance."
-                raise DataError(
-                    f"{title(first)} has shape {self.arrays[first].shape} but {title(label)} has shape "
-                    f"{array.shape}. They must have one value each for every row.{hint}"
-                )
-        return shape
-
-    def earliest(self, labels: Iterable[Hashable]) -> str | None:
-        """The first date-time in these columns, in ISO form, if they hold any."""
-        dates = [self.arrays[label] for label in labels if self.arrays[label].dtype.kind == "M"]
-        if not dates:
-            return None
-        firsts = [first for array in dates if array.size and not np.isnat(first := np.fmin.reduce(array))]
-        return str(np.datetime_as_string(min(firsts), "auto")) if firsts else None
-
-    def numbers(self, label: Hashable, origin: str | None, time_unit: str) -> Column:
-        array = self.arrays[label]
-        kind = array.dtype.kind
-        if kind in "fiubc":
-            return array
-        if kind in "mM":
-            return Derived(partial(count_time, origin=origin, time_unit=time_unit), (array,))
-        odd = [i for i, value in enumerate(array) if not is_missing(value) and not _is_number(value)]
-        row = next((i for i in odd if not _looks_numeric(array[i])), odd[0] if odd else None)
-        if row is None:
-            return np.array([np.nan if is_missing(value) else value for value in array], float)
-        value = array[row].item() if isinstance(array[row], np.generic) else array[row]
-        raise DataError(
-            f"{title(label)} must hold numbers, but {self.table.place(row)} holds {value!r:.60}. Convert the "
-            "column to numbers or date-times, with NaN for a missing value. To give each value of a text "
-            "column a parameter of its own, write a[column]."
-        )
-
-    def groups(self, labels: Sequence[Hashable]) -> tuple[NDArray[Any], tuple[Cell, ...]]:
-        """Each row's position in the list of cells, or -1 if one of its labels is missing."""
-        codes, cells = np.zeros(self.length, np.int32), [tuple[Hashable, ...]()]
-        for label in labels:
-            own, levels = _factorize(self._labels(label), title(label))
-            if len(cells) == 1 and not cells[0]:
-                codes, cells = own, [(level,) for level in levels]
-                continue
-            present = (codes >= 0) & (own >= 0)
-            pairs, inverse = np.unique(
-                codes[present].astype(int) * len(levels) + own[present], return_inverse=True
+    def read(self, table: Table, origin: Origin | None = None, *, to_keep: bool = False) -> Dataset:
+        """Dates count from ``origin``, or from their earliest. Rows that a result is ``to_keep`` are
+        protected from later changes to the table: by a copy if they are few, and else by a checksum."""
+        binding = self.binding
+        flat = FlatTable(table, binding.labels, binding.response.labels)
+        if not flat.shape:
+            raise DataError(
+                "The data are single values. Pass an array for the variable and one for the response."
             )
-            cells = [(*cells[pair // len(levels)], levels[pair % len(levels)]) for pair in pairs.tolist()]
-            codes = np.full(self.length, -1, np.int32)
-            codes[present] = inverse
-        return codes, tuple(cells)
-
-    def _labels(self, label: Hashable) -> NDArray[Any]:
-        """Nullable integers and booleans are read as floats, which would merge long identifiers."""
-        column = self.table.columns[label]
-        dtype = getattr(column, "dtype", None)
-        if hasattr(dtype, "na_value") and getattr(dtype, "kind", "O") in "iub":
-            return np.asarray(column.astype(object))
-        return self.arrays[label]
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and _looks_numeric(value)
-
-
-def _looks_numeric(value: Any) -> bool:
-    try:
-        float(value)
-    except (TypeError, ValueError, OverflowError):
-        return False
-    return True
-
-
-def _factorize(array: NDArray[Any], what: str) -> tuple[NDArray[Any], list[Hashable]]:
-    seen: dict[Any, int] = {}
-    codes = np.empty(len(array), np.int32)
-    if array.dtype.kind in "mM":
-        texts = np.datetime_as_string(array, "auto") if array.dtype.kind == "M" else array.astype(str)
-        array = np.where(np.isnat(array), None, texts)  # type: ignore[call-overload]
-    for start in range(0, len(array), 1 << 16):
-        piece = array[start : start + (1 << 16)]
-        distinct, inverse = (
-            (piece, slice(None)) if piece.dtype.kind == "O" else np.unique(piece, return_inverse=True)
+        origin = origin or first_date([flat.columns[label] for label in binding.numeric])
+        screen = Screen(flat, chosen_rows(flat, binding))
+        numbers = {label: flat.numbers(label, origin, binding.time_unit) for label in binding.numeric}
+        borrowed: tuple[tuple[NDArray[Any], bytes], ...] = ()
+        if to_keep and flat.length * len(numbers) <= _LARGEST_COPY:
+            numbers = {label: floats(values[:]).copy() for label, values in numbers.items()}
+        elif to_keep:
+            arrays = [flat.columns[label].values for label in numbers]
+            borrowed = tuple((array, checksum(array)) for array in arrays if array.dtype.kind in "fiubcmM")
+        codes, cells = (
+            flat.cells(list(binding.index_columns.values())) if binding.index_columns else (None, ((),))
         )
-        try:
-            own = [
-                seen.setdefault(value if value == value else None, len(seen)) for value in _plain(distinct)
-            ]
-        except (TypeError, ValueError):
-            raise DataError(f"{what} cannot label groups. It must hold text or numbers.") from None
-        codes[start : start + len(piece)] = np.array(own, np.int32)[inverse]
-    levels = [_level(value) for value in seen]
-    named = {level: code for code, level in enumerate(dict.fromkeys(v for v in levels if v is not None))}
-    for level in named:
-        if not isinstance(level, str) and str(level) in named:
-            raise DataError(f"{what} holds both {level} and {str(level)!r}. Make it all text or all numbers.")
-    return np.array([named.get(level, -1) for level in levels], np.int32)[codes], list(named)
+        doubts = screen.drop_missing(numbers, codes, binding)
+        y = _field_values(binding.response, numbers, flat.length)
+        if binding.response.expression is not None:
+            screen.refuse(y, _is_not_finite, binding.response.title, "Leave such rows out with where=.")
+        x = _variables(binding, numbers)
+        response = (
+            None if binding.response.expression is not None else flat.columns[binding.response.labels[0]]
+        )
+        unit, axes = (None, None) if response is None else (response.unit, response.axes)
+        scale = _sqrt_weights(binding, numbers, flat, screen, unit, _is_complex(y))
+        rows = Rows(x, y, _is_complex(y), scale, screen.keep, codes, cells)
+        if cautions := tuple(dict.fromkeys(self._cautions(flat, rows))):
+            doubts = replace(doubts, cautions=cautions)
+        encoding = _encoding(binding, flat, screen, rows, origin, unit)
+        places = Table({}, table.source, table.lines, table.rows)
+        return Dataset(rows, flat.shape, encoding, doubts, places, borrowed, unit, axes)
+
+    def _cautions(self, flat: FlatTable, rows: Rows) -> Iterator[str]:
+        """What is doubtful about the columns that are read."""
+        binding, columns = self.binding, flat.columns
+        for label, caution in flat.table.cautions.items():
+            if label is None or label in binding.numeric:
+                yield caution
+        if (
+            binding.time_unit != "s"
+            and rows.count
+            and all(columns[k].kind not in "mM" for k in binding.numeric)
+        ):
+            yield "time_unit has no effect, since no column that is fitted holds date-times or durations."
+        yield from angle_warnings(self.specification.resolved.analysis.expression, binding.variables, columns)
+        for field in (binding.response, binding.errors):
+            if field is not None and field.expression is not None:
+                yield from angle_warnings(
+                    field.expression, dict(zip(field.names, field.labels, strict=True)), columns
+                )
 
 
-def _plain(values: NDArray[Any]) -> list[Any]:
-    return [None if type(value).__name__ == "NAType" else value for value in values.tolist()]
+def _variables(binding: Binding, numbers: Mapping[Label, Values]) -> tuple[Values, ...]:
+    for name, label in binding.variables.items():
+        if _is_complex(numbers[label]):
+            raise DataError(
+                f"The variable {name} is complex. Pass real columns, and write 1j in the formula."
+            )
+    return tuple([numbers[label] for label in binding.variables.values()])
 
 
-def _level(value: Any) -> Hashable | None:
-    """A label as a plain number or text, so that run 1 is the same whether it was read as 1 or 1.0."""
-    value = value.item() if isinstance(value, np.generic) else value
-    if isinstance(value, float) and value.is_integer():
-        return int(value)
-    if isinstance(value, float) and math.isinf(value):
-        return str(value)
-    if isinstance(value, bytes):
-        return value.decode(errors="replace")
-    return value if isinstance(value, int | float | str | None) else str(value)
+def _encoding(
+    binding: Binding, flat: FlatTable, screen: Screen, rows: Rows, origin: Origin | None, unit: Any
+) -> Encoding:
+    labels, units = {}, {}
+    for name, label in (binding.variables | binding.index_columns).items():
+        if isinstance(label, str | int):
+            labels[name] = label
+        if flat.columns[label].unit is not None:
+            units[name] = str(flat.columns[label].unit)
+    response_unit = None if unit is None else str(unit)
+    encoding = Encoding(labels, units, binding.response.title, response_unit, binding.time_unit)
+    encoding.inexact = binding.inexact
+    if origin is not None:
+        encoding.origin, encoding.time_scale = origin
+    for (name, label), values in zip(binding.variables.items(), rows.x, strict=True):
+        column = flat.columns[label]
+        kind = column.values.dtype.kind
+        if kind == "m":
+            encoding.durations += (name,)
+        elif kind == "M" and origin is not None:
+            encoding.dates += (name,)
+            if rows.count:
+                latest = column.take([column.filled().view(np.int64).argmax()])  # NaT is the least integer
+                encoding.reach = max(encoding.reach, float(elapsed(latest, origin, binding.time_unit)[:][0]))
+        if (value := screen.constant_value(values)) is not None:
+            encoding.constants += ((name, value),)
+    return encoding
 
 
-def earlier(*origins: str | None) -> str | None:
-    return min((origin for origin in origins if origin), key=np.datetime64, default=None)
+def _is_complex(values: Values) -> bool:
+    return bool((values[:0] if isinstance(values, Computed) else values).dtype.kind == "c")
 
 
-def level_order(level: Any) -> tuple[bool, Any]:
-    return isinstance(level, str), level
+def _is_not_finite(values: NDArray[Any]) -> NDArray[np.bool_]:
+    return np.asarray(~np.isfinite(values))
+
+
+def _field_values(field: Field, numbers: Mapping[Label, Values], length: int) -> Values:
+    if field.program is None:
+        return numbers[field.labels[0]]
+    if not field.labels:
+        return np.broadcast_to(field.program()[0], length)
+    return _computed(partial(_evaluate, field.program), [numbers[label] for label in field.labels])
+
+
+def _evaluate(program: Program, *columns: NDArray[Any]) -> NDArray[Any]:
+    return np.broadcast_to(program(*map(floats, columns))[0], columns[0].shape)
+
+
+def _computed(function: Callable[..., Any], sources: Iterable[Values]) -> Values:
+    values = Computed(function, tuple(sources))
+    return values[:] if len(values) <= _LONGEST_COMPUTED_AT_ONCE else values
+
+
+def _sqrt_weights(
+    binding: Binding,
+    numbers: Mapping[Label, Values],
+    flat: FlatTable,
+    screen: Screen,
+    unit: Any,
+    is_complex: bool,
+) -> Values | None:
+    """1/σ in the response's ``unit``, from the sigmas or the weights."""
+    errors = binding.errors
+    if errors is None:
+        return None
+    values = _field_values(errors, numbers, flat.length)
+    if _is_complex(values) and (binding.are_weights or not is_complex):
+        raise DataError(
+            f"{errors.title} is complex. Only the sigma of a complex response may be: pass abs(...)."
+        )
+    units = [flat.columns[label].unit for label in errors.labels]
+    own_unit = units[0] if errors.expression is None else None
+    if binding.are_weights:
+        screen.refuse(values, _is_no_weight, errors.title, "Weights must be 0 or more.")
+        screen.leave_out(screen.matching(values, np.logical_not))
+        return _computed(partial(_root, weight_factor(own_unit, unit)), [values])
+    remedy = "Errors must be positive. Give such rows a realistic error, or leave them out with where=."
+    screen.refuse(values, _is_no_sigma, errors.title, remedy)
+    foreign = sorted({str(own) for own in units if own is not None} - {str(unit)})
+    if errors.expression is not None and foreign:
+        raise DataError(
+            f"{errors.title} is a formula of a column in {', '.join(foreign)}, which is not the unit of the "
+            "response. Compute the errors as a quantity, and pass that."
+        )
+    return _computed(partial(_reciprocal, 1 / error_factor(own_unit, unit, errors.title)), [values])
+
+
+def _is_no_weight(weights: NDArray[Any]) -> NDArray[np.bool_]:
+    return ~((weights >= 0) & (weights < np.inf))
+
+
+def _is_no_sigma(sigma: NDArray[Any]) -> NDArray[np.bool_]:
+    is_positive = (sigma.real > 0) & (sigma.imag > 0) if sigma.dtype.kind == "c" else sigma > 0
+    return np.asarray(~(is_positive & np.isfinite(sigma)))
+
+
+def _root(factor: float, weights: NDArray[Any]) -> NDArray[Any]:
+    return np.asarray(np.sqrt(floats(weights) * factor))
+
+
+def _reciprocal(factor: float, sigma: NDArray[Any]) -> NDArray[Any]:
+    """A complex sigma holds the errors of the two parts."""
+    sigma = np.asarray(floats(sigma))
+    if sigma.dtype.kind == "c":
+        return np.asarray(factor / sigma.real + 1j * (factor / sigma.imag))
+    return np.asarray(factor / sigma)

@@ -1,17 +1,15 @@
 """Checked data as the solver reads them: float64 blocks, made on demand from the user's arrays."""
 
 import math
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-T = TypeVar("T")
-Cell = tuple[Hashable, ...]
-"""A row's value in each index column. Without groups, every row is in the cell ``()``."""
+from symfit_lin.data.groups import Cell, runs
 
 SCAN_ROWS = 1 << 15
 _SORTED_ROWS = 1 << 18
@@ -21,7 +19,7 @@ _FLOAT = np.dtype(float)
 
 
 @dataclass(frozen=True)
-class Derived:
+class Computed:
     """A column that is computed from others piece by piece, so that it never fills memory."""
 
     function: Callable[..., Any]
@@ -35,7 +33,7 @@ class Derived:
             return self.function(*(source[index] for source in self.sources))
 
 
-Column = NDArray[Any] | Derived
+Values = NDArray[Any] | Computed
 
 
 def floats(values: Any) -> Any:
@@ -55,11 +53,6 @@ def sum_of_squares(values: NDArray[Any]) -> float:
 def parts(values: Any) -> Any:
     """Complex numbers as their real and imaginary parts in turn, along the last axis."""
     return np.ascontiguousarray(values).view(float) if values.dtype.kind == "c" else values
-
-
-def runs(order: NDArray[Any], codes: NDArray[Any]) -> list[NDArray[Any]]:
-    """Positions that are sorted by their codes, cut into an array for each code."""
-    return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
 
 
 class Block(NamedTuple):
@@ -112,16 +105,6 @@ class Totals:
         )
 
 
-class Source(Protocol):
-    """Rows in memory, in a stream of chunks or on a cluster."""
-
-    def reduce(self, mapper: Callable[["Rows"], T], merge: Callable[[T, T], T]) -> T:
-        """One pass: map each part of the data to a small value, and merge those."""
-
-    def on_sample(self, job: Callable[["Rows", int], T]) -> tuple[T, Totals]:
-        """Run ``job`` on a sample that fits in memory, where it is, and on the count of all rows."""
-
-
 @dataclass(slots=True)
 class Rows:
     """``scale`` is 1/σ, complex if the two parts differ. ``keep`` marks the rows that count.
@@ -130,10 +113,10 @@ class Rows:
     covariance of the kept values, whose diagonal is then in ``scale``.
     """
 
-    x: tuple[Column, ...]
-    y: Column
+    x: tuple[Values, ...]
+    y: Values
     is_complex: bool = False
-    scale: Column | None = None
+    scale: Values | None = None
     keep: NDArray[np.bool_] | None = None
     codes: NDArray[Any] | None = None
     cells: tuple[Cell, ...] = ((),)
@@ -142,12 +125,6 @@ class Rows:
     @property
     def count(self) -> int:
         return len(self.y) if self.keep is None else int(np.count_nonzero(self.keep))
-
-    def reduce(self, mapper: Callable[["Rows"], T], merge: Callable[[T, T], T]) -> T:
-        return mapper(self)
-
-    def on_sample(self, job: Callable[["Rows", int], T]) -> tuple[T, Totals]:
-        return job(self, self.count), self.totals()
 
     def block(self, index: Any, cell: Cell = ()) -> Block:
         scale = None if self.scale is None else floats(self.scale[index])
@@ -190,7 +167,7 @@ class Rows:
         )
 
     def as_complex(self) -> "Rows":
-        return replace(self, y=Derived(partial(np.asarray, dtype=complex), (self.y,)), is_complex=True)
+        return replace(self, y=Computed(partial(np.asarray, dtype=complex), (self.y,)), is_complex=True)
 
     def sample(self, size: int) -> "Rows":
         """About ``size`` rows from all over the data, sorted so that their order in the input is lost."""
@@ -262,8 +239,8 @@ def concatenate(pieces: Sequence[Rows]) -> Rows:
     )
 
 
-def all_finite(column: Column) -> bool:
-    if isinstance(column, Derived):
+def all_finite(column: Values) -> bool:
+    if isinstance(column, Computed):
         return all(all_finite(column[i : i + SCAN_ROWS]) for i in range(0, len(column), SCAN_ROWS))
     if column.dtype is _FLOAT and math.isfinite(sum_of_squares(column)):
         return True

@@ -1,86 +1,37 @@
-"""Units of pint and astropy quantities, and of time. Neither library is imported: quantities carry theirs."""
+"""Conversions between the units of pint or astropy quantities. A unit is the library's own, or its name."""
 
-import re
+import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from symfit_lin.errors import DataError
 
-_SECONDS = {
-    ("ns",): 1e-9,
-    ("us", "µs"): 1e-6,
-    ("ms",): 1e-3,
-    ("s", "sec", "second", "seconds"): 1.0,
-    ("min", "minute", "minutes"): 60.0,
-    ("h", "hr", "hour", "hours"): 3600.0,
-    ("d", "D", "day", "days"): 86400.0,
-    ("week", "W", "weeks"): 7 * 86400.0,
-    ("year", "y", "Y", "yr", "years"): 365.25 * 86400.0,
-}
-_SECONDS_BY_NAME = {name: seconds for names, seconds in _SECONDS.items() for name in names}
+_SAME_STEP = 1e-9  # relative; the steps of a logarithmic unit differ by a quarter or more
 
 
-def seconds_in(time_unit: str) -> float:
-    if not isinstance(time_unit, str) or time_unit not in _SECONDS_BY_NAME:
-        known = ", ".join(names[0] for names in _SECONDS)
-        raise DataError(f"Unknown time_unit {time_unit!r}. Use one of {known}.")
-    return _SECONDS_BY_NAME[time_unit]
-
-
-def count_time(times: Any, origin: str | None, time_unit: str) -> Any:
-    """Date-times since ``origin``, or durations, as numbers of ``time_unit``."""
-    if np.datetime_data(times.dtype)[0] in ("Y", "M", "generic"):
-        times = times.astype(f"{times.dtype.kind}8[s]")
-    if times.dtype.kind == "m":
-        return times / np.timedelta64(1, "s") / seconds_in(time_unit)
-    if origin is None:
-        return np.full(times.shape, np.nan)  # There is no origin only where there is no date.
-    # Whole seconds and their fractions go apart, because int64 nanoseconds span only 292 years.
-    start, nanosecond = np.datetime64(origin), np.timedelta64(1, "ns")
-    seconds, first = times.astype("M8[s]"), start.astype("M8[s]")
-    fraction = ((times - seconds) - (start - first)) / nanosecond
-    return ((seconds - first) / np.timedelta64(1, "s") * 1e9 + fraction) / round(seconds_in(time_unit) * 1e9)
-
-
-def split_quantity(value: Any) -> tuple[Any, Any]:
-    """A value's plain numbers and its unit, which is None if it has none."""
-    library = type(value).__module__.partition(".")[0]
-    if library == "pint" and hasattr(value, "magnitude"):
-        return value.magnitude, value.units
-    if library == "astropy" and hasattr(value, "datetime64"):
-        return value.datetime64, None
-    if library == "astropy" and hasattr(value, "sec"):
-        tick, ticks = ("ns", 1e9) if np.all(np.abs(value.sec) < 9e9) else ("ms", 1e3)
-        return np.rint(value.sec * ticks).astype(f"m8[{tick}]"), None
-    if library == "astropy" and hasattr(value, "unit"):
-        numbers = value.value
-        if hasattr(numbers, "unmasked"):
-            numbers = np.ma.array(numbers.unmasked, mask=numbers.mask)
-        return numbers, value.unit
-    return value, None
-
-
-def convert(numbers: Any, unit: Any, target: str, what: str) -> Any:
-    """Values in ``unit`` as values in the unit named ``target``."""
+def convert(numbers: NDArray[Any], unit: Any, target: Any, what: str) -> NDArray[Any]:
+    """Values in ``unit`` as values in the unit ``target``."""
+    if str(unit) == str(target):
+        return numbers
     try:
-        if _is_pint(unit):
-            return unit._REGISTRY.Quantity(numbers, unit).to(target).magnitude
-        return unit.to(target, numbers)
-    except Exception:
+        return np.asarray(_converted(numbers, unit, target))
+    except Exception:  # each library has errors of its own
         raise DataError(
             f"{what} is in {unit}, which cannot be converted to {target}. Check its unit."
         ) from None
 
 
-def error_factor(unit: Any, response: Any, what: str, power: int = 1) -> float:
-    """What turns a ``power`` of an error, in ``unit``, into that power in the response's unit or its name.
+def error_factor(unit: Any, response_unit: Any, what: str, power: int = 1) -> float:
+    """The factor that takes a ``power`` of an error from ``unit`` to that power of the response's unit.
 
-    An error is a step: one of 1 K is one of 1 °C, and one of 1 mag is one of 1 mag(AB).
+    An error is a difference between two values, so the zero of a scale plays no part: an error of 1 K is
+    one of 1 °C, and an error of 1 dB is one of 1 dBm.
     """
     if unit is None:
         return 1.0
-    if response is None:
+    if response_unit is None:
         if str(unit) in ("", "dimensionless"):
             return 1.0
         raise DataError(
@@ -88,33 +39,82 @@ def error_factor(unit: Any, response: Any, what: str, power: int = 1) -> float:
             "quantity too, or both as plain numbers in the same unit."
         )
     try:
-        root, target = _step(unit if power == 1 else unit ** (1 / power)), str(response)
-        if _is_pint(unit):
-            target = str(_step(unit._REGISTRY.Unit(target)))
-        else:
-            target = re.sub(r"^(mag|dex|dB)\(.*\)$", r"\1", target)
-        return float(convert(1.0, root, target, what) ** power)
-    except Exception:
-        wanted = response if power == 1 else f"({response})^{power}"
+        root = unit if power == 1 else unit ** (1 / power)
+        if str(root) == str(response_unit):
+            return 1.0
+        ratio = _pint_ratio if _is_pint(unit) else _astropy_ratio
+        return float(ratio(root, _in_library_of(unit, response_unit)) ** power)
+    except Exception:  # each library has errors of its own
+        wanted = response_unit if power == 1 else f"({response_unit})^{power}"
         raise DataError(
             f"{what} is in {unit}, which cannot be converted to {wanted}. Check its unit."
         ) from None
 
 
-def weight_factor(unit: Any, response: Any) -> float:
+def weight_factor(unit: Any, response_unit: Any) -> float:
     """Inverse variances are converted. Weights of another kind, such as exposure times, are only relative."""
     try:
-        return error_factor(unit, response, "weights", -2)
+        return error_factor(unit, response_unit, "weights", -2)
     except DataError:
         return 1.0
+
+
+def is_angle_in_other_than_radians(unit: Any) -> bool:
+    if unit is None:
+        return False
+    if not _is_pint(unit):
+        return bool(getattr(unit, "physical_type", None) == "angle" and unit != "rad")
+    in_base_units = unit._REGISTRY.Quantity(1.0, unit).to_base_units()
+    return str(in_base_units.units) in ("radian", "rad") and in_base_units.magnitude != 1
 
 
 def _is_pint(unit: Any) -> bool:
     return type(unit).__module__.startswith("pint")
 
 
-def _step(unit: Any) -> Any:
-    if not _is_pint(unit):
-        return getattr(unit, "function_unit", unit)
-    one = unit._REGISTRY.Quantity(1.0, unit)
-    return (one - one).units
+def _in_library_of(unit: Any, other: Any) -> Any:
+    """``other``, which may be a name or belong to the other library, as a unit like ``unit``."""
+    if _is_pint(unit):
+        return unit._REGISTRY.Unit(str(other))
+    from astropy import units
+
+    if not isinstance(other, str) and not _is_pint(other):
+        return other
+    with units.imperial.enable():
+        return units.Unit(str(other))
+
+
+def _converted(numbers: Any, unit: Any, target: Any) -> Any:
+    target = _in_library_of(unit, target)
+    if _is_pint(unit):
+        return unit._REGISTRY.Quantity(numbers, unit).to(target).magnitude
+    from astropy import units
+
+    return unit.to(target, numbers, equivalencies=units.temperature())
+
+
+def _astropy_ratio(unit: Any, target: Any) -> float:
+    # A magnitude such as mag(AB) has the plain mag as its function unit.
+    unit, target = (getattr(own, "function_unit", own) for own in (unit, target))
+    if unit.is_equivalent(target):
+        return float(unit.to(target))
+    zero, one = _converted(np.array([0.0, 1.0]), unit, target)
+    return float(one - zero)
+
+
+def _pint_ratio(unit: Any, target: Any) -> float:
+    (size, dimension), (target_size, target_dimension) = _pint_step(unit), _pint_step(target)
+    if dimension != target_dimension:
+        raise ValueError
+    return size / target_size
+
+
+def _pint_step(unit: Any) -> tuple[float, Any]:
+    """How large a difference of 1 is in base units, and their dimension.
+
+    On a logarithmic scale a difference is a ratio: its size is the logarithm, and it has no dimension.
+    """
+    zero, one, two = unit._REGISTRY.Quantity(np.arange(3.0), unit).to_base_units().magnitude
+    if math.isclose(two - one, one - zero, rel_tol=_SAME_STEP):
+        return float(one - zero), unit.dimensionality
+    return math.log(one / zero), None

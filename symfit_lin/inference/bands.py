@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from symfit_lin.data.points import Points
 from symfit_lin.data.rows import floats, parts
-from symfit_lin.data.table import to_array
 from symfit_lin.data.units import error_factor, weight_factor
 from symfit_lin.errors import DataError, FitError, check_choice, warn
 from symfit_lin.inference.record import Record
@@ -53,7 +52,7 @@ def _scatter(record: Record, points: Points, sigma: Any, weights: Any) -> Any:
     """The σ of each new observation, on the footing of the fit's own."""
     statistics = record.statistics
     if sigma is not None or weights is not None:
-        return _given_scatter(record, points.count, sigma, weights)
+        return _given_scatter(record, points, sigma, weights)
     if statistics.has_equal_weights:
         return statistics.mean_weight**-0.5
     own = _own_scatter(record, points)
@@ -68,8 +67,9 @@ def _scatter(record: Record, points: Points, sigma: Any, weights: Any) -> Any:
     return np.where(is_known, own, assumed)
 
 
-def _given_scatter(record: Record, count: int, sigma: Any, weights: Any) -> Any:
-    values, unit = to_array(weights if sigma is None else sigma, "weights" if sigma is None else "sigma")
+def _given_scatter(record: Record, points: Points, sigma: Any, weights: Any) -> Any:
+    column = points.beside(weights, "weights") if sigma is None else points.beside(sigma, "sigma")
+    values, unit, count = column.filled(), column.unit, points.count
     kinds = "fiuc" if record.is_complex and sigma is not None else "fiu"
     is_usable = values.dtype.kind in kinds and values.size in (1, count)
     if not is_usable or not (parts(floats(values)) > 0).all():

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfit_lin.analysis.kernel import Columns
-from symfit_lin.data.dataset import Dataset, Encoding
+from symfit_lin.data.encoding import Encoding
 from symfit_lin.data.rows import Rows
+from symfit_lin.data.sources.memory import Dataset
 from symfit_lin.errors import DataError
 from symfit_lin.inference.statistics import Statistics
 from symfit_lin.inference.uncertainty import Uncertainty

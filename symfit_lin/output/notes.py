@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
@@ -156,12 +157,18 @@ def misspelling_notes(undetermined: Iterable[str], unused: Iterable[str]) -> Ite
 def label_notes(column: str, levels: Iterable[Any]) -> Iterator[str]:
     alike: dict[str, list[str]] = {}
     for level in dict.fromkeys(levels):
-        alike.setdefault(str(level).strip(), []).append(repr(level))
+        alike.setdefault(_as_seen(str(level)), []).append(repr(level))
     if twins := [listed(labels) for labels in alike.values() if len(labels) > 1]:
         yield (
-            f"{column} has labels that differ only by the spaces around them, and each is a group of its "
-            f"own: {'; '.join(twins[:_MOST_NAMED])}. If they are the same, strip the spaces."
+            f"{column} has labels that differ only by spaces or other invisible details, and each is a "
+            f"group of its own: {'; '.join(twins[:_MOST_NAMED])}. If they are the same, spell them alike."
         )
+
+
+def _as_seen(label: str) -> str:
+    """One text for labels that look the same: any space is a space, and an accent joins its letter."""
+    visible = "".join(c for c in unicodedata.normalize("NFKC", label) if unicodedata.category(c) != "Cf")
+    return " ".join(visible.split())
 
 
 def bound_note(held: Sequence[str]) -> Iterator[str]:

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from symfit_lin.data.dataset import Encoding
+from symfit_lin.data.encoding import Encoding
 from symfit_lin.data.rows import parts
+from symfit_lin.data.times import CIVIL
 from symfit_lin.inference.record import Record
 from symfit_lin.inference.statistics import Convention, Statistics
 from symfit_lin.output.rounding import Rounded, rounded, significant
@@ -70,6 +71,7 @@ def result_report(result: "FitResult") -> Report:
             *_units(record.encoding),
         ),
         (
+            *_constant_notes(record.encoding),
             *_chi_square_note(statistics),
             *_pattern_note(record),
             *_rounding_note(record, list(values.values())),
@@ -101,7 +103,14 @@ def many_report(many: "ManyResult", *, whole: bool = False) -> Report:
     if model.fixed:
         facts.append(f"Fixed: {', '.join(f'{n} = {_given(v).text}' for n, v in model.fixed.items())}.")
     facts += [*_constraints(model), _convention(model, many._convention), *_units(many._encoding)]
-    return Report(model.formula, header, tuple(rows), facts=tuple(facts), warnings=many.warnings)
+    return Report(
+        model.formula,
+        header,
+        tuple(rows),
+        facts=tuple(facts),
+        notes=tuple(_constant_notes(many._encoding)),
+        warnings=many.warnings,
+    )
 
 
 def _curve_row(many: "ManyResult", i: int) -> tuple[Entry, ...]:
@@ -180,11 +189,23 @@ def _rescaling(convention: Convention, robust_scale: float | None) -> str:
     return f"Standard errors take {given} as relative, and are rescaled by {ratio}."
 
 
+def _constant_notes(encoding: Encoding) -> Iterator[str]:
+    for name, value in encoding.constants:
+        column = dict(encoding.inexact).get(name, name)
+        yield (
+            f"The variable {name} is {significant(value)} in all the fitted rows, so it acts as a constant. "
+            f"If it is meant as a parameter, and not as the column {column!r}, rename it or pass variables=."
+        )
+
+
 def _units(encoding: Encoding) -> Iterator[str]:
+    if encoding.inexact:
+        yield f"Columns: {', '.join(f'{name} is {column!r}' for name, column in encoding.inexact)}."
     if encoding.dates and encoding.origin:
         verb = "counts" if len(encoding.dates) == 1 else "count"
         names = ", ".join(encoding.dates)
-        yield f"Time: {names} {verb} from {encoding.origin}, in units of 1 {encoding.time_unit}."
+        scale = "" if encoding.time_scale in (None, CIVIL) else f" {encoding.time_scale}".upper()
+        yield f"Time: {names} {verb} from {encoding.origin}{scale}, in units of 1 {encoding.time_unit}."
     units = {**encoding.units, encoding.response: encoding.response_unit}
     if named := [f"{name} in {unit}" for name, unit in units.items() if unit]:
         yield f"Units: {', '.join(named)}."

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from symfit_lin.analysis.analysed import call_classes
 from symfit_lin.analysis.kernel import Columns, Kernel
 from symfit_lin.analysis.specification import Specification, by_name, flat_names, specify
-from symfit_lin.data.dataset import Dataset, Dropped, Encoding
+from symfit_lin.data.encoding import Encoding
 from symfit_lin.data.rows import Rows, parts
-from symfit_lin.data.table import Table
-from symfit_lin.data.units import seconds_in
+from symfit_lin.data.sources.memory import Dataset
+from symfit_lin.data.times import seconds_in
 from symfit_lin.errors import DataError, FitError
 from symfit_lin.formula.expressions import symbols_in
 from symfit_lin.formula.parser import parse
@@ -245,16 +245,21 @@ def _encoding(part: _Part) -> Encoding:
         is_date = False
     part.require(is_date or (origin is None and not dates), "origin", "a date")
     seconds_in(part.get("time_unit", str))
+    time_scale = part.get("time_scale", str) if "time_scale" in part.items else None
+    constants = part.part("constants") if "constants" in part.items else _Part({}, "")
     return Encoding(
-        part.mapping("labels", str, int),
-        part.mapping("units", str),
-        part.get("response", str),
-        part.get("response_unit", str, type(None)),
-        part.get("time_unit", str),
-        origin,
-        dates,
-        part.several("durations", str) if "durations" in part.items else (),
-        float(part.numbers("reach", finite=True)) if "reach" in part.items else 0.0,
+        labels=part.mapping("labels", str, int),
+        units=part.mapping("units", str),
+        response=part.get("response", str),
+        response_unit=part.get("response_unit", str, type(None)),
+        time_unit=part.get("time_unit", str),
+        origin=origin,
+        time_scale=time_scale,
+        dates=dates,
+        durations=part.several("durations", str) if "durations" in part.items else (),
+        reach=float(part.numbers("reach", finite=True)) if "reach" in part.items else 0.0,
+        inexact=tuple(part.mapping("inexact", str).items()) if "inexact" in part.items else (),
+        constants=tuple((name, float(constants.numbers(name))) for name in constants.items),
     )
 
 
@@ -289,4 +294,4 @@ def _dataset(
         cholesky = part.numbers("cholesky", statistics.n, statistics.n, finite=True)
         part.require((cholesky.diagonal() > 0).all(), "cholesky", "a Cholesky factor")
     rows = Rows(x, y, is_complex, scale, None if keep.all() else keep, codes, cells, cholesky)
-    return Dataset(rows, shape, encoding, Dropped(), Table({}).place)
+    return Dataset(rows, shape, encoding)

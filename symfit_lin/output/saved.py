@@ -14,6 +14,7 @@ import numpy as np
 from sympy import Symbol
 
 from symfit_lin.analysis.specification import Specification
+from symfit_lin.data.encoding import Encoding
 from symfit_lin.data.rows import floats, parts
 from symfit_lin.errors import DataError
 from symfit_lin.formula.printer import to_text
@@ -31,7 +32,6 @@ _SUMMARY = (
     *("stderr", "fixed", "n", "dof", "rank", "rss", "reduced_chi_square", "r_squared", "aic", "aicc", "bic"),
     *("p_values", "condition_number", "undetermined", "covariance", "correlation", "coefficients"),
 )
-_OPTIONAL = ("durations", "reach")
 
 
 def stand_ins(variables: int, nonlinear: int, constants: int) -> list[tuple[Symbol, ...]]:
@@ -102,7 +102,7 @@ def state_of(specification: Specification, record: Record, data: bool) -> dict[s
             "factor": record.uncertainty.factor,
             "null": record.uncertainty.null,
             "is_complex": record.is_complex,
-            "encoding": {k: v for k, v in asdict(record.encoding).items() if v or k not in _OPTIONAL},
+            "encoding": _encoding(record.encoding),
             "curve": {
                 "offset": to_text(columns.offset.xreplace(renamed)),
                 "basis": [to_text(column.xreplace(renamed)) for column in columns.basis],
@@ -118,6 +118,26 @@ def state_of(specification: Specification, record: Record, data: bool) -> dict[s
             "data": _data(record) if data and record.dataset is not None else None,
         },
     }
+
+
+def _encoding(encoding: Encoding) -> dict[str, Any]:
+    always = {
+        "labels": dict(encoding.labels),
+        "units": dict(encoding.units),
+        "response": encoding.response,
+        "response_unit": encoding.response_unit,
+        "time_unit": encoding.time_unit,
+        "origin": encoding.origin,
+        "dates": encoding.dates,
+    }
+    optional = {
+        "durations": encoding.durations,
+        "reach": encoding.reach,
+        "time_scale": encoding.time_scale,
+        "inexact": dict(encoding.inexact),
+        "constants": dict(encoding.constants),
+    }
+    return always | {key: value for key, value in optional.items() if value}
 
 
 def _data(record: Record) -> dict[str, Any]:

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from symfit_lin.data.groups import Cell, level_order, runs
 from symfit_lin.data.points import Points
-from symfit_lin.data.reader import level_order
-from symfit_lin.data.rows import Cell, Rows, runs
-from symfit_lin.data.units import seconds_in
+from symfit_lin.data.rows import Rows
+from symfit_lin.data.times import seconds_in
 from symfit_lin.inference.bands import band
 from symfit_lin.output.sampling import Array, first_grid, grows_in_proportion, sample_curve, spans_decades
 

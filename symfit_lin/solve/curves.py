@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from symfit_lin.data.curves import Stack
 from symfit_lin.data.rows import parts
+from symfit_lin.data.stack import Stack
 from symfit_lin.solve.batch import Array, Batch, Projected, next_axis
 from symfit_lin.solve.descent import descend
 from symfit_lin.solve.problem import Problem

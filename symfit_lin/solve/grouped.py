@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from symfit_lin.data.curves import stack
-from symfit_lin.data.rows import Cell, Rows, concatenate, runs
+from symfit_lin.data.groups import Cell, runs
+from symfit_lin.data.rows import Rows, concatenate
+from symfit_lin.data.stack import stack
 from symfit_lin.solve.batch import Array
 from symfit_lin.solve.curves import seeds_from, settle, stacked
 from symfit_lin.solve.explorer import Explorer

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from symfit_lin.data.reader import level_order
-from symfit_lin.data.rows import Cell
+from symfit_lin.data.groups import Cell, level_order
 
 Keys = Sequence[int | None]
 """For each quantity, the index column that it is grouped by, or None if all rows share it."""

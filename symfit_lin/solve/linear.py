@@ -7,8 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from symfit_lin.analysis.kernel import Kernel
 from symfit_lin.analysis.plan import Plan
-from symfit_lin.data.rows import Rows, Source, Totals, floats
+from symfit_lin.data.rows import Rows, Totals, floats
+from symfit_lin.data.sources.source import Source
+from symfit_lin.errors import DataError, FitError
 from symfit_lin.solve.layout import Layout
 from symfit_lin.solve.problem import Estimate, NotFinite, Problem, Solution
 from symfit_lin.solve.reducer import Factor, System, correlated_system, reduce_rows, triangle
@@ -55,10 +58,32 @@ def _noise(plan: Plan, constants: tuple[float, ...], x: list[Any]) -> Any:
     return np.nan_to_num(change / np.abs(columns[0]).mean(1), posinf=0.0)[:-1]
 
 
+def check_functions(kernel: Kernel, inputs: Any, rows: Rows) -> None:
+    """Rows are evaluated in blocks and samples, so a value must not depend on the other rows."""
+    if not kernel.calls_user_functions:
+        return
+    sample = rows.sample(64)
+    x = [np.tile(own[:], 2) for own in sample.x]
+    wholes, somes = kernel.values(*x, *inputs), kernel.values(*(own[::-3] for own in x), *inputs)
+    for whole, some in zip(map(np.atleast_1d, wholes), somes, strict=True):
+        if whole.dtype.kind == "c" and not rows.is_complex:
+            raise DataError(
+                "A function in functions= returns complex values, but the response is real. Use real(...)."
+            )
+        size = float(np.abs(whole).max(where=np.isfinite(whole), initial=0.0))
+        if not np.allclose(whole[::-3], some, rtol=1e-6, atol=1e-6 * size, equal_nan=True):
+            raise FitError(
+                "A function in functions= gives a row a value that depends on the other rows, as a "
+                "cumulative sum or a convolution does. Compute such a column beforehand and put it in the "
+                "table, or interpolate it."
+            )
+
+
 def summarise(plan: Plan, fixed: tuple[float, ...], rows: Rows) -> Summary:
     x = probe(rows)
     centres = centres_of(plan, fixed, x)
     constants = (*fixed, *centres)
+    check_functions(plan.kernel, constants, rows)
     factor = Factor({}) if rows.cholesky is not None else reduce_rows(plan.kernel, lambda _: constants, rows)
     for r in factor.triangles.values():
         if not math.isfinite(np.add.reduce(r, None)):
@@ -85,8 +110,9 @@ def solve_linear(problem: Problem, source: Source, *, refine: bool = True) -> Es
     summary = source.reduce(partial(summarise, plan, problem.fixed), partial(merge, plan))
     layout, noise = Layout.of(summary.totals.cells), summary.noise
     constants = (*problem.fixed, *summary.centres)
-    if isinstance(source, Rows) and source.cholesky is not None:
-        system = correlated_system(kernel, np.zeros(0), constants, source, layout)
+    rows = source.all_rows
+    if rows is not None and rows.cholesky is not None:
+        system = correlated_system(kernel, np.zeros(0), constants, rows, layout)
         if not math.isfinite(system.matrix.sum()):
             raise NotFinite
     else:
@@ -114,6 +140,6 @@ def solve_linear(problem: Problem, source: Source, *, refine: bool = True) -> Es
         problem.held(layout, limits, bounded, at),
     )
     estimate = problem.estimate(solution)
-    if refine and isinstance(source, Rows) and source.cholesky is None and not is_held:
-        return refined(problem, estimate, source)
+    if refine and rows is not None and rows.cholesky is None and not is_held:
+        return refined(problem, estimate, rows)
     return estimate

@@ -8,9 +8,12 @@ from typing import Any
 import numpy as np
 
 from symfit_lin.analysis.mapping import Wish
-from symfit_lin.data.rows import Rows, Source
+from symfit_lin.data.rows import Rows
+from symfit_lin.data.sources.memory import Dataset
+from symfit_lin.data.sources.source import Source
 from symfit_lin.solve.batch import Array
 from symfit_lin.solve.grouped import GroupStart, group_starts
+from symfit_lin.solve.linear import check_functions
 from symfit_lin.solve.polish import Point, Projection
 from symfit_lin.solve.problem import Estimate, Findings, NotConverged, NotFinite, Problem
 from symfit_lin.solve.search import Found, search
@@ -30,6 +33,8 @@ def _look(
         constants = constants_of(problem, rows)
         landscape = Landscape(problem, rows, constants, total / rows.count)
         found = search(landscape, hint)
+        for q in found.starts[:1]:
+            check_functions(problem.plan.kernel, (*q, *constants), rows)
         if found.starts and any(key is not None for key in problem.plan.kernel.nonlinear_keys):
             return constants, found, group_starts(landscape, found.starts[0])
         return constants, found, [(q, {}) for q in found.starts]
@@ -66,7 +71,7 @@ def solve_nonlinear(problem: Problem, source: Source, hint: Array | None = None)
 
 def solve_near(problem: Problem, rows: Rows, values: Array) -> Estimate:
     """The local minimum near these flat parameters, with no search."""
-    projection = Projection(problem, rows, rows.totals(), constants_of(problem, rows))
+    projection = Projection(problem, Dataset(rows), rows.totals(), constants_of(problem, rows))
     point = projection.at(values[projection.searched].clip(projection.lower, projection.upper))
     if point is None:
         raise NotFinite

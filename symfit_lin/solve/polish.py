@@ -14,7 +14,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from symfit_lin.data.rows import Cell, Rows, Source, Totals
+from symfit_lin.data.groups import Cell
+from symfit_lin.data.rows import Totals
+from symfit_lin.data.sources.source import Source
 from symfit_lin.errors import FitError
 from symfit_lin.solve.layout import Keys, Layout
 from symfit_lin.solve.problem import Findings, Problem, Solution
@@ -79,8 +81,9 @@ class Projection:
         self.rounding = 1e-15 * math.sqrt(totals.squares)
 
     def _system(self, q: NDArray[Any]) -> System:
-        if isinstance(self.source, Rows) and self.source.cholesky is not None:
-            return correlated_system(self.kernel, q, self.constants, self.source, self.layout)
+        rows = self.source.all_rows
+        if rows is not None and rows.cholesky is not None:
+            return correlated_system(self.kernel, q, self.constants, rows, self.layout)
         inputs = partial(_inputs, q, self.constants, self.layout, self.kernel.nonlinear_keys)
         return System.of(
             self.source.reduce(partial(reduce_rows, self.kernel, inputs), Factor.merge), self.layout

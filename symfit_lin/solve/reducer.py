@@ -17,7 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfit_lin.analysis.kernel import Kernel, Shift
-from symfit_lin.data.rows import Block, Cell, Rows, sum_of_squares
+from symfit_lin.data.groups import Cell
+from symfit_lin.data.rows import Block, Rows, sum_of_squares
 from symfit_lin.progress import advance
 from symfit_lin.solve.layout import Layout
 

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from symfit_lin.data.rows import Rows, parts, runs
+from symfit_lin.data.groups import runs
+from symfit_lin.data.rows import Rows, parts
+from symfit_lin.data.sources.memory import Dataset
 from symfit_lin.solve.batch import Array
 from symfit_lin.solve.curve import Curve
 from symfit_lin.solve.polish import Projection
@@ -114,7 +116,7 @@ class _Reweighter:
     def finish(self, loss: Loss, estimate: Estimate) -> Robust:
         """Huber's covariance (Robust Statistics, 1981, section 7.6), with his correction for few rows."""
         robust, residuals = estimate.solution, self.residuals(estimate)
-        projection = Projection(self.problem, self.rows, self.rows.totals(), robust.constants)
+        projection = Projection(self.problem, Dataset(self.rows), self.rows.totals(), robust.constants)
         count = len(robust.theta) - len(projection.searched)
         point = projection.at(robust.theta[count:], robust.theta[:count])
         if point is None:

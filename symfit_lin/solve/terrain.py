@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from symfit_lin.analysis.roles import Wave
-from symfit_lin.data.rows import Cell, Rows
+from symfit_lin.data.groups import Cell
+from symfit_lin.data.rows import Rows
 from symfit_lin.solve.batch import Array, Batch, Segments
 from symfit_lin.solve.candidates import Candidates
 from symfit_lin.solve.layout import Layout

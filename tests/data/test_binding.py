@@ -1,9 +1,20 @@
+import dask.array
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from symfit_lin import DataError, FitWarning, FormulaError, Model, fit, fit_many
+from symfit_lin import (
+    DataError,
+    FitError,
+    FitResult,
+    FitWarning,
+    FormulaError,
+    Model,
+    fit,
+    fit_chunks,
+    fit_many,
+)
 
 T = np.arange(6.0)
 V = 1 + 2 * T
@@ -100,7 +111,7 @@ def test_labels_that_differ_only_by_spaces_are_named():
 
 
 def test_a_bare_label_in_a_condition_is_shown_in_quotes():
-    with pytest.raises(DataError, match=r"put it in quotes: 'North'\.$"):
+    with pytest.raises(DataError, match=r"put it in quotes: 'North'\.\n"):
         fit("a + b*x", {"x": T, "y": V, "Region": ["North"] * 6}, where="Region==North")
 
 
@@ -142,3 +153,136 @@ def test_a_grouped_parameter_is_never_offered_as_the_variable():
 def test_an_inequality_is_told_from_an_equation(sign):
     with pytest.raises(FormulaError, match=r"only equations.*bounds="):
         fit("a + b*x", T, V, constraints=[f"a {sign} b"])
+
+
+PLANE = {"x": T, "y": np.array([3.0, 1, 4, 1, 5, 9]), "run": [1] * 6}
+PLANE["z"] = 1 + 2 * PLANE["x"] + 3 * PLANE["y"]
+ENTRY_POINTS = {
+    "fit": fit,
+    "chunks": lambda formula, table, y=None, **options: fit_chunks(formula, [table], y, **options),
+    "many": lambda formula, table, y=None, **options: fit_many(formula, table, y, by="run", **options),
+}
+every_entry_point = pytest.mark.parametrize("entry", ENTRY_POINTS.values(), ids=ENTRY_POINTS)
+
+
+@every_entry_point
+def test_a_column_called_y_is_not_the_response(entry):
+    assert_allclose(np.ravel(list(entry("c + a*x + b*y", PLANE, "z").params.values())), [1, 2, 3])
+    assert entry("c + a*x + b*y", PLANE, "z", where="y > 2").n == 4
+    by_y, by_array = entry("c", PLANE, "z", sigma="y"), np.sum(PLANE["y"] ** -2.0) ** -0.5
+    assert by_y.stderr["c"] == pytest.approx(by_array)
+
+
+@pytest.mark.parametrize(
+    ("data", "options"),
+    [
+        (PLANE, {"y": PLANE["z"]}),
+        ((PLANE["x"], PLANE["y"]), {"y": PLANE["z"]}),
+        (np.column_stack([PLANE[name] for name in "xyz"]), {"variables": "x, y"}),
+        (pd.DataFrame(np.column_stack([PLANE[name] for name in "xyz"])), {"variables": "x, y"}),
+    ],
+)
+def test_a_variable_called_y_is_kept_apart_from_a_response_with_no_name(data, options):
+    assert fit("c + a*x + b*y", data, **options).params == pytest.approx({"c": 1, "a": 2, "b": 3})
+
+
+def test_y_is_the_response_if_no_column_has_that_name():
+    assert fit("a + b*t", {"t": T, "volts": V}, "volts", where="y > 2").n == 5
+
+
+@every_entry_point
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        ("z = a*(exp((x - 5*z)/n) - 1)", {}),
+        ("z = a*(exp((x - 5*z)/n) - 1)", {"variables": "x"}),
+        ("a*x + b*z", {"y": "z"}),
+        ("c + a*x + b*y", {}),
+        ("c + a*x + b*y", {"variables": "x, y"}),
+    ],
+)
+def test_a_response_on_both_sides_is_refused(entry, formula, options):
+    with pytest.raises(FormulaError, match=r"is the response, but it stands on the right.*implicit"):
+        entry(formula, PLANE, **options)
+
+
+def test_the_measured_response_may_be_asked_for_as_a_variable():
+    result = fit("z = a*x + b*y*z", PLANE | {"z": T / (1 - 0.05 * PLANE["y"])}, variables="x, y, z")
+    assert result.params == pytest.approx({"a": 1, "b": 0.05})
+
+
+def test_an_amplitude_may_be_named_like_the_response_without_its_unit():
+    with pytest.warns(FitWarning, match=r"A is fitted as a parameter, though the response 'A \(AU\)'"):
+        assert fit("`A (AU)` = A*t", {"t": T, "A (AU)": 2 * T}).params == pytest.approx({"A": 2})
+
+
+@pytest.mark.parametrize(
+    ("formula", "cause"),
+    [("(x-a)^2 + (y-b)^2 = r^2", "equation is implicit"), ("dz/dx = -k*z", "differential equations")],
+)
+def test_other_kinds_of_equation_are_refused_with_their_cause(formula, cause):
+    with pytest.raises(FitError, match=cause):
+        fit(formula, PLANE)
+
+
+def test_measured_differentials_are_columns():
+    assert fit("dB/dt = a + b*x", {"x": T, "dB": 3 * V, "dt": np.full(6, 3)}).params == LINE
+
+
+def test_an_equation_with_zero_on_the_left_is_fitted_without_a_warning():
+    angle = np.linspace(0, 5, 20)
+    circle = {"x": 1 + 3 * np.cos(angle), "y": 2 + 3 * np.sin(angle)}
+    assert fit("0 = hypot(x-a, y-b) - r", circle).params == pytest.approx({"a": 1, "b": 2, "r": 3})
+
+
+def test_a_model_that_chose_its_own_variable_names_the_column_it_takes_for_a_parameter():
+    with pytest.warns(FitWarning, match="y is fitted as a parameter, though the table has the column 'y'"):
+        Model("a*x + y").fit(PLANE, "z")
+    assert Model("a*x + y", "x").fit(PLANE, "z").warnings == ()
+
+
+@every_entry_point
+def test_the_report_shows_inexact_bindings_and_constant_variables(entry):
+    table = {"Time (s)": T, "Signal": 2 * T + 0.5, "B (T)": np.full(6, 0.5), "run": [1] * 6}
+    report = " ".join(str(entry("signal = A*Time + B", table)).split())
+    assert "Columns: signal is 'Signal', Time is 'Time (s)', B is 'B (T)'." in report
+    assert "Note: The variable B is 0.5 in all the fitted rows" in report
+    assert "variable Time" not in report
+
+
+def test_a_variable_is_constant_by_the_fitted_rows_of_all_chunks():
+    chunks = [{"x": T, "u": np.full(6, level), "y": V + level} for level in (1, 2)]
+    assert "The variable u" not in str(fit_chunks("b*x + c*u", chunks))
+    result = fit("b*x + c*u", pd.concat(map(pd.DataFrame, chunks), ignore_index=True), where="u > 1")
+    assert "The variable u is 2" in str(FitResult.from_json(result.to_json(data=False)))
+
+
+@pytest.mark.parametrize("twin", ["a\u00a0b", "a  b", "a b\u200b"])
+def test_labels_that_look_the_same_are_named(twin):
+    with pytest.warns(FitWarning, match="run has labels that differ only by"):
+        fit("a[run] + b*x", {"x": T, "y": V, "run": ["a b", twin] * 3})
+
+
+@pytest.mark.parametrize("formula", ["volts = a + b*t", "y = a + b*state"])
+def test_an_error_about_a_column_shows_the_table(formula):
+    with pytest.raises(DataError) as caught:
+        fit(formula, {"t": T, "y": V, "state": ["on", None, "off"] * 2})
+    assert [line.split(None, 3) for line in str(caught.value).splitlines()[-3:]] == [
+        ["1", "'t'", "numbers", "0.0, 1.0, 2.0"],
+        ["2", "'y'", "numbers", "1.0, 3.0, 5.0"],
+        ["3", "'state'", "text", "'on', missing, 'off'"],
+    ]
+
+
+@pytest.mark.parametrize("formula", ["a*f(x)", "a*f(exp(-k*x))"])
+def test_a_function_that_mixes_rows_is_refused_wherever_the_rows_are(formula):
+    x, options = np.arange(1.0, 9), {"functions": {"f": np.cumsum}}
+    for call in (
+        lambda: fit(formula, x, 2 * x.cumsum(), **options),
+        lambda: fit_chunks(formula, [(x[:4], x[:4]), (x[4:], x[4:])], **options),
+        lambda: fit(formula, dask.array.from_array(x, 4), x, **options),
+    ):
+        with pytest.raises(FitError, match="depends on the other rows"):
+            call()
+    with pytest.warns(FitWarning, match="3 of 3 curves failed.*depends on the other rows"):
+        fit_many(formula, x, np.outer([1, 2, 3], x), **options)

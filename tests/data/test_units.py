@@ -1,3 +1,5 @@
+import json
+
 import astropy.units as u
 import numpy as np
 import pint
@@ -108,3 +110,74 @@ def test_a_number_that_looks_like_a_date_is_counted_with_a_warning(unit, number,
         with pytest.warns(FitWarning, match=f"looks like a {meant}.* from 2003-01-01"):
             assert opened.predict(number) == pytest.approx(a + b * number)
         assert opened.predict([0, 100]) == pytest.approx([a, a + 100 * b])
+
+
+def test_an_error_on_a_logarithmic_scale_is_a_ratio():
+    quantity = pint.UnitRegistry().Quantity
+    for unit, sigma in (("dB", 0.1), ("dBm", 0.1), ("decade", 0.01)):
+        assert fit("c", X, quantity(Y, "dBm"), sigma=quantity(sigma, unit)).stderr["c"] == pytest.approx(0.05)
+    with pytest.raises(DataError, match="cannot be converted"):
+        fit("c", X, quantity(Y, "dBm"), sigma=quantity(0.1, "mW"))
+
+
+@pytest.mark.parametrize(
+    ("unit", "error_unit", "factor"),
+    [
+        (u.imperial.ft, u.imperial.ft, 1),
+        (u.imperial.ft, u.imperial.yd, 3),
+        (u.deg_C, u.K, 1),
+        (u.imperial.deg_F, u.K, 1.8),
+    ],
+)
+def test_astropys_imperial_units_and_temperatures_are_converted(unit, error_unit, factor):
+    result = fit("c", X, Y * unit, sigma=1 * error_unit)
+    assert result.stderr["c"] == pytest.approx(factor / 2)
+    upper = result.band([0.0], kind="prediction", sigma=1 * error_unit)[1]
+    assert_allclose(upper, 4 + stats.norm.ppf(0.975) * factor / 2 * 5**0.5)
+
+
+def test_new_temperatures_are_converted(quantity):
+    celsius = "deg_C" if quantity is u.Quantity else "degC"
+    assert fit("a + b*x", quantity(X, celsius), Y).predict(quantity(275.15, "K")) == pytest.approx(5)
+
+
+@pytest.mark.parametrize("formula", ["a*cos(x)", "a*sin(x/2)^2", "a*cos(2*x + p)", "real(a*exp(1j*x))"])
+def test_degrees_that_are_taken_as_radians_get_a_warning(quantity, formula):
+    with pytest.warns(FitWarning, match=r"x is in deg\w*, but the formula takes it as radians"):
+        fit(formula, quantity(20 * X, "deg"), Y)
+    with pytest.warns(FitWarning, match="x is in degrees"):
+        fit(formula, {"x (°)": 20 * X, "y": Y})
+    result = fit(formula, X, Y)
+    with pytest.warns(FitWarning, match="takes it as radians"):
+        result.predict(quantity(20 * X, "deg"))
+
+
+@pytest.mark.parametrize("formula", ["a*cos(radians(x))", "a*cos(pi*x/180)", "a*cos(x/57.29577951)"])
+def test_degrees_that_are_converted_get_none(quantity, formula):
+    assert fit(formula, quantity(20 * X, "deg"), 2 * np.cos(np.radians(20 * X))).params["a"] == pytest.approx(
+        2
+    )
+
+
+def test_astropy_times_on_other_scales_are_the_same_instants():
+    moments = Time("2020-01-01") + X * u.s
+    for fitted_on in (moments, moments.tdb, moments.datetime64):
+        result = fit("a + b*x", fitted_on, Y)
+        for opened in (result, FitResult.from_json(result.to_json())):
+            for new in (moments, moments.tt, moments.tai, moments.datetime64):
+                assert_allclose(opened.predict(new), Y, atol=1e-6)
+
+
+def test_a_leap_second_counts():
+    moments = Time("2016-12-31T23:59:56") + np.arange(8) * u.s
+    result = fit("a + b*x", moments, 1 + 2 * np.arange(8), where="x < '2017-01-01 00:00:01.5'")
+    assert (result.params, result.n) == (pytest.approx({"a": 1, "b": 2}), 7)
+    assert result.predict("2017-01-01T00:00:05") == pytest.approx(21)
+    assert "counts from 2016-12-31T23:59:56 UTC" in str(result)
+
+
+def test_a_saved_fit_that_names_no_time_scale_takes_dates_as_they_are_written():
+    moments = (Time("2020-01-01") + X * u.s).tt
+    document = json.loads(fit("a + b*x", moments, Y).to_json())
+    del document["state"]["encoding"]["time_scale"]
+    assert_allclose(FitResult.from_json(json.dumps(document)).predict(moments), Y, atol=1e-6)

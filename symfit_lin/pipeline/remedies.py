@@ -3,21 +3,26 @@
 from contextlib import suppress
 from typing import Any
 
-from symfit_lin.data.table import Table, as_table
+from symfit_lin.data.containers import to_table
+from symfit_lin.data.preview import with_preview
+from symfit_lin.data.table import Table
 from symfit_lin.errors import FitError, FormulaError
 from symfit_lin.formula.parser import Formula, parse
 from symfit_lin.formula.quoting import backticked
 from symfit_lin.formula.spans import window
 
 
-def with_remedy(error: FitError, data: Any, formula: Any, where: Any = None) -> FitError:
-    """The error, with what the data show to be its likely cause."""
-    table = None
+def with_remedy(
+    error: FitError, data: Any, formula: Any, where: Any = None, table: Table | None = None
+) -> FitError:
+    """The error, with what the data show to be its likely cause. ``table`` spares reading them again."""
     with suppress(FitError):
-        table = as_table(data)
+        table = table or to_table(data)
     if table is None:
         return error
-    message = str(error)
+    message, is_about_a_column = str(error), table.listing() in str(error)
+    if is_about_a_column:
+        message = with_preview(message, table)
     for text in (text for text in (formula, where) if isinstance(text, str)):
         quoted, names = backticked(text, table.names)
         if not names:
@@ -26,7 +31,7 @@ def with_remedy(error: FitError, data: Any, formula: Any, where: Any = None) -> 
         if text is formula and not _parses(text) and _parses(quoted):
             return FormulaError(remedy)
         message += f"\n{remedy}"
-    if _has_unnamed_times(data) and table.listing() in message:
+    if _has_unnamed_times(data) and is_about_a_column:
         message += (
             "\nThe frame's index holds times, but has no name to use in a formula. Name it, as with "
             'df.rename_axis("t"), or make it a column with df.reset_index().'

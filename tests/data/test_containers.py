@@ -1,3 +1,4 @@
+import array
 import datetime as dt
 from decimal import Decimal
 from fractions import Fraction
@@ -7,10 +8,12 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.compute as pc
 import pytest
 from numpy.testing import assert_allclose
+from scipy import sparse, stats
 
-from symfit_lin import DataError, FitError, FitWarning, fit
+from symfit_lin import DataError, FitError, FitWarning, fit, fit_chunks, fit_many
 
 X = np.arange(6)
 Y = 1 + 2 * X
@@ -231,3 +234,65 @@ def test_a_missing_date_is_dropped():
 def test_bad_data_are_refused_with_their_place(x, y, message):
     with pytest.raises(FitError, match=message):
         fit("a + b*x", x, y)
+
+
+class Tensor:
+    """An array of some other library."""
+
+    def __init__(self, values):
+        self.values = values
+
+    def __array__(self, dtype=None, copy=None):
+        return self.values
+
+
+class Measured(np.ndarray):
+    units = object()
+
+
+def test_an_object_that_declares_itself_an_array_is_one():
+    assert fit("a + b*x", Tensor(X), array.array("d", Y)).params == LINE
+    with pytest.warns(FitWarning, match="Dropped 1 row"):
+        assert fit("a + b*x", range(6), Tensor(MASKED)).params == LINE
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"y": Y.view(Measured)}, r"y .* type \w+.Measured. Its .units would be lost"),
+        ({"y": Y, "where": pl.col("x") > 2}, "where .* type polars.Expr"),
+        ({"y": Y, "where": pc.field("x") > 2}, "where .* type pyarrow.Expression"),
+        ({"y": Y, "where": lambda table: table}, "where .* type function"),
+        ({"y": Y, "sigma": stats.norm()}, "sigma .* type scipy"),
+        ({"y": pd.Series(Y).rolling(2)}, "y .* type pandas.Rolling"),
+        ({"y": dict(enumerate(Y))}, "y .* type dict"),
+    ],
+    ids=range(7),
+)
+def test_what_no_adapter_knows_is_refused_by_name(options, message):
+    with pytest.raises(DataError, match=message):
+        fit("a + b*x", X, **options)
+
+
+def test_a_sparse_covariance_is_a_matrix():
+    result = fit("c", X, Y, y_covariance=sparse.diags_array(np.full(6, 6.0)))
+    assert result.stderr["c"] == pytest.approx(1)
+
+
+@pytest.mark.filterwarnings("ignore:Dropped")
+def test_masks_survive_in_a_list_of_curves_and_in_a_matrix_of_variables():
+    assert_allclose(fit_many("a + b*x", X, [MASKED, 2 * MASKED]).params["b"], [2, 4])
+    assert fit("a + b*x", np.ma.column_stack([X, MASKED])).params == LINE
+
+
+@pytest.mark.filterwarnings("ignore:Dropped")
+@pytest.mark.parametrize("gap", [None, np.nan, pd.NA, np.ma.masked], ids=repr)
+@pytest.mark.parametrize("first", [2**53, 2**63, 2**70, Decimal(2**60)], ids=repr)
+def test_long_identifiers_stay_apart_beside_a_gap(first, gap):
+    result = fit("a[id] + b*x", {"x": X, "y": Y, "id": [first, first + 1] * 2 + [gap, first]})
+    assert (list(result.params), result.n) == ([f"a[{first}]", f"a[{first + 1}]", "b"], 5)
+
+
+def test_a_fit_needs_no_standard_error_stream(monkeypatch):
+    monkeypatch.setattr("sys.stderr", None)
+    assert fit_chunks("a + b*x", [(X, Y)], progress=True).params == LINE

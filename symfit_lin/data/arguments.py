@@ -1,0 +1,150 @@
+"""The arguments of a fit that hold or choose data, gathered into one table."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from symfit_lin.data.column import Column
+from symfit_lin.data.containers import to_column, to_table
+from symfit_lin.data.table import Argument, Label, Table
+from symfit_lin.errors import DataError, FormulaError
+from symfit_lin.formula.parser import Formula, parse
+
+RESPONSE, SIGMA, WEIGHTS, WHERE = map(Argument, ("y", "sigma", "weights", "where"))
+UNUSED = Argument("x")
+"""The array that stands in the place of a variable when the model is a constant."""
+
+_SERIES_ENTRY = re.compile(r"\w+\[[-\d,]+\]")
+_COORDINATES = ("x", "y", "z")
+
+
+class DataOptions(NamedTuple):
+    """The options of a fit that say what to read. ``by`` names the columns that part curves."""
+
+    y: Any = None
+    columns: Mapping[str, Any] | None = None
+    sigma: Any = None
+    weights: Any = None
+    where: Any = None
+    missing: str = "drop"
+    time_unit: str = "s"
+    by: tuple[str, ...] = ()
+
+    def without_arrays(self) -> "DataOptions | None":
+        """All that binding needs of the options, if that is hashable: of an array, only that it is there."""
+        if self.columns is not None or not (
+            isinstance(self.missing, str) and isinstance(self.time_unit, str)
+        ):
+            return None
+        y, sigma, weights, where = [
+            value if value is None or isinstance(value, str) else ...
+            for value in (self.y, self.sigma, self.weights, self.where)
+        ]
+        return DataOptions(y, None, sigma, weights, where, self.missing, self.time_unit, self.by)
+
+
+def variable_names(variables: str | Sequence[str] | None) -> tuple[str, ...] | None:
+    if isinstance(variables, str):
+        return tuple(name.strip() for name in variables.split(","))
+    if variables is None:
+        return None
+    if not isinstance(variables, Collection) or not all(isinstance(name, str) for name in variables):
+        raise FormulaError('variables must be a name or a list of names, like variables=["x", "z"].')
+    return tuple(dict.fromkeys(variables))
+
+
+@lru_cache(maxsize=128)
+def default_variables(text: str, parameters: frozenset[str]) -> tuple[str, ...]:
+    """The variables of a formula that has no table to go by. ``parameters`` are known to be none."""
+    formula = parse(text)
+    if formula.declared:
+        return formula.declared
+    names = [name for name in formula.names() if name not in parameters]
+    found = tuple([name for name in names if name in ("x", "t")])
+    plain = [name for name in names if name not in formula.groups and not _SERIES_ENTRY.fullmatch(name)]
+    is_constant = not plain or (not found and len(names) <= 1)
+    if len(found) == 1 or is_constant:
+        return found
+    if found:
+        raise FormulaError(
+            "Both x and t occur, so it is unclear which is the variable.\n"
+            f"{formula.underline(*map(formula.span, found))}\n"
+            'Pass variables="x" or variables="t", or variables=["x", "t"] for both.'
+        )
+    raise FormulaError(
+        f"Neither x nor t occurs, so it is unclear which of {', '.join(plain[:20])} is the variable. "
+        f'Pass variables="{plain[-1]}" (or the right name), or declare it on the left: y({plain[-1]}) = ...'
+    )
+
+
+def gather(
+    formula: Formula,
+    data: Any,
+    options: DataOptions,
+    variables: tuple[str, ...] | None,
+    parameters: frozenset[str],
+) -> tuple[Table, tuple[str, ...] | None]:
+    """The data and the arrays passed beside them as one table, and the variables if no column decides."""
+    table = to_table(data)
+    if variables is None and formula.declared:
+        variables = formula.declared
+    if table is not None:
+        columns = dict(table.columns)
+    else:
+        variables = _variables_of_arrays(formula, data, parameters) if variables is None else variables
+        columns = _bare_columns(formula, data, variables, has_response=options.y is not None)
+    beside = (
+        (RESPONSE, options.y),
+        (SIGMA, options.sigma),
+        (WEIGHTS, options.weights),
+        (WHERE, options.where),
+    )
+    for label, value in beside:
+        if value is not None and not isinstance(value, str):
+            columns[label] = value
+    return Table(columns) if table is None else table.with_columns(columns), variables
+
+
+def _variables_of_arrays(formula: Formula, data: Any, parameters: frozenset[str]) -> tuple[str, ...]:
+    """A tuple of two or three arrays holds x and y, or x, y and z, if the formula names them all."""
+    if isinstance(data, tuple) and len(data) in (2, 3):
+        coordinates = _COORDINATES[: len(data)]
+        are_arrays = all(hasattr(item, "__len__") for item in data)
+        if are_arrays and set(coordinates) <= set(formula.names()) - parameters:
+            return coordinates
+    return default_variables(formula.text, parameters)
+
+
+def _bare_columns(
+    formula: Formula, data: Any, variables: tuple[str, ...], has_response: bool
+) -> dict[Label, Any]:
+    """With no response beside it, a matrix holds that in its last column."""
+    labels: tuple[Label, ...] = variables or (UNUSED,)
+    if not has_response:
+        if getattr(data, "ndim", 0) != 2:
+            raise DataError('There is no response. Pass it after the variable, as in fit("a + b*x", x, y).')
+        labels = (*labels, RESPONSE)
+    return dict(zip(labels, split_columns(data, len(labels)), strict=True))
+
+
+def split_columns(data: Any, count: int) -> Sequence[Any]:
+    """One array for one variable; for several, a tuple of arrays or a matrix with a column for each."""
+    if count <= 1:
+        return [data]
+    if isinstance(data, tuple) and len(data) == count:
+        return data
+    matrix = to_column(data, "the data")
+    shape = matrix.values.shape
+    if len(shape) != 2 or count not in shape:
+        raise DataError(
+            f"The model has {count} variables, but the data have shape {shape}. Pass a table, such as a dict "
+            "with an array for each variable."
+        )
+    across = 1 if shape[1] == count else 0
+    return [_slice(matrix, across, position) for position in range(count)]
+
+
+def _slice(matrix: Column, axis: int, position: int) -> Column:
+    index = (slice(None), position) if axis else position
+    return matrix.rearranged(lambda array: array[index], matrix.axes and (matrix.axes[1 - axis],))

@@ -1,0 +1,88 @@
+"""What reading the data found out, apart from the numbers. Both values here merge over parts of the data."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+from symfit_lin.data.times import Origin
+from symfit_lin.errors import DataError
+
+
+@dataclass
+class Encoding:
+    """How a fit's inputs became numbers, so that later inputs are read the same way.
+
+    Attributes
+    ----------
+    labels, units : mapping
+        The column of each variable and index column, and the unit of those that have one.
+    response, response_unit : str
+    time_unit, origin, time_scale : str
+        How date-times are counted.
+    dates, durations : tuple of str
+        The variables that held date-times, and those that held durations.
+    reach : float
+        How many time units the fitted dates run from their origin, or 0 if that is unknown.
+    inexact : tuple
+        Each name that stood for a column of another name, with that column.
+    constants : tuple
+        Each variable that had one value in all the fitted rows, with that value.
+    """
+
+    labels: Mapping[str, str | int] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    response: str = "y"
+    response_unit: str | None = None
+    time_unit: str = "s"
+    origin: str | None = None
+    time_scale: str | None = None
+    dates: tuple[str, ...] = ()
+    durations: tuple[str, ...] = ()
+    reach: float = 0.0
+    inexact: tuple[tuple[str, str], ...] = ()
+    constants: tuple[tuple[str, float], ...] = ()
+
+    @property
+    def time_origin(self) -> Origin | None:
+        return None if self.origin is None else Origin(self.origin, self.time_scale)
+
+    def merge(self, other: "Encoding") -> "Encoding":
+        """Both must be of parts that had rows to fit."""
+        kinds = [(own.units, own.response_unit, own.dates, own.durations) for own in (self, other)]
+        if kinds[0] != kinds[1]:
+            raise DataError(
+                "The chunks differ in their units, or in which columns are dates. Convert them to one kind."
+            )
+        constants = tuple(pair for pair in self.constants if pair in other.constants)
+        return replace(self, reach=max(self.reach, other.reach), constants=constants)
+
+
+@dataclass(frozen=True)
+class Doubts:
+    """What the user must be warned of: ``cautions`` about columns, and rows dropped for missing values.
+
+    ``by_column`` counts the missing values of each column, and ``first`` is the place of the first such row.
+    """
+
+    cautions: tuple[str, ...] = ()
+    dropped: int = 0
+    by_column: Counter[str] = field(default_factory=Counter)
+    first: str = ""
+
+    def merge(self, other: "Doubts") -> "Doubts":
+        return Doubts(
+            self.cautions or other.cautions,  # each part has its own wording of much the same
+            self.dropped + other.dropped,
+            self.by_column + other.by_column,
+            self.first or other.first,
+        )
+
+    def warnings(self) -> list[str]:
+        if not self.dropped:
+            return list(self.cautions)
+        counts = ", ".join(f"{count} in {name}" for name, count in self.by_column.items())
+        rows = "1 row" if self.dropped == 1 else f"{self.dropped} rows"
+        return [*self.cautions, f"Dropped {rows} with missing values ({counts}); the first is {self.first}."]
+
+
+NO_DOUBTS = Doubts()

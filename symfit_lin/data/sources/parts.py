@@ -1,0 +1,179 @@
+"""What streams and Dask share: a pass that reads each part of the data, maps it and merges the results."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symfit_lin.data.domain import REAL_RESPONSE, check_suits
+from symfit_lin.data.encoding import NO_DOUBTS, Doubts, Encoding
+from symfit_lin.data.reader import Reader
+from symfit_lin.data.rows import Rows, Totals, concatenate, parts
+from symfit_lin.data.sources.memory import Dataset
+from symfit_lin.data.sources.source import RowCheck, Source
+from symfit_lin.data.table import Table
+from symfit_lin.data.times import Origin, earlier
+from symfit_lin.errors import DataError
+
+T = TypeVar("T")
+
+NO_ROWS = "No row is left to fit. Check where=, the weights and the missing values."
+_SAMPLE_ROWS = 1 << 17  # a few megabytes, and enough for the search to see a weak term
+
+
+@dataclass(frozen=True)
+class Tally(Generic[T]):
+    """A value made from some parts of the data, and what reading them found.
+
+    Attributes
+    ----------
+    value, encoding
+        None if the parts had no row to fit.
+    rows : int
+        How many rows the parts have, fitted or not.
+    first_date : Origin or None
+        Set if the parts hold dates and the pass had no origin for them. Nothing else then counts.
+    is_widened : bool
+        All the parts were real, and were taken as complex to suit the formula.
+    """
+
+    value: T | None = None
+    encoding: Encoding | None = None
+    rows: int = 0
+    doubts: Doubts = NO_DOUBTS
+    first_date: Origin | None = None
+    is_widened: bool = False
+
+
+@dataclass(frozen=True)
+class Pass(Generic[T]):
+    """One pass over the parts: ``mapper`` on each, ``merge`` on the results, and ``finish`` on the last.
+
+    It can be sent to a worker.
+    """
+
+    reader: Reader
+    origin: Origin | None
+    mapper: Callable[[Dataset], T]
+    merge: Callable[[T, T], T]
+    finish: Callable[[T], Any] | None = None
+
+    @np.errstate(all="ignore")
+    def map(self, table: Table) -> Tally[T]:
+        dataset = self.reader.read(table, self.origin)
+        rows, specification = dataset.rows, self.reader.specification
+        if self.origin is None and dataset.encoding.origin is not None:
+            return Tally(first_date=dataset.encoding.time_origin)
+        if not rows.count:
+            return Tally(rows=len(rows.y), doubts=dataset.doubts)
+        is_widened = specification.resolved.analysis.plan.kernel.is_complex and not rows.is_complex
+        dataset.rows = rows.as_complex() if is_widened else rows
+        check_suits(specification, dataset.rows)
+        return Tally(self.mapper(dataset), dataset.encoding, len(rows.y), dataset.doubts, None, is_widened)
+
+    @np.errstate(all="ignore")
+    def join(self, first: Tally[T], second: Tally[T]) -> Tally[T]:
+        if first.first_date or second.first_date:
+            return Tally(first_date=earlier(first.first_date, second.first_date))
+        rows, doubts = first.rows + second.rows, first.doubts.merge(second.doubts)
+        if first.value is None or second.value is None:
+            return replace(second if first.value is None else first, rows=rows, doubts=doubts)
+        assert first.encoding is not None
+        assert second.encoding is not None
+        encoding = first.encoding.merge(second.encoding)
+        is_widened = first.is_widened and second.is_widened
+        return Tally(self.merge(first.value, second.value), encoding, rows, doubts, None, is_widened)
+
+    def conclude(self, tally: Tally[T]) -> Tally[Any]:
+        if tally.first_date:
+            return tally
+        if tally.value is None:
+            raise DataError(" ".join([NO_ROWS, *tally.doubts.warnings()]))
+        if tally.is_widened:
+            raise DataError(REAL_RESPONSE)
+        return tally if self.finish is None else replace(tally, value=self.finish(tally.value))
+
+
+class PartedSource(Source):
+    """Rows that come in parts. If they hold dates, the first pass only finds the earliest."""
+
+    def __init__(self, reader: Reader) -> None:
+        self.reader = reader
+        self.origin: Origin | None = None
+        self._row_count: int | None = None
+
+    @abstractmethod
+    def run(self, work: Pass[Any]) -> Tally[Any]:
+        """Map and join all the parts, and conclude."""
+
+    def _pass(self, mapper: Callable[[Dataset], T], merge: Callable[[T, T], T], finish: Any = None) -> Any:
+        tally = self.run(Pass(self.reader, self.origin, mapper, merge, finish))
+        if tally.first_date:
+            self.origin = tally.first_date
+            return self._pass(mapper, merge, finish)
+        if self._row_count not in (None, tally.rows):
+            raise DataError(
+                f"The data had {self._row_count} rows when first read and {tally.rows} when read again. They "
+                "must stay the same during a fit."
+            )
+        assert tally.encoding is not None
+        self._row_count, self.encoding, self.doubts = tally.rows, tally.encoding, tally.doubts
+        return tally.value
+
+    def reduce(self, mapper: Callable[[Rows], T], merge: Callable[[T, T], T]) -> T:
+        value: T = self._pass(partial(_on_rows, mapper), merge)
+        return value
+
+    def on_sample(self, job: Callable[[Rows, int], T]) -> tuple[T, Totals]:
+        outcome: tuple[T, Totals] = self._pass(Sample.of, Sample.merge, partial(_run_job, job))
+        return outcome
+
+    def inspect(self, check: RowCheck) -> None:
+        self._pass(partial(_passes, check), min)
+
+
+def _on_rows(mapper: Callable[[Rows], T], dataset: Dataset) -> T:
+    return mapper(dataset.rows)
+
+
+def _passes(check: RowCheck, dataset: Dataset) -> bool:
+    dataset.inspect(check)
+    return True
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The rows with the least hashes of their values: the same rows however the data are ordered or cut."""
+
+    rows: Rows
+    hashes: NDArray[np.uint64]
+    totals: Totals
+
+    @staticmethod
+    def of(dataset: Dataset) -> "Sample":
+        rows = dataset.rows.take(dataset.rows.kept())
+        hashes = np.zeros(len(rows.y), np.uint64)
+        for column in (*rows.x, parts(rows.y[:])[:: 1 + rows.is_complex]):
+            # Two rounds of multiplying by large odd numbers spread each bit of a value over the whole hash.
+            hashes = (hashes ^ np.asarray(column).view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+            hashes = (hashes ^ (hashes >> np.uint64(31))) * np.uint64(0xD6E8FEB86659FD93)
+        return Sample(rows, hashes, dataset.rows.totals())._thinned()
+
+    def merge(self, other: "Sample") -> "Sample":
+        rows, hashes = concatenate([self.rows, other.rows]), np.concatenate([self.hashes, other.hashes])
+        return Sample(rows, hashes, self.totals.merge(other.totals))._thinned()
+
+    def _thinned(self) -> "Sample":
+        if len(self.hashes) <= _SAMPLE_ROWS:
+            return self
+        least = np.argpartition(self.hashes, _SAMPLE_ROWS)[:_SAMPLE_ROWS]
+        return Sample(self.rows.take(least), self.hashes[least], self.totals)
+
+
+def _run_job(job: Callable[[Rows, int], T], sample: Sample) -> tuple[T, Totals]:
+    rows = sample.rows.take(np.argsort(sample.hashes))
+    return job(rows, sample.totals.n // (1 + rows.is_complex)), sample.totals

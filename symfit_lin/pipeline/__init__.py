@@ -1,0 +1,1 @@
+"""Chains the stages, once for every entry point."""

@@ -1,0 +1,163 @@
+"""The first steps of every fit: check the options, gather the data, bind the formula and analyse it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from symfit_lin.analysis.specification import Specification, by_name, specify
+from symfit_lin.data.arguments import DataOptions, gather, variable_names
+from symfit_lin.data.binding import Binding, bind
+from symfit_lin.data.containers import typed_columns
+from symfit_lin.data.names import ColumnFinder
+from symfit_lin.data.reader import Reader
+from symfit_lin.data.table import Label, Table
+from symfit_lin.errors import DataError, FitError, FormulaError, check_choice
+from symfit_lin.formula.parser import parse
+from symfit_lin.output.explanation import nonlinear_error
+from symfit_lin.pipeline.remedies import no_parameters, with_remedy
+from symfit_lin.solve.robust import LOSSES
+
+_LOSS_NAMES = ("linear", *LOSSES)
+
+
+class ModelOptions(NamedTuple):
+    """The arguments of a model, whose variables the data may yet decide.
+
+    With a ``specification`` the model exists already. ``variables`` is then None if it chose its own.
+    """
+
+    formula: str
+    variables: Any = None
+    fixed: Any = None
+    bounds: Any = None
+    constraints: Any = ()
+    functions: Any = None
+    specification: Specification | None = None
+
+
+class FitOptions(NamedTuple):
+    """The options of a fit that say how to solve it."""
+
+    y_covariance: Any = None
+    absolute_sigma: bool | None = None
+    start: Any = None
+    nonlinear: str = "estimate"
+    loss: str = "linear"
+    progress: bool | None = None
+
+    def errors(self, binding: Binding) -> str:
+        if binding.errors is None:
+            return "none" if self.y_covariance is None else "y_covariance"
+        return "weights" if binding.are_weights else "sigma"
+
+    def is_absolute(self, binding: Binding) -> bool:
+        by_default = self.errors(binding) in ("sigma", "y_covariance")
+        return by_default if self.absolute_sigma is None else bool(self.absolute_sigma)
+
+
+def prepare(
+    model: ModelOptions, data: Any, reading: DataOptions, options: FitOptions
+) -> tuple[Reader, Table]:
+    """The data as one table, and what reads it."""
+    _check(options)
+    table = None
+    try:
+        formula = parse(model.formula)
+        given = model.specification
+        variables = variable_names(model.variables) if given is None else given.variables
+        parameters = _known_parameters(model, options)
+        table, variables = gather(formula, data, reading, variables, parameters)
+        binding = _bind(formula.text, table, reading, variables, parameters)
+        specification = given or specify(
+            formula.text,
+            tuple(binding.variables),
+            model.fixed,
+            model.bounds,
+            model.constraints,
+            model.functions,
+        )
+        resolved = specification.resolved
+        if not resolved.analysis.names and not resolved.fixed:
+            raise no_parameters(formula, table)
+    except (FormulaError, DataError) as error:
+        raise with_remedy(error, data, model.formula, reading.where, table) from None
+    if options.nonlinear == "raise" and resolved.analysis.form.nonlinear:
+        raise nonlinear_error(resolved)
+    if given is not None and model.variables is None and not formula.declared:
+        warnings = (*binding.warnings, *_columns_as_parameters(specification, table, binding, parameters))
+        binding = replace(binding, warnings=warnings)
+    return Reader(specification, binding), table
+
+
+def typed_table(table: Table, binding: Binding) -> Table:
+    """The table with the columns that are read typed, so that each container is opened just once."""
+    return table.with_columns({**table.columns, **typed_columns(table, binding.labels)})
+
+
+def is_on_dask(table: Table, binding: Binding) -> bool:
+    """The table must be typed."""
+    return any(table.columns[label].is_lazy for label in binding.labels)
+
+
+def _check(options: FitOptions) -> None:
+    check_choice("nonlinear", options.nonlinear, ("estimate", "raise"))
+    check_choice("loss", options.loss, _LOSS_NAMES)
+    if options.absolute_sigma is not None and not isinstance(options.absolute_sigma, bool | np.bool_):
+        raise FitError(f"absolute_sigma must be True, False or None, not {options.absolute_sigma!r:.40}.")
+
+
+def _known_parameters(model: ModelOptions, options: FitOptions) -> frozenset[str]:
+    """The names that the user has fixed, bounded or started, and so shown to be no variables."""
+    names: list[str] = []
+    if model.specification is not None:
+        names += [name for name, _ in (*model.specification.fixed, *model.specification.bounds)]
+    for what, option, example in (
+        ("fixed", model.fixed, "1.5"),
+        ("bounds", model.bounds, "(0, None)"),
+        ("start", options.start, "1.5"),
+    ):
+        if option is not None:
+            names += by_name(option, what, example)
+    return frozenset(names)
+
+
+def _bind(
+    text: str,
+    table: Table,
+    reading: DataOptions,
+    variables: tuple[str, ...] | None,
+    parameters: frozenset[str],
+) -> Binding:
+    hashable = reading.without_arrays()
+    if hashable is None:
+        return bind(parse(text), table, reading, variables, parameters)
+    return _bind_labels(text, tuple(table.columns), hashable, variables, parameters)
+
+
+@lru_cache(maxsize=64)
+def _bind_labels(
+    text: str,
+    labels: tuple[Label, ...],
+    reading: DataOptions,
+    variables: tuple[str, ...] | None,
+    parameters: frozenset[str],
+) -> Binding:
+    """Binding needs only the labels of the columns, so a loop over like data does it once."""
+    return bind(parse(text), Table(dict.fromkeys(labels)), reading, variables, parameters)
+
+
+def _columns_as_parameters(
+    specification: Specification, table: Table, binding: Binding, asked: frozenset[str]
+) -> Iterator[str]:
+    """A Model that was not told its variables chose them before it saw the table."""
+    finder, errors = ColumnFinder(table, None), binding.errors.labels if binding.errors else ()
+    for name in specification.resolved.analysis.names:
+        columns = [label for label in table.names if finder.means(name, label) and label not in errors]
+        if columns and name not in asked:
+            yield (
+                f"{name} is fitted as a parameter, though the table has the column {columns[0]!r}. Give the "
+                "Model its variables, with or without that name."
+            )
