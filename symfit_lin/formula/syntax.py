@@ -12,7 +12,12 @@ from lark.exceptions import UnexpectedCharacters, UnexpectedToken
 from symfit_lin.errors import FormulaError
 from symfit_lin.formula import limits
 from symfit_lin.formula.spans import Span, error_at
-from symfit_lin.formula.syntax_errors import span_of, unexpected_character, unexpected_token
+from symfit_lin.formula.syntax_errors import (
+    differential_equation,
+    span_of,
+    unexpected_character,
+    unexpected_token,
+)
 from symfit_lin.formula.tree import Node
 
 _RELATIONS = {"=": "==", "≤": "<=", "≥": ">=", "≠": "!="}
@@ -23,6 +28,15 @@ _ROUGH_TOKEN = re.compile(r"`[^`]*`|[0-9.]+[eE][-+]?[0-9]+|[\w.]+|\*\*|\S")
 
 def read(text: str, start: str) -> Node:
     """The tree of a ``"formula"`` (whose children are its sides) or of a ``"condition"``."""
+    try:
+        return _read(text, start)
+    except FormulaError:
+        if start == "formula" and (refusal := differential_equation(text)):
+            raise refusal from None
+        raise
+
+
+def _read(text: str, start: str) -> Node:
     _check_size(text, start)
     tokens = tokenize(text)
     if not tokens:

@@ -44,6 +44,31 @@ _TOKEN_REMEDIES = {
     "RELATION": "Write one = after a left side. A comparison goes inside where(x < x0, left, right).",
 }
 
+_QUOTED_NAME = re.compile(r"`[^`]*`")
+_QUOTES = re.compile(r"""['"‘’“”′″‴]+""")
+# d^2x/dt^2, d²x/dt², ∂u/∂t, and d/dt before what it acts on. dB/dt itself is a well-formed quotient.
+_LEIBNIZ_DERIVATIVE = re.compile(
+    r"(?<!\w)(d(\^[2-9]|[²³])\w{1,40} ?/ ?d\w+|∂[\w^]{0,40} ?/ ?∂\w+|d ?/ ?d\w+(?= ?\(| \w))"
+)
+_FUNCTION_AFTER_DOT = re.compile(r"\.[\w.]+\(")
+
+
+def differential_equation(text: str) -> FormulaError | None:
+    """The true cause, if a formula that cannot be read has a derivative before an equals sign."""
+    masked = _QUOTED_NAME.sub(lambda name: "_" * len(name[0]), text)
+    before_equals = masked[: masked.rfind("=") + 1]
+    remedy = "Write its solution: for B' = -k*B that is B = B0*exp(-k*t)."
+    derivative = _LEIBNIZ_DERIVATIVE.search(before_equals)
+    # Only the first quote can be told from the end of a text: it is a prime if it touches a name.
+    quotes = _QUOTES.search(before_equals)
+    if quotes and re.fullmatch(r"[\w)\]]", before_equals[quotes.start() - 1 : quotes.start()]):
+        derivative = quotes
+        remedy += " If the prime is part of a column's name, put the name in backticks: `k'`."
+    if derivative is None:
+        return None
+    cause = "This is a derivative, and differential equations are not supported."
+    return error_at(text, derivative.span(), cause, remedy)
+
 
 def span_of(token: Token) -> Span:
     return token.start_pos or 0, token.end_pos or 0
@@ -55,6 +80,11 @@ def unexpected_character(text: str, position: int) -> FormulaError:
     if character in "\a\b":
         # In a Python string without the r prefix, \alpha and \beta begin with control characters.
         remedy = _CHARACTER_REMEDIES["\\"]
+    elif text[position - 1 : position].isalpha() and _FUNCTION_AFTER_DOT.match(text, position):
+        remedy = (
+            "The modules known are numpy, np, jnp, math, scipy, special, sympy and sp. Leave any other out, "
+            "and check that the function means the same here. To multiply, write *."
+        )
     elif unicodedata.decomposition(character).startswith("<super>"):
         remedy = "Write the power with ^, as in x^n."
     elif unicodedata.decomposition(character).startswith("<fraction>"):

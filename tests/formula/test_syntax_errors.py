@@ -84,3 +84,32 @@ def test_an_empty_formula_gets_an_example(text):
 def test_python_code_is_no_formula(text):
     with pytest.raises(FormulaError):
         parse(text).expression()
+
+
+@pytest.mark.parametrize(
+    ("text", "underlined"),
+    [
+        ("B' = -k*B", "'"),
+        ("x'' = -w^2*x", "''"),
+        ("y′(t) = a*y", "′"),
+        ("`my y`’ = a", "’"),
+        ("m*x'' + c*x' + k*x = 0", "''"),
+        ("A' = -k*A; B' = k*A", "'"),
+        ("d^2x/dt^2 = -k*x", "d^2x/dt"),
+        ("∂u/∂t = -k*u", "∂u/∂t"),
+        ("d/dt B = -k*B", "d/dt"),
+    ],
+)
+def test_a_differential_equation_is_refused_as_such(text, underlined):
+    with pytest.raises(FormulaError, match="differential equations are not supported") as caught:
+        parse(text)
+    _, line, carets, remedy = str(caught.value).splitlines()
+    assert line[carets.index("^") : len(carets)] == underlined
+    assert "solution" in remedy
+
+
+@pytest.mark.parametrize("text", ["y = k'*x", "`k'` = 2x", "'rate' x = a", "where(s == 'on', 2a, b == 1)"])
+def test_other_quotes_are_not_taken_for_derivatives(text):
+    with pytest.raises(FormulaError) as caught:
+        parse(text)
+    assert "differential" not in str(caught.value)
