@@ -174,14 +174,14 @@ _FUNCTIONS: dict[Any, Callable[..., DD]] = {
 
 
 def extend(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A float64 function as one of double-doubles. Those that are not listed here keep 16 digits."""
+    """A float64 function as one of double-doubles. Unlisted ones and complex values keep 16 digits."""
     if function in (operator.add, operator.sub, operator.mul, operator.neg):
         return lambda first, *rest: function(first if type(first) is DD else DD(first), *rest)
     precise = _FUNCTIONS.get(function)
 
     def extended(*arguments: Any) -> Any:
         plain = function(*map(rounded, arguments))
-        if precise is None:
+        if precise is None or np.iscomplexobj(plain):
             return plain
         value = precise(*map(lift, arguments))
         # At the edges of a domain (0, infinity, a negative base) the float64 function knows best.
