@@ -1,9 +1,10 @@
-"""Feed the formula parser generated and damaged text, and report what it mishandles.
+"""Parse and evaluate generated and damaged formulas, and report those that are mishandled.
 
     python benchmarks/fuzz_formulas.py [seconds] [--seed N]
 
 A fault is an exception that is no FitError, a warning, printed text that does not parse, or a stage that
-takes more than a second of processor time. Needs a system with interval timers (Linux, macOS).
+takes more than a second of processor time (ten for evaluating).
+Needs a system with interval timers (Linux, macOS).
 """
 
 import argparse
@@ -18,12 +19,15 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import sympy
 
+from symfit_lin.analysis.algebra import derivative
 from symfit_lin.errors import FitError
 from symfit_lin.formula.conditions import parse_condition
-from symfit_lin.formula.functions import FUNCTIONS, to_sympy, user_function
+from symfit_lin.formula.functions import FUNCTION_NAMES, definitions, to_sympy, user_function
 from symfit_lin.formula.parser import parse
 from symfit_lin.formula.printer import to_text
+from symfit_lin.formula.program import Program
 
 NAMES = [
     "x",
@@ -59,15 +63,19 @@ SCRAPS = [
     "9" * 30,
 ]
 SCRAPS += ["'2024-01-02'", "'u'", "True", "\ud800"]
-CALLS = [(name, len(f.arguments)) for name, f in FUNCTIONS.items() if f.doc] + [("phi", 2), ("pow", 2)]
+CALLS = [(name, len(d.arguments)) for name in FUNCTION_NAMES for d in definitions(name)]
+CALLS += [("phi", 2), ("twist", 1), ("np.sinc", 1), ("special.factorial", 1), ("sympy.cbrt", 1)]
 CALLS += [("exp", 1), ("log", 1), ("sqrt", 1), ("sin", 1)] * 8
-USERS = {"phi": user_function("phi", np.hypot)}
+USERS = {"phi": user_function("phi", np.add), "twist": user_function("twist", lambda u: 1j * u)}
 COLUMNS = {
     "x": np.array([0.5, np.nan, -2]),
     "t": np.array([1, 0, 2**62]),
     "a": np.array([True, False, True]),
     "b": np.array([1j, 2, 3]),
     "k": np.array([1, 2, 3], dtype="uint8"),
+    "h": np.array([2**70, None, 1], dtype=object),
+    "f": np.ma.array(["TRUE", "?", "false"], mask=[False, True, False]),
+    "g": np.array([0.1, 0.2, 3], dtype="float32"),
     "s": np.array(["u", None, "v"], dtype=object),
     "d": np.array(["2024-01-01", "NaT", "2024-01-03"], dtype="datetime64[ns]"),
 }
@@ -130,8 +138,8 @@ def damaged(rng: random.Random, text: str) -> str:
     return text
 
 
-def timed(stage: Callable[..., Any], *args: Any) -> Any:
-    signal.setitimer(signal.ITIMER_VIRTUAL, 1.0)
+def timed(stage: Callable[..., Any], *args: Any, seconds: float = 1.0) -> Any:
+    signal.setitimer(signal.ITIMER_VIRTUAL, seconds)
     try:
         return stage(*args)
     finally:
@@ -161,6 +169,17 @@ def try_formula(text: str) -> None:
         timed(timed(parse, timed(to_text, built)).expression, {"x", "t"}, USERS)
     except FitError as error:
         raise AssertionError(f"The printed formula is refused: {error}") from None
+    timed(evaluate, built, seconds=10)
+
+
+def evaluate(built: sympy.Expr) -> None:
+    """Compute the value and one derivative, in both precisions."""
+    symbols = sorted(built.free_symbols, key=str)
+    program = Program(symbols, [built, *(derivative(built, symbol) for symbol in symbols[:1])], symbols[-1:])
+    values = [np.array([0.5, -2.0, 0.0]) + shift for shift in range(len(symbols))]
+    with np.errstate(all="ignore"):
+        program(*values)
+        program.precise(*values)
 
 
 def interrupt(*_: object) -> None:

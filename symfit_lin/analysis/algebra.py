@@ -5,7 +5,14 @@ from functools import lru_cache
 import sympy
 from sympy import Expr, S, Symbol
 
-from symfit_lin.formula.expressions import is_complex, name_of, nodes, partition, symbols_in
+from symfit_lin.formula.expressions import (
+    is_surely_complex,
+    may_be_complex,
+    name_of,
+    nodes,
+    partition,
+    symbols_in,
+)
 from symfit_lin.formula.functions import Call, call
 
 
@@ -31,11 +38,24 @@ def derivative(e: Expr, symbol: Symbol) -> Expr:
         return e.func(slopes[0])
     elif name_of(e) == "angle":
         return call("imag", slopes[0] / e.args[0])
-    elif name_of(e) == "abs" and is_complex(e.args[0]):
-        return e * call("real", slopes[0] / e.args[0])
+    elif name_of(e) == "abs" and may_be_complex(e.args[0]):
+        return _modulus_derivative(e.args[0], slopes[0])
+    elif name_of(e) == "sign" and may_be_complex(e.args[0]):
+        # The sign of a complex number is z/abs(z), which turns as z moves.
+        z = e.args[0]
+        turning = (slopes[0] - e * _modulus_derivative(z, slopes[0])) / call("abs", z)
+        return call("where", call("equal", z, 0), 0, turning)
     else:
         partials = e.function.partials(*e.args)
     return sympy.Add(*(partials[i] * d for i, d in slopes.items()))
+
+
+def _modulus_derivative(z: Expr, dz: Expr) -> Expr:
+    if is_surely_complex(z):
+        return call("abs", z) * call("real", dz / z)
+    # A user's function may turn out real, and then this form is finite at zero too.
+    direction = call("sign", z)
+    return call("real", direction) * call("real", dz) + call("imag", direction) * call("imag", dz)
 
 
 def undo(e: Expr, value: Expr, symbol: Symbol, sign: Expr | None) -> Expr | None:

@@ -16,8 +16,8 @@ from sympy import Expr, S, Symbol
 
 from symfit_lin.analysis.invert import Inverse, invert
 from symfit_lin.analysis.split import Splitter, Terms
-from symfit_lin.formula.expressions import nodes, partition, symbols_in
-from symfit_lin.formula.functions import Call, call
+from symfit_lin.formula.expressions import is_complex, is_user_call, nodes, partition, symbols_in
+from symfit_lin.formula.functions import call
 from symfit_lin.formula.program import Program
 
 _PATIENT_ROUNDS = 6
@@ -176,7 +176,7 @@ def _agrees(form: Form, expression: Expr) -> bool:
         checks += [(c, c.xreplace({p: back[p] for p in symbols_in(c) if p in back})) for c in tied]
     sides = [side for check in checks for side in check]
     # A user's function may not accept made-up arguments, and the identities hold for any function.
-    stand_ins = {e: call("cosh", sympy.Add(*e.args)) for e in nodes(sides) if _is_users(e)}
+    stand_ins = {e: _stand_in(e) for e in nodes(sides) if is_user_call(e)}
     sides = [side.xreplace(stand_ins) for side in sides]
     inputs = sorted(frozenset().union(*map(symbols_in, sides)), key=str)
     with np.errstate(all="ignore"):
@@ -186,5 +186,7 @@ def _agrees(form: Form, expression: Expr) -> bool:
         return not any(np.median(np.nan_to_num(error)) > 1e-6 for error in errors)
 
 
-def _is_users(e: Expr) -> bool:
-    return isinstance(e, Call) and e.function.user
+def _stand_in(user_call: Expr) -> Expr:
+    """A real function of the same arguments, since the call may stand where only a real value can."""
+    argument = sympy.Add(*user_call.args)
+    return call("cosh", call("abs", argument) if is_complex(argument) else argument)

@@ -1,4 +1,4 @@
-"""Sums, products and powers in sympy, at a bounded cost and with every constant checked.
+"""Sums, products and powers as sympy expressions: simplified exactly, or kept as they were written.
 
 sympy works out exact numbers eagerly: ``189^0.123456789`` makes it build an integer of millions of
 digits. Where that threatens, the base goes inside the opaque ``group``, which leaves the value alone.
@@ -6,7 +6,8 @@ digits. Where that threatens, the base goes inside the opaque ``group``, which l
 
 import math
 from decimal import Decimal, InvalidOperation
-from typing import Any
+from itertools import groupby
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import sympy
@@ -15,28 +16,29 @@ from sympy import Expr
 from symfit_lin.formula import limits
 from symfit_lin.formula.calls import Call
 from symfit_lin.formula.functions import call
+from symfit_lin.formula.program import ConstantEvaluator
 
 _MAX_BITS = math.ceil(limits.MAX_DIGITS * math.log2(10))
 # Up to here a power of a coefficient stays inside the range of floating point.
 _EAGER_BITS = 1000
 # sympy factors numbers up to here by trial division.
 _EAGER_ROOT = 2**15
+# Such a number to half of this power still fits floating point.
+_EAGER_HALF_POWER = 50
+# Within an exponent, a higher power of a sum could have its common factors raised at every level.
+_EAGER_NESTED_POWER = 4
 _RESCALE = "Change the units, or use fewer digits."
 
 
 class RefusedError(Exception):
     """Carries the cause, with {} for the piece at fault, and the remedy. The builder adds the place."""
 
-
-def _too_many_digits() -> RefusedError:
-    return RefusedError(f"{{}} needs a number of more than {limits.MAX_DIGITS:,} digits.", _RESCALE)
-
-
-def _bits(number: sympy.Rational) -> int:
-    return int(max(abs(number.p), number.q).bit_length())
+    def __init__(self, cause: str, remedy: str) -> None:
+        super().__init__(cause, remedy)
+        self.cause, self.remedy = cause, remedy
 
 
-def number(literal: str) -> Expr:
+def exact_number(literal: str) -> Expr:
     """The exact value of a decimal literal."""
     try:
         decimal = Decimal(literal.removesuffix("j"))
@@ -48,83 +50,170 @@ def number(literal: str) -> Expr:
     return value * sympy.I if literal.endswith("j") else value
 
 
-def add(terms: list[Expr]) -> Expr:
-    denominators: dict[Expr, int] = {}
-    for term in terms:
-        for part in sympy.Add.make_args(term):
-            coefficient, rest = part.as_coeff_Mul()
-            if coefficient.q > 1:
-                denominators[rest] = math.lcm(denominators.get(rest, 1), coefficient.q)
-                if denominators[rest].bit_length() > _MAX_BITS:
-                    raise _too_many_digits()
-    return sympy.Add(*terms)
+class Arithmetic(Protocol):
+    """How the builder combines expressions. Each method may raise a `RefusedError`."""
+
+    def add(self, terms: list[Expr]) -> Expr: ...
+
+    def negate(self, term: Expr) -> Expr: ...
+
+    def multiply(self, factors: list[tuple[Expr, bool]]) -> Expr:
+        """Each factor comes with whether it divides. The first does not."""
+
+    def power(self, base: Expr, exponent: Expr, *, in_exponent: bool) -> Expr: ...
+
+    def square_root(self, base: Expr, *, in_exponent: bool) -> Expr: ...
+
+    def check(self, expr: Expr) -> None:
+        """Refuse an expression that cannot be evaluated."""
+
+    def check_order(self, order: Expr) -> None:
+        """Refuse what cannot be the order of a function such as ``legendre``."""
 
 
-def multiply(factors: list[Expr]) -> Expr:
-    above = below = 0
-    for factor in factors:
-        for part in sympy.Mul.make_args(factor):
-            base = part.base if part.is_Pow else part
-            if base.is_Rational:
-                above, below = above + base.p.bit_length() - 1, below + base.q.bit_length() - 1
-    if max(above, below) > _MAX_BITS:
-        raise _too_many_digits()
-    return sympy.Mul(*factors)
+class WrittenArithmetic:
+    """Keeps every operation, in the order in which it was written, so that it rounds as in numpy.
+
+    A condition needs that. Simplified, ``x/10`` is ``0.1*x``, and at x = 3 that is not equal to 0.3.
+    """
+
+    def add(self, terms: list[Expr]) -> Expr:
+        return call("add", *terms) if terms else sympy.S.Zero
+
+    def negate(self, term: Expr) -> Expr:
+        return call("negative", term)
+
+    def multiply(self, factors: list[tuple[Expr, bool]]) -> Expr:
+        product = factors[0][0]
+        for depth, (divides, run) in enumerate(groupby(factors[1:], key=lambda factor: factor[1])):
+            if depth == limits.MAX_DEPTH:
+                raise RefusedError(limits.TOO_DEEP, limits.FLATTEN)
+            product = call("divide" if divides else "multiply", product, *(factor for factor, _ in run))
+        return product
+
+    def power(self, base: Expr, exponent: Expr, *, in_exponent: bool) -> Expr:
+        return call("raise", base, exponent)
+
+    def square_root(self, base: Expr, *, in_exponent: bool) -> Expr:
+        return sympy.sqrt(call("group", base))
+
+    def check(self, expr: Expr) -> None:
+        """A condition may compare with infinity, and what is not a number counts as missing."""
+
+    def check_order(self, order: Expr) -> None:
+        """An order that is no whole number gives missing values."""
 
 
-class Arithmetic:
-    """Builds powers and checks expressions, remembering what it has seen of each."""
+class _Inspection(NamedTuple):
+    """What is known about an expression that has passed the checks."""
+
+    depth: int
+    is_constant: bool
+
+
+class ExactArithmetic:
+    """Lets sympy simplify, at a bounded cost, and refuses constants that no fit could evaluate."""
 
     def __init__(self) -> None:
-        self._seen: dict[Expr, tuple[int, Any]] = {}
+        self._inspected: dict[Expr, _Inspection] = {}
+        self._constants = ConstantEvaluator()
 
-    def value(self, expr: Expr) -> Any:
-        """The value of a constant as a numpy scalar, else None. Refuses what no fit could evaluate."""
-        return self._inspect(expr)[1]
+    def add(self, terms: list[Expr]) -> Expr:
+        denominators: dict[Expr, int] = {}
+        for term in terms:
+            for part in sympy.Add.make_args(term):
+                coefficient, rest = part.as_coeff_Mul()
+                if coefficient.q > 1:
+                    denominators[rest] = math.lcm(denominators.get(rest, 1), coefficient.q)
+                    if denominators[rest].bit_length() > _MAX_BITS:
+                        raise _too_many_digits()
+        return sympy.Add(*terms)
+
+    def negate(self, term: Expr) -> Expr:
+        return -term
+
+    def multiply(self, factors: list[tuple[Expr, bool]]) -> Expr:
+        powers = [self.power(f, sympy.S.NegativeOne) if divides else f for f, divides in factors]
+        numerator_bits = denominator_bits = 0
+        for power in powers:
+            for part in sympy.Mul.make_args(power):
+                base = part.base if part.is_Pow else part
+                if base.is_Rational:
+                    numerator_bits += base.p.bit_length() - 1
+                    denominator_bits += base.q.bit_length() - 1
+        if max(numerator_bits, denominator_bits) > _MAX_BITS:
+            raise _too_many_digits()
+        return sympy.Mul(*powers)
 
     def power(self, base: Expr, exponent: Expr, *, in_exponent: bool = False) -> Expr:
         if base == 0 and exponent.is_Rational and exponent < 0:
             raise RefusedError("{} divides by zero.", "Correct the denominator.")
         if exponent.is_Rational:
             _check_exponent(exponent)
-        if exponent != -1 and self.value(base) is not None and self.value(exponent) is not None:
-            _compute(np.power, self.value(base), self.value(exponent))
-        safe = _is_safe_in_exponent(base, exponent) if in_exponent else True
-        if not (safe and self._is_safe(base, exponent)):
+        if exponent != -1 and self._inspect(base).is_constant and self._inspect(exponent).is_constant:
+            # Before sympy sees it, since it would turn sqrt(-1) into the imaginary unit.
+            self._check_constant(sympy.Pow(base, exponent, evaluate=False))
+        if not _is_cheap_power(base, exponent) or (in_exponent and not _is_cheap_in_exponent(base, exponent)):
             base = call("group", base)
         return sympy.Pow(base, exponent)
 
-    def _is_safe(self, base: Expr, exponent: Expr) -> bool:
-        factors = sympy.Mul.make_args(base)
-        if exponent.is_Integer:
-            numbers = [b for b, _ in (factor.as_base_exp() for factor in factors) if b.is_Rational]
-            numbers += [factor for factor in factors if factor.is_Rational]
-            return abs(exponent.p) <= 1 or all(
-                abs(n) == 1 or _bits(n) * abs(exponent.p) <= _EAGER_BITS for n in numbers
-            )
-        if any(_is_compound_power(factor) for factor in factors) and _only_one_varies(factors):
-            return False
-        if not exponent.is_Rational:
-            return bool(not base.is_number or (base != 0 and base.is_Atom and not exponent.is_number))
-        for factor in factors:
-            if factor.is_Rational:
-                small = exponent.q == 2 and abs(exponent.p) < 50 and abs(factor.p) * factor.q < _EAGER_ROOT
-                if not small and abs(factor) != 1:
-                    return False
-            elif factor.is_number and factor is not sympy.pi and (factor is not sympy.I or base.is_number):
-                return False
-        return True
+    def square_root(self, base: Expr, *, in_exponent: bool) -> Expr:
+        return self.power(base, sympy.S.Half, in_exponent=in_exponent)
 
-    def _inspect(self, expr: Expr) -> tuple[int, Any]:
-        if expr not in self._seen:
-            parts = [self._inspect(arg) for arg in expr.args]
-            depth = max((depth + 1 for depth, _ in parts), default=0)
-            if depth > limits.MAX_DEPTH:
-                raise RefusedError(limits.TOO_DEEP, limits.FLATTEN)
-            if expr.is_Pow and expr.exp.is_Rational:
-                _check_exponent(expr.exp)
-            self._seen[expr] = depth, _value(expr, [value for _, value in parts])
-        return self._seen[expr]
+    def check(self, expr: Expr) -> None:
+        self._inspect(expr)
+
+    def check_order(self, order: Expr) -> None:
+        if self._inspect(order).is_constant and not (order.is_Integer and 0 <= order <= limits.MAX_EXPONENT):
+            raise RefusedError(
+                f"The order in {{}} must be a whole number from 0 to {limits.MAX_EXPONENT:,}.",
+                "The order is the first argument.",
+            )
+
+    def _inspect(self, expr: Expr) -> _Inspection:
+        if expr in self._inspected:
+            return self._inspected[expr]
+        parts = [self._inspect(arg) for arg in expr.args]
+        depth = max((part.depth + 1 for part in parts), default=0)
+        if depth > limits.MAX_DEPTH:
+            raise RefusedError(limits.TOO_DEEP, limits.FLATTEN)
+        if expr.is_Pow and expr.exp.is_Rational:
+            _check_exponent(expr.exp)
+        is_unknown = expr.is_Symbol or (isinstance(expr, Call) and expr.function.user)
+        is_constant = not is_unknown and all(part.is_constant for part in parts)
+        if expr.is_Rational:
+            _check_range(expr)
+        elif is_constant:
+            self._check_constant(expr)
+        inspection = self._inspected[expr] = _Inspection(depth, is_constant)
+        return inspection
+
+    def _check_constant(self, expr: Expr) -> None:
+        value = self._constants.evaluate(expr)
+        if np.isinf(value) or (np.isnan(value) and expr.is_Atom):
+            raise RefusedError("{} is not finite.", "Correct the constant.")
+        if np.isnan(value):
+            remedy = "Check the signs. The imaginary unit is written 1j, and a real cube root cbrt(x)."
+            raise RefusedError("{} is not a real number.", remedy)
+
+
+def _too_many_digits() -> RefusedError:
+    return RefusedError(f"{{}} needs a number of more than {limits.MAX_DIGITS:,} digits.", _RESCALE)
+
+
+def _bits(number: sympy.Rational) -> int:
+    return int(max(abs(number.p), number.q).bit_length())
+
+
+def _check_range(number: sympy.Rational) -> None:
+    if _bits(number) > _MAX_BITS:
+        raise _too_many_digits()
+    try:
+        value = number.p / number.q
+    except OverflowError:
+        raise RefusedError("{} is too large for floating point, which ends at 1.8e308.", _RESCALE) from None
+    if number.p and not value:
+        raise RefusedError("{} is too small for floating point, which ends at 5e-324.", _RESCALE)
 
 
 def _check_exponent(exponent: sympy.Rational) -> None:
@@ -133,57 +222,42 @@ def _check_exponent(exponent: sympy.Rational) -> None:
         raise RefusedError(cause, "Check the powers; a^b^c is a^(b^c).")
 
 
+def _is_cheap_power(base: Expr, exponent: Expr) -> bool:
+    """Whether sympy can simplify this power in little time, and to numbers of a moderate size."""
+    factors = sympy.Mul.make_args(base)
+    if exponent.is_Integer:
+        return _is_cheap_integer_power(factors, abs(exponent.p))
+    varying_factors = sum(not factor.is_number for factor in factors)
+    if varying_factors <= 1 and any(_is_compound_power(factor) for factor in factors):
+        return False
+    if exponent.is_Rational:
+        return all(_is_cheap_root(factor, base, exponent) for factor in factors)
+    return bool(not base.is_number or (base != 0 and base.is_Atom and not exponent.is_number))
+
+
+def _is_cheap_integer_power(factors: tuple[Expr, ...], power: int) -> bool:
+    if power <= 1:
+        return True
+    numbers = [factor.as_base_exp()[0] for factor in factors] + list(factors)
+    return all(abs(n) == 1 or _bits(n) * power <= _EAGER_BITS for n in numbers if n.is_Rational)
+
+
+def _is_cheap_root(factor: Expr, base: Expr, exponent: sympy.Rational) -> bool:
+    if factor.is_Rational:
+        is_low_square_root = exponent.q == 2 and abs(exponent.p) < _EAGER_HALF_POWER
+        return bool(abs(factor) == 1 or (is_low_square_root and abs(factor.p) * factor.q < _EAGER_ROOT))
+    if factor is sympy.I:
+        return not base.is_number
+    return factor is sympy.pi or not factor.is_number
+
+
 def _is_compound_power(expr: Expr) -> bool:
     """To choose the branch of a root of such a power, sympy multiplies out the real part of its base."""
     return bool(expr.is_Pow and expr.exp.is_number and not (expr.base.is_Atom or isinstance(expr.base, Call)))
 
 
-def _only_one_varies(factors: tuple[Expr, ...]) -> bool:
-    return sum(not factor.is_number for factor in factors) <= 1
-
-
-def _is_safe_in_exponent(base: Expr, exponent: Expr) -> bool:
+def _is_cheap_in_exponent(base: Expr, exponent: Expr) -> bool:
     """sympy pulls the common factors out of an exponent, raising them to whatever power they meet."""
-    return bool(base.is_Symbol or isinstance(base, Call) or (exponent.is_Integer and abs(exponent) <= 4))
-
-
-def _value(expr: Expr, args: list[Any]) -> Any:
-    if expr.is_Rational:
-        return _rational_value(expr)
-    if expr is sympy.pi or expr is sympy.I:
-        return np.float64(np.pi) if expr is sympy.pi else np.complex128(1j)
-    if expr.is_Symbol or any(arg is None for arg in args):
-        return None
-    if isinstance(expr, Call):
-        return None if expr.function.user else _compute(expr.function.numeric, *args)
-    if expr.is_Pow:
-        return _compute(np.power, *args)
-    if expr.is_Add or expr.is_Mul:
-        return _compute(np.sum if expr.is_Add else np.prod, args)
-    raise RefusedError("{} is not finite.", "Correct the constant.")
-
-
-def _rational_value(exact: sympy.Rational) -> np.float64:
-    if _bits(exact) > _MAX_BITS:
-        raise _too_many_digits()
-    try:
-        value = exact.p / exact.q
-    except OverflowError:
-        raise RefusedError("{} is too large for floating point, which ends at 1.8e308.", _RESCALE) from None
-    if exact.p and not value:
-        raise RefusedError("{} is too small for floating point, which ends at 5e-324.", _RESCALE)
-    return np.float64(value)
-
-
-def _compute(numeric: Any, *args: Any) -> Any:
-    try:
-        with np.errstate(all="ignore"):
-            value = np.asarray(numeric(*args))[()]
-    except TypeError:
-        raise RefusedError("{} is not defined for complex numbers.", "Use real(), imag() or abs().") from None
-    if np.isnan(value):
-        remedy = "Check the signs. The imaginary unit is written 1j, and a real cube root cbrt(x)."
-        raise RefusedError("{} is not a real number.", remedy)
-    if np.isinf(value):
-        raise RefusedError("{} is not finite.", "Correct the constant.")
-    return value
+    if base.is_Symbol or isinstance(base, Call):
+        return True
+    return bool(exponent.is_Integer and abs(exponent) <= _EAGER_NESTED_POWER)

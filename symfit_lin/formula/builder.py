@@ -1,55 +1,58 @@
 """A resolved syntax tree to a sympy expression."""
 
 from collections.abc import Collection, Mapping
+from functools import cache
 from itertools import pairwise
 
 import sympy
 from sympy import Expr
 
 from symfit_lin.formula import limits
-from symfit_lin.formula.arithmetic import Arithmetic, RefusedError, add, multiply, number
-from symfit_lin.formula.call_errors import unknown_function, wrong_arity
-from symfit_lin.formula.calls import Call
-from symfit_lin.formula.functions import call, lookup
-from symfit_lin.formula.resolve import is_plain_e
+from symfit_lin.formula.arithmetic import Arithmetic, RefusedError, exact_number
+from symfit_lin.formula.call_errors import complex_argument, unknown_function, wrong_arity
+from symfit_lin.formula.calls import Call, Function, Shorthand
+from symfit_lin.formula.expressions import is_surely_complex
+from symfit_lin.formula.functions import FUNCTIONS, call, definitions
+from symfit_lin.formula.libraries import library_meaning
+from symfit_lin.formula.resolve import is_plain_e, resolve
 from symfit_lin.formula.spans import error_at, excerpt
+from symfit_lin.formula.syntax import read
 from symfit_lin.formula.tree import Node
 
-_CONDITIONS = ("comparison", "membership", "and", "or", "not")
 _RELATIONS = {"<": "less", "<=": "less_equal", "==": "equal", "!=": "not_equal"}
-# numpy's and C's names for what the language writes with operators, and their arguments.
-_SPELLED_OUT = {
-    "pow": ("x", "y"),
-    "power": ("x", "y"),
-    "square": ("x",),
-    "radians": ("x",),
-    "deg2rad": ("x",),
-    "degrees": ("x",),
-    "rad2deg": ("x",),
-}
 
 
 class Builder:
-    """Builds the expression of one side of a formula."""
+    """Builds the expression of one side of a formula, or of the arithmetic in a condition.
+
+    ``known`` are the names that are no free parameters, and ``functions`` the user's own. ``euler`` says
+    whether ``e`` is Euler's number.
+    """
 
     def __init__(
-        self, text: str, known: Collection[str], functions: Mapping[str, type[Call]], *, euler: bool
+        self,
+        text: str,
+        arithmetic: Arithmetic,
+        known: Collection[str],
+        functions: Mapping[str, type[Call]],
+        *,
+        euler: bool,
     ) -> None:
         self._text = text
+        self._arithmetic = arithmetic
         self._known = frozenset(known)
         self._functions = functions
         self._euler = euler
-        self._arithmetic = Arithmetic()
-        self._exponents = 0
+        self._exponent_depth = 0
+        self._expanded: dict[Node, Expr] = {}
 
     def build(self, node: Node) -> Expr:
         try:
             expr = self._unchecked(node)
-            self._arithmetic.value(expr)
+            self._arithmetic.check(expr)
         except RefusedError as refusal:
-            cause, remedy = refusal.args
             source = excerpt(self._text[node.start : node.end])
-            raise error_at(self._text, node.span, cause.format(source), remedy) from None
+            raise error_at(self._text, node.span, refusal.cause.format(source), refusal.remedy) from None
         return expr
 
     def _unchecked(self, node: Node) -> Expr:
@@ -57,15 +60,15 @@ class Builder:
             return sympy.Symbol(node.value)
         match node.kind:
             case "number":
-                return number(node.value)
+                return exact_number(node.value)
             case "pi":
                 return sympy.pi
             case "sum" | "series":
-                return add([self.build(child) for child in node.children])
+                return self._arithmetic.add([self.build(child) for child in node.children])
             case "negative":
-                return -self.build(node.children[0])
+                return self._arithmetic.negate(self.build(node.children[0]))
             case "product":
-                return multiply([self._factor(child) for child in node.children])
+                return self._arithmetic.multiply([self._factor(child) for child in node.children])
             case "power":
                 return self._power(*node.children)
             case "brackets":
@@ -80,13 +83,16 @@ class Builder:
                 )
         return call("where", self._condition(node), 1, 0)
 
-    def _factor(self, node: Node) -> Expr:
-        if node.kind == "reciprocal":
-            return self._arithmetic.power(self._factor(node.children[0]), sympy.S.NegativeOne)
-        # The two halves of an exact fraction may each be beyond floating point.
-        return number(node.value) if node.kind == "number" else self.build(node)
+    def _factor(self, node: Node) -> tuple[Expr, bool]:
+        """A factor of a product, and whether it divides."""
+        divides = node.kind == "reciprocal"
+        if divides:
+            node = node.children[0]
+        # Numbers go unchecked, because the two halves of an exact fraction may each be beyond floating point.
+        return exact_number(node.value) if node.kind == "number" else self.build(node), divides
 
     def _brackets(self, inside: Node) -> Expr:
+        """A sum of known names stays whole: multiplied out, ``2*(t - 1990)`` would lose digits."""
         expr = self.build(inside)
         if expr.is_Add and self._known:
             names = {symbol.name for symbol in expr.free_symbols}
@@ -94,72 +100,59 @@ class Builder:
                 return call("group", expr)
         return expr
 
-    def _power(self, base: Node, exponent: Node) -> Expr:
-        if self._euler and is_plain_e(base.bare):
-            return call("exp", self.build(exponent.bare))
-        if self._exponents == limits.MAX_TOWER:
+    def _power(self, base_node: Node, exponent_node: Node) -> Expr:
+        if self._euler and is_plain_e(base_node.bare):
+            return call("exp", self.build(exponent_node.bare))
+        if self._exponent_depth == limits.MAX_TOWER:
             cause = f"{{}} stands inside {limits.MAX_TOWER} exponents, which is the limit."
             raise RefusedError(cause, "Check the powers; a^b^c is a^(b^c).")
-        below = self.build(base)
-        self._exponents += 1
-        above = self.build(exponent)
-        self._exponents -= 1
-        return self._raise(below, above)
-
-    def _raise(self, base: Expr, exponent: Expr) -> Expr:
-        return self._arithmetic.power(base, exponent, in_exponent=self._exponents > 0)
+        base = self.build(base_node)
+        self._exponent_depth += 1
+        exponent = self.build(exponent_node)
+        self._exponent_depth -= 1
+        return self._arithmetic.power(base, exponent, in_exponent=self._exponent_depth > 0)
 
     def _call(self, node: Node) -> Expr:
-        name, count = node.function_name, len(node.children)
         if node.value in self._functions:
             return self._functions[node.value](*(self.build(child) for child in node.children))
-        if name in _SPELLED_OUT:
-            return self._spelled_out(node)
-        function = lookup(name)
-        if function is None:
-            raise unknown_function(self._text, node, self._known, self._functions)
-        name = function.name
-        takes_more = (name in ("min", "max") and count > 2) or (name == "heaviside" and count == 2)
-        if count != len(function.arguments) and not takes_more:
-            raise wrong_arity(self._text, node, name, function.arguments)
-        if name == "where":
-            return call(name, self._condition(node.children[0]), *map(self.build, node.children[1:]))
+        definition = self._definition(node)
+        if isinstance(definition, Shorthand):
+            return self._expand(definition, node)
+        if definition.name == "where":
+            condition, *branches = node.children
+            return call("where", self._condition(condition), *map(self.build, branches))
         args = [self.build(child) for child in node.children]
-        if function.arguments[0] == "n":
-            self._check_order(args[0])
-        if name == "sqrt":
-            return self._raise(args[0], sympy.S.Half)
-        if name == "heaviside" and count == 2:
-            step = call(name, args[0])
-            if args[1] == sympy.S.Half:
-                return step
-            return call("where", call("equal", args[0], 0), args[1], step)
-        if node.is_normalised_sinc:
-            return call(name, sympy.pi * args[0])
-        return call(name, *args)
+        if definition.name == "sqrt":
+            return self._arithmetic.square_root(args[0], in_exponent=self._exponent_depth > 0)
+        if definition.arguments[0] == "n":
+            self._arithmetic.check_order(args[0])
+        return _apply(definition, args)
 
-    def _spelled_out(self, node: Node) -> Expr:
-        name = node.function_name
-        if len(node.children) != len(_SPELLED_OUT[name]):
-            raise wrong_arity(self._text, node, name, _SPELLED_OUT[name])
-        if name in ("pow", "power"):
-            return self._power(*node.children)
-        argument = self._brackets(node.children[0])
-        if name == "square":
-            return self._raise(argument, sympy.Integer(2))
-        return argument * (sympy.pi / 180 if name in ("radians", "deg2rad") else 180 / sympy.pi)
+    def _definition(self, node: Node) -> Function | Shorthand:
+        """The row of the table that a call means, by its module, its name and the number of its arguments."""
+        meaning = library_meaning(self._text, node)
+        candidates = (meaning,) if meaning else definitions(node.function_name)
+        if not candidates:
+            raise unknown_function(self._text, node, self._known, self._functions)
+        for candidate in candidates:
+            if candidate.accepts(len(node.children)):
+                return candidate
+        raise wrong_arity(self._text, node, candidates[0].name, candidates[0].arguments)
 
-    def _check_order(self, order: Expr) -> None:
-        value = self._arithmetic.value(order)
-        if value is not None and not (order.is_Integer and 0 <= value <= limits.MAX_EXPONENT):
-            raise RefusedError(
-                f"The order in {{}} must be a whole number from 0 to {limits.MAX_EXPONENT:,}.",
-                "The order is the first argument.",
-            )
+    def _expand(self, shorthand: Shorthand, node: Node) -> Expr:
+        # A definition may use an argument twice, which would double the work at each level of nesting.
+        if node not in self._expanded:
+            if shorthand.default is not None and self.build(node.children[-1]) == shorthand.default:
+                meant = node._replace(value=_built_in(shorthand.name), children=node.children[:-1])
+            else:
+                arguments = dict(zip(shorthand.arguments, node.children, strict=True))
+                meant = _substitute(_parsed(shorthand.definition), arguments, node)
+            self._expanded[node] = self.build(meant)
+        return self._expanded[node]
 
     def _condition(self, node: Node) -> Expr:
         node = node.bare
-        if node.kind not in _CONDITIONS:
+        if not node.is_condition:
             return call("not_equal", self.build(node), 0)
         if node.kind in ("and", "or", "not"):
             return call(node.kind, *(self._condition(child) for child in node.children))
@@ -171,7 +164,34 @@ class Builder:
         return call("and", *(_relation(operator, *pair) for operator, pair in links))
 
 
+def _apply(function: Function, args: list[Expr]) -> Expr:
+    if function.real_arguments:
+        for position, argument in enumerate(args):
+            if function.needs_real(position) and is_surely_complex(argument):
+                raise RefusedError(*complex_argument(function, position, "in {}"))
+    return call(function.name, *args)
+
+
 def _relation(operator: str, left: Expr, right: Expr) -> Expr:
     if ">" in operator:
-        return call(_RELATIONS[operator.replace(">", "<")], right, left)
-    return call(_RELATIONS[operator], left, right)
+        operator, left, right = operator.replace(">", "<"), right, left
+    return _apply(FUNCTIONS[_RELATIONS[operator]], [left, right])
+
+
+@cache
+def _parsed(definition: str) -> Node:
+    return resolve(definition, read(definition, "condition"))
+
+
+def _built_in(name: str) -> str:
+    """A function's name behind an empty module, where no function of the user's can replace it."""
+    return f".{name}"
+
+
+def _substitute(definition: Node, arguments: Mapping[str, Node], use: Node) -> Node:
+    """A definition with the arguments put in. Its own nodes take the place of its use, for errors."""
+    if definition.is_name:
+        return arguments[definition.value]
+    children = tuple(_substitute(child, arguments, use) for child in definition.children)
+    value = _built_in(definition.value) if definition.kind == "call" else definition.value
+    return Node(definition.kind, value, children, use.start, use.end)

@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 from symfit_lin.errors import FormulaError
 from symfit_lin.formula.calls import Function
-from symfit_lin.formula.functions import FUNCTIONS, lookup
+from symfit_lin.formula.functions import FUNCTION_NAMES, lookup
 from symfit_lin.formula.resolve import SERIES_FORM
 from symfit_lin.formula.spans import error_at, excerpt
 from symfit_lin.formula.syntax import tokenize
@@ -50,9 +50,19 @@ def wrong_arity(text: str, node: Node, name: str, arguments: tuple[str, ...]) ->
     return error_at(text, node.span, f"{name} takes {count}, not {len(node.children)}.", remedy)
 
 
+def complex_argument(function: Function, position: int, place: str) -> tuple[str, str]:
+    """The cause and the remedy when a function is given a complex number that it cannot take."""
+    if not function.doc:
+        cause = f"Complex numbers have no order, but a comparison gets one {place}."
+    else:
+        argument = function.argument_name(position)
+        cause = f"{function.name} is not defined for complex {argument}, which it gets {place}."
+    return cause, "Use real(), imag() or abs() of the complex value."
+
+
 def _nearest(name: str, users: Collection[str]) -> str | None:
     lower = name.lower()
-    spellings = {spelling.lower(): spelling for spelling in (*_spellings(FUNCTIONS.values()), *users)}
+    spellings = {spelling.lower(): spelling for spelling in (*FUNCTION_NAMES, *users)}
     if lower in spellings:
         return spellings[lower]
     for ours, theirs in _ELSEWHERE.items():
@@ -64,7 +74,3 @@ def _nearest(name: str, users: Collection[str]) -> str | None:
     products = [f"{name[:cut]}*{name[cut:]}" for cut in (1, 2) if lookup(name[cut:]) and len(name) - cut > 2]
     close = [spellings[match] for match in difflib.get_close_matches(lower, spellings, 1, 0.65)]
     return " or ".join(products[:1] or close) or None
-
-
-def _spellings(functions: Collection[Function]) -> list[str]:
-    return [name for function in functions if function.doc for name in (function.name, *function.aliases)]

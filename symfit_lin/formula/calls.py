@@ -34,6 +34,10 @@ class Function:
         False if it has steps or kinks.
     user : bool
         True if it was passed in ``functions=``.
+    real_arguments : tuple of str
+        Those of its arguments that must not be complex.
+    variadic : bool
+        True if its last argument may be repeated, as in ``max(x, y, z)``.
     """
 
     name: str
@@ -45,6 +49,36 @@ class Function:
     aliases: tuple[str, ...] = ()
     smooth: bool = True
     user: bool = False
+    real_arguments: tuple[str, ...] = ()
+    variadic: bool = False
+
+    def accepts(self, count: int) -> bool:
+        """Whether it can be called with this many arguments."""
+        return count == len(self.arguments) or (self.variadic and count > len(self.arguments))
+
+    def argument_name(self, position: int) -> str:
+        return self.arguments[min(position, len(self.arguments) - 1)]
+
+    def needs_real(self, position: int) -> bool:
+        return bool(self.real_arguments) and self.argument_name(position) in self.real_arguments
+
+
+@dataclass(frozen=True)
+class Shorthand:
+    """A function that is defined in the formula language, and written out wherever it is called.
+
+    If the last argument equals ``default``, the call means the function of this name without that argument.
+    """
+
+    name: str
+    arguments: tuple[str, ...]
+    definition: str
+    aliases: tuple[str, ...] = ()
+    default: sympy.Expr | None = None
+
+    def accepts(self, count: int) -> bool:
+        """Whether it can be called with this many arguments."""
+        return count == len(self.arguments)
 
 
 class Call(sympy.Function):  # type: ignore[misc]

@@ -1,28 +1,36 @@
-"""Conditions that choose rows, such as ``t > 0 and state == 'treated'``."""
+"""Conditions that choose rows, such as ``t > 0 and state == 'treated'``.
+
+Comparisons work on columns as they are, so that text, dates and long identifiers stay exact. Any
+arithmetic between them is built and compiled like a model, and computed in float64.
+"""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import lru_cache, reduce
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from sympy import Dummy, Expr
 
 from symfit_lin.errors import DataError, FitError, FormulaError
-from symfit_lin.formula.call_errors import unknown_function, wrong_arity
-from symfit_lin.formula.functions import lookup as find_function
-from symfit_lin.formula.operands import Operand, as_date, from_column
+from symfit_lin.formula.arithmetic import WrittenArithmetic
+from symfit_lin.formula.builder import Builder
+from symfit_lin.formula.functions import call
+from symfit_lin.formula.operands import Operand, as_date, as_floats, as_truths, from_column, from_literal
+from symfit_lin.formula.program import Program
 from symfit_lin.formula.resolve import resolve
 from symfit_lin.formula.spans import error_at, excerpt, underline
 from symfit_lin.formula.syntax import read
 from symfit_lin.formula.tree import Node
 
 Lookup = Callable[[str], NDArray[Any]]
+Mask = NDArray[np.bool_]
 
-_TRUTHS = {"True": 1, "TRUE": 1, "true": 1, "False": 0, "FALSE": 0, "false": 0}
-_RELATIONS: dict[str, Callable[[Any, Any], Any]] = {
+_TRUTH_WORDS = {"True": 1, "TRUE": 1, "true": 1, "False": 0, "FALSE": 0, "false": 0}
+_RELATIONS: dict[str, Callable[[Any, Any], Mask]] = {
     "<": operator.lt,
     "<=": operator.le,
     ">": operator.gt,
@@ -30,12 +38,13 @@ _RELATIONS: dict[str, Callable[[Any, Any], Any]] = {
     "==": operator.eq,
     "!=": operator.ne,
 }
-_ARITHMETIC: dict[str, Callable[..., Any]] = {
-    "sum": lambda *terms: reduce(np.add, terms, 0.0),
-    "series": lambda *terms: reduce(np.add, terms, 0.0),
-    "negative": np.negative,
-    "power": np.power,
-}
+
+
+class _Calculation(NamedTuple):
+    """A compiled piece of arithmetic, and the columns and inner conditions that it takes."""
+
+    program: Program
+    inputs: tuple[Node, ...]
 
 
 @dataclass(frozen=True)
@@ -52,11 +61,12 @@ class Condition:
     text: str
     names: tuple[str, ...]
     _tree: Node = field(repr=False, compare=False)
+    _calculations: Mapping[Node, _Calculation] = field(repr=False, compare=False)
 
-    def evaluate(self, lookup: Lookup) -> NDArray[np.bool_]:
-        """Whether the condition holds in each row; ``lookup`` gives a column by its name."""
+    def evaluate(self, lookup: Lookup) -> Mask:
+        """Whether the condition holds in each row. ``lookup`` gives a column, masked or not, by its name."""
         with np.errstate(all="ignore"):
-            return np.array(_Evaluator(self.text, lookup).truth(self._tree), dtype=bool)
+            return np.array(_RowTester(self.text, self._calculations, lookup).truth(self._tree), dtype=bool)
 
 
 def parse_condition(text: str) -> Condition:
@@ -65,46 +75,90 @@ def parse_condition(text: str) -> Condition:
         raise FormulaError(
             f'A condition must be text, such as "t > 0", but it is of type {type(text).__name__}.'
         )
+    return _parse_condition(str(text))
+
+
+@lru_cache(maxsize=128)
+def _parse_condition(text: str) -> Condition:
     tree = resolve(text, read(text, "condition"))
     for node in tree.walk():
         if node.kind == "grouped":
             remedy = f"If that is a column's name, put it in backticks: `{excerpt(node.value)}`."
             raise error_at(text, node.span, "A condition cannot index a name.", remedy)
-        if node.kind == "call":
-            _check_call(text, node)
-    names = tuple(dict.fromkeys(node.value for node in tree.walk() if node.is_name and not _is_truth(node)))
+    calculations = _compile_arithmetic(text, tree)
+    names = tuple(dict.fromkeys(node.value for node in tree.walk() if _is_column(node)))
     if not names:
         remedy = "Name a column without quotes, or in backticks: `Time (s)` > 0."
         raise error_at(text, tree.span, "The condition uses no column.", remedy)
-    return Condition(text, names, tree)
+    return Condition(text, names, tree, calculations)
 
 
-def _is_truth(node: Node) -> bool:
-    return node.kind == "name" and node.value in _TRUTHS
+def _is_column(node: Node) -> bool:
+    return node.is_name and not (node.kind == "name" and node.value in _TRUTH_WORDS)
 
 
-def _check_call(text: str, node: Node) -> None:
-    function = find_function(node.function_name)
-    if function is None:
-        raise unknown_function(text, node, (), ())
-    count = len(node.children)
-    if count != len(function.arguments) and not (function.name in ("min", "max") and count > 2):
-        raise wrong_arity(text, node, function.name, function.arguments)
+def _literal(node: Node) -> Operand | None:
+    """The value of a node that is text, a number with or without a minus sign, pi, or a truth word."""
+    if node.kind == "text":
+        return Operand("text", np.str_(node.value), np.False_)
+    if node.kind == "number":
+        return from_literal(node.value)
+    if node.kind == "negative" and node.children[0].kind == "number":
+        positive = from_literal(node.children[0].value)
+        return positive._replace(values=-positive.values)
+    if node.kind == "pi":
+        return Operand("numbers", np.pi, np.False_)
+    if node.kind == "name" and node.value in _TRUTH_WORDS:
+        return Operand("numbers", _TRUTH_WORDS[node.value], np.False_)
+    return None
 
 
-class _Evaluator:
-    def __init__(self, text: str, lookup: Lookup) -> None:
-        self.text = text
-        self.lookup = lookup
-        self.columns: dict[str, Operand] = {}
+def _compile_arithmetic(text: str, tree: Node) -> dict[Node, _Calculation]:
+    """A calculation for each operand that is no column, literal or condition."""
+    calculations: dict[Node, _Calculation] = {}
+    pending = [tree]
+    while pending:
+        node = pending.pop().bare
+        if node.is_condition:
+            pending.extend(reversed(node.children))
+        elif not (node.is_name or _literal(node) or node in calculations):
+            builder = _CalculationBuilder(text)
+            expression = builder.build(node)
+            program = Program(list(builder.inputs.values()), [expression])
+            calculations[node] = _Calculation(program, tuple(builder.inputs))
+            pending.extend(builder.inputs)
+    return calculations
 
-    def source(self, node: Node) -> str:
-        return excerpt(self.text[node.start : node.end])
 
-    def error(self, cause: str, remedy: str, *nodes: Node) -> DataError:
-        return DataError(f"{cause}\n{underline(self.text, *(node.span for node in nodes))}\n{remedy}")
+class _CalculationBuilder(Builder):
+    """Builds arithmetic in which columns, text and inner conditions are the ``inputs``."""
 
-    def truth(self, node: Node) -> Any:
+    def __init__(self, text: str) -> None:
+        super().__init__(text, WrittenArithmetic(), known=(), functions={}, euler=False)
+        self.inputs: dict[Node, Dummy] = {}
+
+    def _unchecked(self, node: Node) -> Expr:
+        if not (node.is_name or node.is_condition or node.kind == "text"):
+            return super()._unchecked(node)
+        if node not in self.inputs:
+            self.inputs[node] = Dummy(excerpt(self._text[node.start : node.end]))
+        return self.inputs[node]
+
+    def _condition(self, node: Node) -> Expr:
+        return call("not_equal", self.build(node), 0)
+
+
+class _RowTester:
+    """One evaluation of a condition, on one set of columns."""
+
+    def __init__(self, text: str, calculations: Mapping[Node, _Calculation], lookup: Lookup) -> None:
+        self._text = text
+        self._calculations = calculations
+        self._lookup = lookup
+        self._columns: dict[str, Operand] = {}
+        self._calculated: dict[Node, Operand] = {}
+
+    def truth(self, node: Node) -> Mask:
         node = node.bare
         match node.kind:
             case "and":
@@ -114,99 +168,93 @@ class _Evaluator:
             case "not":
                 return np.logical_not(self.truth(node.children[0]))
             case "comparison":
-                operands = [(child, self.operand(child)) for child in node.children]
-                links = zip(node.value.split(), pairwise(operands), strict=True)
-                return reduce(np.logical_and, (self.compare(sign, *pair) for sign, pair in links))
+                links = zip(node.value.split(), pairwise(node.children), strict=True)
+                return reduce(np.logical_and, (self._compare(relation, *pair) for relation, pair in links))
             case "membership":
-                item, *choices = ((child, self.operand(child)) for child in node.children)
-                sign, join = ("==", np.logical_or) if node.value == "in" else ("!=", np.logical_and)
-                return reduce(join, (self.compare(sign, item, choice) for choice in choices))
-        operand = self.operand(node)
-        if operand.kind != "numbers" or not np.all(np.isin(operand.values, (0, 1)) | operand.missing):
-            cause = f"{self.source(node)} is not true or false in every row."
-            raise self.error(cause, "Compare it with something, as in t > 0 or state == 'treated'.", node)
-        return (operand.values == 1) & ~operand.missing
+                item, *choices = node.children
+                if node.value == "in":
+                    return reduce(np.logical_or, (self._compare("==", item, c) for c in choices))
+                return reduce(np.logical_and, (self._compare("!=", item, c) for c in choices))
+        return self._flag(node)
 
-    def compare(self, sign: str, *sides: tuple[Node, Operand]) -> Any:
-        (left_node, left), (right_node, right) = sides
+    def _flag(self, node: Node) -> Mask:
+        """An operand that stands alone, as in ``where="good"``."""
+        operand = as_truths(self._operand(node))
+        if operand.kind == "numbers":
+            is_true = operand.values == 1
+            if np.all(is_true | (operand.values == 0) | operand.missing):
+                return np.logical_and(is_true, ~operand.missing)  # type: ignore[no-any-return]
+        cause = f"{self._source(node)} is not true or false in every row."
+        raise self._error(cause, "Compare it with something, as in t > 0 or state == 'treated'.", node)
+
+    def _compare(self, relation: str, left_node: Node, right_node: Node) -> Mask:
+        left, right = self._operand(left_node), self._operand(right_node)
         if {left.kind, right.kind} == {"dates", "text"}:
-            left, right = (self.date(*side) for side in sides)
+            left, right = self._date(left_node, left), self._date(right_node, right)
+        elif {left.kind, right.kind} == {"numbers", "text"}:
+            left, right = as_truths(left), as_truths(right)
+        # A column with no values, as in one chunk of a stream, has no kind that could be wrong.
         if np.all(left.missing) or np.all(right.missing):
             return np.zeros(np.broadcast_shapes(np.shape(left.values), np.shape(right.values)), dtype=bool)
         if left.kind != right.kind:
-            raise self.error(
-                f"{self.source(left_node)} ({left.kind}) cannot be compared with "
-                f"{self.source(right_node)} ({right.kind}).",
+            raise self._error(
+                f"{self._source(left_node)} ({left.kind}) cannot be compared with "
+                f"{self._source(right_node)} ({right.kind}).",
                 "Write numbers without quotes, and text and dates with them: 'treated', '2024-03-01'.",
                 left_node,
                 right_node,
             )
-        if sign not in ("==", "!=") and (np.iscomplexobj(left.values) or np.iscomplexobj(right.values)):
+        if relation not in ("==", "!=") and (np.iscomplexobj(left.values) or np.iscomplexobj(right.values)):
             remedy = "Compare real(), imag() or abs() of them."
-            raise self.error("Complex numbers have no order.", remedy, left_node, right_node)
-        return _RELATIONS[sign](left.values, right.values) & ~left.missing & ~right.missing
+            raise self._error("Complex numbers have no order.", remedy, left_node, right_node)
+        return _RELATIONS[relation](left.values, right.values) & ~left.missing & ~right.missing
 
-    def date(self, node: Node, operand: Operand) -> Operand:
+    def _date(self, node: Node, operand: Operand) -> Operand:
         date = as_date(operand)
         if date is None:
             remedy = "Write it as '2024-03-01' or '2024-03-01 12:30'."
-            raise self.error(f"{self.source(node)} is not a date.", remedy, node)
+            raise self._error(f"{self._source(node)} is not a date.", remedy, node)
         return date
 
-    def operand(self, node: Node) -> Operand:
+    def _operand(self, node: Node) -> Operand:
         node = node.bare
-        if node.kind == "text":
-            return Operand("text", np.str_(node.value), np.False_)
-        if node.is_name and not _is_truth(node):
-            return self.column(node)
-        values = self.computed(node)
-        return Operand("numbers", values, np.isnan(values))
+        if _is_column(node):
+            return self._column(node)
+        if node.is_condition:
+            return from_column(self.truth(node))
+        return _literal(node) or self._calculate(node)
 
-    def column(self, node: Node) -> Operand:
-        if node.value not in self.columns:
+    def _column(self, node: Node) -> Operand:
+        if node.value not in self._columns:
             try:
-                column = self.lookup(node.value)
+                column = self._lookup(node.value)
             except FitError as error:
                 hint = f"If it is a value and no column, put it in quotes: '{excerpt(node.value)}'."
-                raise type(error)(f"{error}\n{underline(self.text, node.span)}\n{hint}") from None
-            self.columns[node.value] = from_column(column)
-        return self.columns[node.value]
+                raise type(error)(f"{error}\n{underline(self._text, node.span)}\n{hint}") from None
+            self._columns[node.value] = from_column(column)
+        return self._columns[node.value]
 
-    def numbers(self, node: Node) -> Any:
-        operand = self.operand(node)
-        if operand.kind != "numbers":
-            cause = f"{self.source(node)} ({operand.kind}) cannot be used in arithmetic."
-            raise self.error(cause, "Compare it as it is.", node)
-        return np.where(operand.missing, np.nan, operand.values + np.float64(0))
-
-    def computed(self, node: Node) -> Any:
-        if node.kind == "number":
-            # Python's own numbers take on the column's precision, so a float32 0.1 equals 0.1.
-            kind = complex if node.value.endswith("j") else float
-            return int(node.value) if node.value.isdigit() and len(node.value) < 19 else kind(node.value)
-        if node.kind == "pi":
-            return np.pi
-        if _is_truth(node):
-            return _TRUTHS[node.value]
-        if node.kind == "negative" and node.children[0].kind == "number":
-            return -self.computed(node.children[0])
-        if node.kind == "product":
-            value = 1.0
-            for child in node.children:
-                divides = child.kind == "reciprocal"
-                value = value / self.numbers(child.children[0]) if divides else value * self.numbers(child)
-            return value
-        if node.kind in _ARITHMETIC:
-            return _ARITHMETIC[node.kind](*map(self.numbers, node.children))
-        if node.kind == "call" and (function := find_function(node.function_name)):
-            args = [self.numbers(child) for child in node.children]
-            if node.is_normalised_sinc:
-                args = [np.pi * args[0]]
+    def _calculate(self, node: Node) -> Operand:
+        if node not in self._calculated:
+            program, inputs = self._calculations[node]
+            arguments = [self._floats(source) for source in inputs]
             try:
-                if len(args) > len(function.arguments):
-                    return reduce(function.numeric, args)
-                return function.numeric(*args)
-            except TypeError:
-                cause = f"{function.name} is not defined for complex numbers."
-                raise self.error(cause, "Use real(), imag() or abs().", node) from None
-        return self.truth(node)
+                (values,) = program(*arguments)
+            except DataError as error:
+                cause, _, remedy = str(error).partition("\n")
+                raise self._error(cause, remedy, node) from None
+            self._calculated[node] = from_column(values)
+        return self._calculated[node]
+
+    def _floats(self, node: Node) -> NDArray[Any]:
+        operand = as_truths(self._operand(node))
+        if operand.kind != "numbers":
+            cause = f"{self._source(node)} ({operand.kind}) cannot be used in arithmetic."
+            raise self._error(cause, "Compare it as it is.", node)
+        return as_floats(operand)
+
+    def _source(self, node: Node) -> str:
+        return excerpt(self._text[node.start : node.end])
+
+    def _error(self, cause: str, remedy: str, *nodes: Node) -> DataError:
+        return DataError(f"{cause}\n{underline(self._text, *(node.span for node in nodes))}\n{remedy}")

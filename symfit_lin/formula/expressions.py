@@ -6,7 +6,7 @@ from functools import lru_cache
 import sympy
 from sympy import Expr, Symbol
 
-from symfit_lin.formula.functions import Call
+from symfit_lin.formula.calls import Call
 
 
 @lru_cache(maxsize=1 << 16)
@@ -34,10 +34,39 @@ def nodes(expressions: Iterable[Expr]) -> Iterator[Expr]:
             stack += e.args[::-1]
 
 
+# These give real numbers, or true and false, whatever they are given.
+_REAL_VALUED = ("abs", "real", "imag", "angle", "less", "less_equal", "equal", "not_equal")
+
+
+def is_user_call(e: Expr) -> bool:
+    return isinstance(e, Call) and e.function.user
+
+
 def is_complex(e: Expr) -> bool:
-    if name_of(e) in ("abs", "real", "imag", "angle"):
+    """Whether the imaginary unit reaches the value. A user's function is taken to pass it on."""
+    if name_of(e) in _REAL_VALUED:
         return False
     return e is sympy.I or any(map(is_complex, e.args))
+
+
+@lru_cache(maxsize=1 << 12)
+def value_sources(e: Expr) -> frozenset[Expr]:
+    """What could make the value complex: the imaginary unit, symbols, and calls of a user's function."""
+    if e is sympy.I or e.is_Symbol or is_user_call(e):
+        return frozenset([e])
+    if name_of(e) in _REAL_VALUED:
+        return frozenset()
+    return frozenset().union(*map(value_sources, e.args))
+
+
+def is_surely_complex(e: Expr) -> bool:
+    """Whether the value is complex whatever a user's function returns."""
+    return sympy.I in value_sources(e)
+
+
+def may_be_complex(e: Expr) -> bool:
+    """Whether the value could be complex although all symbols are real."""
+    return not all(source.is_Symbol for source in value_sources(e))
 
 
 def partition(parts: Iterable[Expr], symbols: frozenset[Symbol]) -> tuple[list[Expr], list[Expr]]:

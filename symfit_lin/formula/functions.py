@@ -10,12 +10,25 @@ import sympy
 from sympy import Expr, Rational, pi, sqrt
 
 from symfit_lin.formula import special
-from symfit_lin.formula.calls import Call, Function, call_class, differenced
-from symfit_lin.formula.special import bessel, from_scipy, of_whole_order, one_over
+from symfit_lin.formula.calls import Call, Function, Shorthand, call_class, differenced
+from symfit_lin.formula.expressions import is_complex
+from symfit_lin.formula.special import bessel, from_scipy, left_to_right, of_whole_order, one_over
 from symfit_lin.formula.sympy_form import to_sympy
 from symfit_lin.formula.user_functions import user_function
 
-__all__ = ["FUNCTIONS", "Call", "Function", "call", "is_function", "lookup", "to_sympy", "user_function"]
+__all__ = [
+    "FUNCTIONS",
+    "FUNCTION_NAMES",
+    "SHORTHANDS",
+    "Call",
+    "Function",
+    "call",
+    "definitions",
+    "is_function",
+    "lookup",
+    "to_sympy",
+    "user_function",
+]
 
 
 def call(name: str, *args: Any) -> Expr:
@@ -23,7 +36,7 @@ def call(name: str, *args: Any) -> Expr:
     function = _SPELLINGS[name]
     if function.name == "sqrt":
         return sqrt(*args)
-    if function.name in ("min", "max", "and", "or"):
+    if function.variadic:
         return _pairwise(_CLASSES[function.name], args)
     return _CLASSES[function.name](*args)
 
@@ -34,7 +47,13 @@ def lookup(name: str) -> Function | None:
     return function if function and function.doc else None
 
 
+def definitions(name: str) -> tuple[Function | Shorthand, ...]:
+    """All that a formula may mean by a name. They differ in the number of their arguments."""
+    return _DEFINITIONS.get(name, ())
+
+
 def is_function(name: str) -> bool:
+    """Whether a name, perhaps behind a module, is that of a function other than a shorthand."""
     return lookup(name.rpartition(".")[2]) is not None
 
 
@@ -54,8 +73,14 @@ def _entry(
     doc: str,
     *,
     smooth: bool = True,
+    real: str = "",
+    variadic: bool = False,
 ) -> Function:
-    """A row of the table. The signature is ``name alias ...(arguments)``; no slopes means differences."""
+    """A row of the table.
+
+    The signature is ``name alias ...(arguments)``, and ``real`` lists the arguments that must be real.
+    Without ``slopes``, they are central differences.
+    """
     names, _, arguments = signature.rstrip(")").partition("(")
     name, *aliases = names.split()
     derivatives = slopes or differenced(name, numeric)
@@ -65,7 +90,16 @@ def _entry(
         return tuple(sympy.sympify(s, strict=True) for s in (found if isinstance(found, tuple) else (found,)))
 
     return Function(
-        name, numeric, partials, symbolic, doc, tuple(arguments.split(", ")), tuple(aliases), smooth
+        name,
+        numeric,
+        partials,
+        symbolic=symbolic,
+        doc=doc,
+        arguments=tuple(arguments.split(", ")),
+        aliases=tuple(aliases),
+        smooth=smooth,
+        real_arguments=tuple(real.split()),
+        variadic=variadic,
     )
 
 
@@ -75,6 +109,11 @@ def _flat(*args: Expr) -> tuple[int, ...]:
 
 def _choice(condition: Expr) -> tuple[Expr, Expr]:
     return call("where", condition, 1, 0), call("where", condition, 0, 1)
+
+
+def _asinh_derivative(x: Expr) -> Expr:
+    # On the imaginary axis sympy makes 1 + x^2 real, and its root would be NaN along the branch cut.
+    return call("sech", call("asinh", x)) if is_complex(x) else 1 / sqrt(1 + x**2)
 
 
 def _sinc_slope(x: Expr) -> Expr:
@@ -120,7 +159,7 @@ _TABLE = (
     _entry("acos arccos(x)", np.arccos, lambda x: -1 / sqrt(1 - x**2), "acos", "inverse cosine"),
     _entry("atan arctan(x)", np.arctan, lambda x: 1 / (1 + x**2), "atan", "inverse tangent"),
     _entry("atan2 arctan2(y, x)", np.arctan2, lambda y, x: (x / (x**2 + y**2), -y / (x**2 + y**2)), "atan2",
-           "angle of the point (x, y)"),
+           "angle of the point (x, y)", real="y x"),
     _entry("sinh(x)", np.sinh, lambda x: call("cosh", x), "sinh", "hyperbolic sine"),
     _entry("cosh(x)", np.cosh, lambda x: call("sinh", x), "cosh", "hyperbolic cosine"),
     _entry("tanh(x)", np.tanh, lambda x: call("sech", x) ** 2, "tanh", "hyperbolic tangent"),
@@ -129,7 +168,7 @@ _TABLE = (
            "1/cosh"),
     _entry("csch(x)", one_over(np.sinh), lambda x: -call("csch", x) * call("coth", x), "csch",
            "1/sinh"),
-    _entry("asinh arcsinh(x)", np.arcsinh, lambda x: 1 / sqrt(1 + x**2), "asinh", "inverse of sinh"),
+    _entry("asinh arcsinh(x)", np.arcsinh, _asinh_derivative, "asinh", "inverse of sinh"),
     _entry("acosh arccosh(x)", np.arccosh, lambda x: 1 / (sqrt(x - 1) * sqrt(x + 1)), "acosh",
            "inverse of cosh"),
     _entry("atanh arctanh(x)", np.arctanh, lambda x: 1 / (1 - x**2), "atanh", "inverse of tanh"),
@@ -140,22 +179,22 @@ _TABLE = (
     _entry("log2(x)", np.log2, lambda x: 1 / (x * call("log", 2)), "log2", "logarithm to base 2"),
     _entry("log1p(x)", np.log1p, lambda x: 1 / (1 + x), "log1p", "log(1 + x), accurate near 0"),
     _entry("sqrt(x)", np.sqrt, lambda x: 1 / (2 * sqrt(x)), "sqrt", "square root"),
-    _entry("cbrt(x)", np.cbrt, lambda x: call("cbrt", x) ** -2 / 3, "", "real cube root"),
+    _entry("cbrt(x)", np.cbrt, lambda x: call("cbrt", x) ** -2 / 3, "", "real cube root", real="x"),
     _entry("hypot(x, y)", np.hypot, lambda x, y: (x / call("hypot", x, y), y / call("hypot", x, y)), "hypot",
-           "sqrt(x^2 + y^2)"),
+           "sqrt(x^2 + y^2)", real="x y"),
     _entry("abs fabs absolute(x)", np.absolute, lambda x: call("sign", x), "Abs", "absolute value",
            smooth=False),
     _entry("sign sgn(x)", np.sign, _flat, "sign", "-1, 0 or 1", smooth=False),
-    _entry("floor(x)", np.floor, _flat, "floor", "round down", smooth=False),
-    _entry("ceil ceiling(x)", np.ceil, _flat, "ceiling", "round up", smooth=False),
+    _entry("floor(x)", np.floor, _flat, "floor", "round down", smooth=False, real="x"),
+    _entry("ceil ceiling(x)", np.ceil, _flat, "ceiling", "round up", smooth=False, real="x"),
     _entry("mod(x, y)", np.mod, lambda x, y: (1, -call("floor", x / y)), "Mod",
-           "remainder, with the sign of y", smooth=False),
+           "remainder, with the sign of y", smooth=False, real="x y"),
     _entry("min minimum(x, y)", np.minimum, lambda x, y: _choice(call("less_equal", x, y)), "Min",
-           "smallest of two or more", smooth=False),
+           "smallest of two or more", smooth=False, real="x y", variadic=True),
     _entry("max maximum(x, y)", np.maximum, lambda x, y: _choice(call("less_equal", y, x)), "Max",
-           "largest of two or more", smooth=False),
+           "largest of two or more", smooth=False, real="x y", variadic=True),
     _entry("heaviside(x)", special.heaviside, _flat, "Heaviside", "0 below zero, 1/2 at zero, 1 above",
-           smooth=False),
+           smooth=False, real="x"),
     _entry("where(condition, x, y)", np.where, lambda condition, x, y: (0, *_choice(condition)), "Piecewise",
            "x where the condition holds, else y", smooth=False),
     _entry("real(z)", np.real, lambda z: 1, "re", "real part"),
@@ -163,7 +202,7 @@ _TABLE = (
     _entry("angle arg(z)", np.angle, _flat, "arg", "phase of a complex number"),
     _entry("sinc(x)", special.sinc, _sinc_slope, "sinc", "sin(x)/x, and 1 at 0"),
     _entry("expit(x)", from_scipy("expit"), lambda x: call("expit", x) * call("expit", -x), "",
-           "the logistic function 1/(1 + exp(-x))"),
+           "the logistic function 1/(1 + exp(-x))", real="x"),
     _entry("erf(x)", from_scipy("erf"), lambda x: 2 / sqrt(pi) * call("exp", -(x**2)), "erf",
            "error function"),
     _entry("erfc(x)", from_scipy("erfc"), lambda x: -2 / sqrt(pi) * call("exp", -(x**2)), "erfc",
@@ -174,51 +213,87 @@ _TABLE = (
            "gamma function"),
     _entry("factorial(x)", special.factorial,
            lambda x: call("factorial", x) * call("digamma", x + 1), "factorial", "gamma(x + 1)"),
-    _entry("loggamma gammaln lgamma(x)", from_scipy("loggamma"), lambda x: call("digamma", x), "loggamma",
+    _entry("loggamma(x)", from_scipy("loggamma"), lambda x: call("digamma", x), "loggamma",
            "logarithm of gamma(x), for x > 0"),
-    _entry("digamma(x)", from_scipy("digamma"), lambda x: call("polygamma", 1, x), "digamma",
+    _entry("gammaln lgamma(x)", special.gammaln, lambda x: call("digamma", x), "loggamma",
+           "logarithm of abs(gamma(x))"),
+    _entry("digamma(x)", from_scipy("digamma"), lambda x: call("trigamma", x), "digamma",
            "derivative of loggamma"),
     _entry("polygamma(n, x)", of_whole_order("polygamma"), lambda n, x: (0, call("polygamma", n + 1, x)),
-           "polygamma", "derivative number n of digamma"),
+           "polygamma", "derivative number n of digamma", real="n x"),
     _entry("lambertw(x)", special.lambertw,
            lambda x: call("exp", -call("lambertw", x)) / (1 + call("lambertw", x)), "LambertW",
            "principal solution w of w*exp(w) = x"),
     _entry("besselj jv(order, x)", bessel("jv"), _bessel_slopes("besselj", 1, -1), "besselj",
-           "Bessel function J"),
+           "Bessel function J", real="order"),
     _entry("bessely yv(order, x)", bessel("yv"), _bessel_slopes("bessely", 1, -1), "bessely",
-           "Bessel function Y"),
+           "Bessel function Y", real="order"),
     _entry("besseli iv(order, x)", bessel("iv"), _bessel_slopes("besseli", 1, 1), "besseli",
-           "modified Bessel function I"),
+           "modified Bessel function I", real="order"),
     _entry("besselk kv(order, x)", bessel("kv"), _bessel_slopes("besselk", -1, -1), "besselk",
-           "modified Bessel function K"),
+           "modified Bessel function K", real="order"),
     _entry("legendre(n, x)", of_whole_order("eval_legendre"),
            lambda n, x: (0, call("gegenbauer", n - 1, Rational(3, 2), x) if n != 0 else 0), "legendre",
-           "Legendre polynomial of degree n"),
+           "Legendre polynomial of degree n", real="n"),
     _entry("chebyshev chebyshevt(n, x)", of_whole_order("eval_chebyt"),
            lambda n, x: (0, n * call("gegenbauer", n - 1, 1, x)), "chebyshevt",
-           "Chebyshev polynomial of the first kind"),
+           "Chebyshev polynomial of the first kind", real="n"),
     _entry("gegenbauer(n, alpha, x)", of_whole_order("eval_gegenbauer"), _gegenbauer_slopes, "gegenbauer",
-           "Gegenbauer polynomial"),
+           "Gegenbauer polynomial", real="n alpha"),
     _entry("voigt voigt_profile(x, sigma, gamma)", special.voigt, _voigt_slopes, "",
-           "Voigt profile of unit area: Gaussian sigma, Lorentzian half width gamma"),
-    _entry("voigt_dx(x, sigma, gamma)", special.voigt_dx, None, "", "derivative of voigt by x"),
-    _entry("voigt_dsigma(x, sigma, gamma)", special.voigt_dsigma, None, "", "derivative of voigt by sigma"),
-    _entry("voigt_dgamma(x, sigma, gamma)", special.voigt_dgamma, None, "", "derivative of voigt by gamma"),
+           "Voigt profile of unit area: Gaussian sigma, Lorentzian half width gamma", real="x sigma gamma"),
+    _entry("voigt_dx(x, sigma, gamma)", special.voigt_dx, None, "", "derivative of voigt by x",
+           real="x sigma gamma"),
+    _entry("voigt_dsigma(x, sigma, gamma)", special.voigt_dsigma, None, "", "derivative of voigt by sigma",
+           real="x sigma gamma"),
+    _entry("voigt_dgamma(x, sigma, gamma)", special.voigt_dgamma, None, "", "derivative of voigt by gamma",
+           real="x sigma gamma"),
 
     # These have no name in a formula: they are written as operators and brackets.
-    _entry("less(x, y)", np.less, _flat, "Lt", "", smooth=False),
-    _entry("less_equal(x, y)", np.less_equal, _flat, "Le", "", smooth=False),
+    _entry("less(x, y)", np.less, _flat, "Lt", "", smooth=False, real="x y"),
+    _entry("less_equal(x, y)", np.less_equal, _flat, "Le", "", smooth=False, real="x y"),
     _entry("equal(x, y)", np.equal, _flat, "Eq", "", smooth=False),
     _entry("not_equal(x, y)", np.not_equal, _flat, "Ne", "", smooth=False),
-    _entry("and(x, y)", np.logical_and, _flat, "And", "", smooth=False),
-    _entry("or(x, y)", np.logical_or, _flat, "Or", "", smooth=False),
+    _entry("and(x, y)", np.logical_and, _flat, "And", "", smooth=False, variadic=True),
+    _entry("or(x, y)", np.logical_or, _flat, "Or", "", smooth=False, variadic=True),
     _entry("not(x)", np.logical_not, _flat, "Not", "", smooth=False),
     _entry("group(x)", special.identity, lambda x: 1, "", ""),
+
+    # This one arises only as a derivative.
+    _entry("trigamma(x)", special.trigamma, lambda x: call("polygamma", 2, x), "trigamma", ""),
+
+    # Arithmetic that sympy must not rearrange, for conditions. The first three take any number of operands.
+    _entry("add(x, y)", left_to_right(np.add), None, "", ""),
+    _entry("multiply(x, y)", left_to_right(np.multiply), None, "", ""),
+    _entry("divide(x, y)", left_to_right(np.divide), None, "", ""),
+    _entry("negative(x)", np.negative, None, "", ""),
+    _entry("raise(x, y)", np.power, None, "", ""),
 )
 # fmt: on
 
+# numpy's and C's names for what the language writes in another way. Brackets keep a sum of columns whole.
+SHORTHANDS = (
+    Shorthand("pow", ("x", "y"), "x^y", aliases=("power",)),
+    Shorthand("square", ("x",), "(x)^2"),
+    Shorthand("radians", ("x",), "(x)*(pi/180)", aliases=("deg2rad",)),
+    Shorthand("degrees", ("x",), "(x)*(180/pi)", aliases=("rad2deg",)),
+    Shorthand("heaviside", ("x", "h"), "where(x == 0, h, heaviside(x))", default=sympy.S.Half),
+)
+
+
+def _definitions_by_name() -> dict[str, tuple[Function | Shorthand, ...]]:
+    named: list[Function | Shorthand] = [*(function for function in _TABLE if function.doc), *SHORTHANDS]
+    found: dict[str, tuple[Function | Shorthand, ...]] = {}
+    for definition in named:
+        for name in (definition.name, *definition.aliases):
+            found[name] = (*found.get(name, ()), definition)
+    return found
+
+
 FUNCTIONS: Mapping[str, Function] = MappingProxyType({function.name: function for function in _TABLE})
 _SPELLINGS = {name: function for function in _TABLE for name in (function.name, *function.aliases)}
+_DEFINITIONS = _definitions_by_name()
+FUNCTION_NAMES = tuple(_DEFINITIONS)
 _CLASSES = {function.name: call_class(function) for function in _TABLE}
 
 

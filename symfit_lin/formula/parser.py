@@ -10,9 +10,10 @@ from types import MappingProxyType
 import sympy
 
 from symfit_lin.errors import FormulaError
+from symfit_lin.formula.arithmetic import ExactArithmetic
 from symfit_lin.formula.builder import Builder
 from symfit_lin.formula.calls import Call
-from symfit_lin.formula.functions import is_function
+from symfit_lin.formula.functions import definitions, is_function
 from symfit_lin.formula.resolve import e_is_euler, is_plain_e, resolve
 from symfit_lin.formula.spans import Span, error_at, underline
 from symfit_lin.formula.syntax import read
@@ -76,7 +77,8 @@ class Formula:
         functions: Mapping[str, type[Call]] = MappingProxyType({}),
     ) -> sympy.Expr:
         """This side in sympy. ``known`` are the names that are no free parameters."""
-        return Builder(self.text, known, functions, euler=self._euler and "e" not in known).build(self._tree)
+        euler = self._euler and "e" not in known
+        return Builder(self.text, ExactArithmetic(), known, functions, euler=euler).build(self._tree)
 
     def span(self, name: str, beside: Collection[str] = ()) -> Span:
         """Where a name first stands, or the smallest piece that holds it and one of the names ``beside``.
@@ -167,10 +169,18 @@ def _is_declaration(left: Node, right: Node) -> bool:
     """Whether the left side is like ``V(t)``, rather than like ``log(y)``."""
     if left.kind != "call" or not left.children or not all(child.is_name for child in left.children):
         return False
+    if "." in left.value:
+        return False
+    on_right = {node.value for node in right.walk() if node.is_name}
     if left.value in ("gamma", "angle"):
-        # Common names of a response too; a response would not stand on both sides.
-        return any(node.is_name and node.value == left.children[0].value for node in right.walk())
-    return not is_function(left.value) and "." not in left.value
+        # Common names of a response too. The argument is then a variable, and so stands on the right.
+        return left.children[0].value in on_right
+    if is_function(left.value):
+        return False
+    if any(shorthand.accepts(len(left.children)) for shorthand in definitions(left.value)):
+        # The same holds for power and degrees, unless the right side is one constant.
+        return len(on_right) < 2 or any(child.value in on_right for child in left.children)
+    return True
 
 
 def _is_enclosed(path: _Path) -> bool:

@@ -8,6 +8,7 @@ Expressions are first cut into steps of one operation each, so that ``x^2`` and 
 import operator
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, reduce
 from types import CodeType, FunctionType
@@ -16,8 +17,10 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symfit_lin.formula.expressions import name_of, nodes
-from symfit_lin.formula.functions import Call
+from symfit_lin.errors import DataError
+from symfit_lin.formula.call_errors import complex_argument
+from symfit_lin.formula.calls import Call
+from symfit_lin.formula.expressions import name_of, nodes, value_sources
 from symfit_lin.linalg import doubledouble
 
 _LARGEST_PRODUCT_POWER = 64
@@ -32,6 +35,7 @@ class Program:
     """Computes several expressions from the values of ``inputs``, in float64 or in double-double.
 
     ``varying`` names the inputs that are long arrays: all other factors are multiplied out first.
+    They are a model's variables, so with them all inputs must be real; else inputs may be complex.
     Outputs broadcast as their inputs do, so one that holds no input is a scalar.
     """
 
@@ -41,7 +45,7 @@ class Program:
         tape = _Tape(inputs, varying, _harmonics(outputs))
         self._outputs = [tape.value(sympy.S(output)) for output in outputs]
         self._inputs, self._constants, self._steps = len(inputs), tape.constants, tape.steps
-        self.cost = sum(1 if step[0] in _CHEAP else _COST_OF_A_FUNCTION for step in tape.steps.values())
+        self.cost = sum(_cost(function) for function, _ in tape.steps.values())
 
     def __call__(self, *values: Any) -> list[Any]:
         return self._plain(*values)
@@ -97,6 +101,45 @@ class Program:
         return code
 
 
+class ConstantEvaluator:
+    """Evaluates expressions that hold no symbol by the steps that a `Program` would take, without
+    compiling them. What they have in common is computed once."""
+
+    def __init__(self) -> None:
+        self._tape = _Tape((), (), {})
+        self._values: list[Any] = []
+
+    def evaluate(self, e: sympy.Expr) -> Any:
+        tape, values = self._tape, self._values
+        result = tape.value(e)
+        with np.errstate(all="ignore"):
+            for slot in range(len(values), result + 1):
+                if slot in tape.constants:
+                    values.append(doubledouble.rounded(tape.constants[slot]))
+                else:
+                    function, operands = tape.steps[slot]
+                    values.append(function(*(values[operand] for operand in operands)))
+        return values[result]
+
+
+@dataclass(frozen=True)
+class _RequireReal:
+    """A step that passes its operand on, unless that is complex."""
+
+    message: str
+
+    def __call__(self, value: Any) -> Any:
+        if np.iscomplexobj(value):
+            raise DataError(self.message)
+        return value
+
+
+def _cost(function: Callable[..., Any]) -> int:
+    if isinstance(function, _RequireReal):
+        return 0
+    return 1 if function in _CHEAP else _COST_OF_A_FUNCTION
+
+
 class _Tape:
     """Numbers every input, constant and step, and never records the same step twice."""
 
@@ -104,6 +147,7 @@ class _Tape:
         self, inputs: Sequence[sympy.Symbol], varying: Collection[Any], harmonics: _Harmonics
     ) -> None:
         self._harmonics = harmonics
+        self._inputs_are_real = bool(varying)
         self._waves: dict[tuple[int, int], tuple[int, int]] = {}
         self.constants: dict[int, Any] = {}
         self.steps: dict[int, Step] = {}
@@ -126,11 +170,25 @@ class _Tape:
             angle, multiple = self._harmonics[e.args[0]]
             return self._wave(self.value(angle), multiple)[name_of(e) == "sin"]
         if isinstance(e, Call):
-            operands = [self.value(argument) for argument in e.args]
+            operands = [self._argument(e, position) for position in range(len(e.args))]
             return operands[0] if e.function.name == "group" else self._step(e.function.numeric, *operands)
         self.constants[len(self._long)] = _constant(e)
         self._long.append(False)
         return len(self._long) - 1
+
+    def _argument(self, e: Call, position: int) -> int:
+        """An argument of a call. If it must be real, and only its values can tell, they are checked."""
+        slot = self.value(e.args[position])
+        if not e.function.needs_real(position):
+            return slot
+        sources = value_sources(e.args[position])
+        suspects = [f"{s.function.name}(...)" for s in sources if isinstance(s, Call)]
+        if not self._inputs_are_real:
+            suspects += [s.name for s in sources if s.is_Symbol]
+        if not suspects:
+            return slot
+        cause, remedy = complex_argument(e.function, position, f"from {' or '.join(sorted(set(suspects)))}")
+        return self._step(_RequireReal(f"{cause}\n{remedy}"), slot)
 
     def _step(self, function: Callable[..., Any], *operands: int) -> int:
         step = (function, operands)
@@ -169,6 +227,8 @@ class _Tape:
         return self._step(np.divide, top, multiply(below)) if below else top
 
     def _power(self, base: sympy.Expr, exponent: sympy.Expr) -> int:
+        if exponent == 0:
+            return self.value(sympy.S.One)
         if exponent == sympy.S.Half:
             return self._step(np.sqrt, self.value(base))
         if exponent.is_Integer and exponent <= _LARGEST_PRODUCT_POWER:

@@ -1,12 +1,16 @@
 """Numeric forms of the functions that numpy has no ufunc for."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
 from symfit_lin.formula.limits import MAX_EXPONENT
+
+# B2 to B12. From 16 on, the asymptotic series of trigamma with these is exact to rounding.
+_BERNOULLI_NUMBERS = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730)
+_TRIGAMMA_STEPS = 16
 
 # Every numeric form is a function of a module, or a partial of one, so that compiled models can be pickled.
 
@@ -49,6 +53,35 @@ def _bessel(name: str, order: Any, x: Any) -> Any:
 
 def _one_over(ufunc: np.ufunc, x: Any) -> Any:
     return 1 / ufunc(x)
+
+
+def left_to_right(ufunc: np.ufunc) -> Callable[..., Any]:
+    """A binary operation on any number of operands."""
+    return partial(_left_to_right, ufunc)
+
+
+def _left_to_right(ufunc: np.ufunc, *operands: Any) -> Any:
+    return reduce(ufunc, operands)
+
+
+def gammaln(x: Any) -> Any:
+    return _scipy("loggamma" if np.iscomplexobj(x) else "gammaln", x)
+
+
+def trigamma(x: Any) -> Any:
+    """The derivative of digamma. SciPy has it for real arguments only."""
+    if not np.iscomplexobj(x):
+        return _scipy("polygamma", 1, x)
+    # Reflect into the right half plane, then step away from the poles to where the series converges.
+    is_reflected = np.real(x) < 0.5
+    z = np.where(is_reflected, 1 - x, x)
+    steps = sum(1 / (z + k) ** 2 for k in range(_TRIGAMMA_STEPS))
+    z = z + _TRIGAMMA_STEPS
+    series = sum(number * (1 / z) ** (2 * k + 3) for k, number in enumerate(_BERNOULLI_NUMBERS))
+    value = steps + 1 / z + 1 / (2 * z**2) + series
+    # pi^2/sin(pi*x)^2, by an exponential that cannot overflow far from the real axis.
+    decay = np.exp(2j * np.pi * np.where(np.imag(x) < 0, -x, x))
+    return np.where(is_reflected, -4 * np.pi**2 * decay / (1 - decay) ** 2 - value, value)
 
 
 def factorial(x: Any) -> Any:

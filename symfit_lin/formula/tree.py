@@ -49,9 +49,9 @@ class Node(NamedTuple):
         return self.kind == "call" and self.value == "sum" and len(self.children) == 4
 
     @property
-    def is_normalised_sinc(self) -> bool:
-        """Whether this calls numpy's sinc, which multiplies its argument by π."""
-        return self.kind == "call" and self.value in ("np.sinc", "numpy.sinc", "jnp.sinc")
+    def is_condition(self) -> bool:
+        """Whether this is true or false, rather than a number."""
+        return self.kind in ("comparison", "membership", "and", "or", "not")
 
     @property
     def bare(self) -> "Node":

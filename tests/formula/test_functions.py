@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import sympy
 
-from symfit_lin.formula.functions import FUNCTIONS, Call, call, to_sympy
+from symfit_lin.formula.functions import FUNCTIONS, SHORTHANDS, Call, call, to_sympy
 from symfit_lin.formula.parser import parse
 
 a, b, t, x = sympy.symbols("a b t x")
@@ -31,6 +31,7 @@ REFERENCES = {
     "log2": lambda x: mp.log(x, 2),
     "expit": mp.sigmoid,
     "erfcx": lambda x: mp.exp(x * x) * mp.erfc(x),
+    "gammaln": lambda x: mp.log(abs(mp.gamma(x))),
     "chebyshev": mp.chebyt,
     "voigt": voigt,
     "voigt_dx": lambda *args: mp.diff(voigt, args, (1, 0, 0)),
@@ -49,6 +50,7 @@ POINTS = [(function.name, usual_point(function)) for function in NAMED] + [
     ("sinc", (0.0,)),
     ("sinc", (0.06,)),
     ("abs", (-2.0,)),
+    ("gammaln", (-0.5,)),
     ("min", (-2.0, 1.0)),
     ("legendre", (0, 0.3)),
     ("legendre", (40, 1.0)),
@@ -136,4 +138,5 @@ def test_the_manual_lists_every_function():
     manual = (Path(__file__).parents[2] / "docs" / "formula.md").read_text(encoding="utf-8")
     rows = re.findall(r"^\| `(\w+)\((.*?)\)` \|(.*?)\| (.*?) \|$", manual, re.MULTILINE)
     listed = [(name, args, tuple(re.findall(r"\w+", aliases)), doc) for name, args, aliases, doc in rows]
-    assert listed == [(f.name, ", ".join(f.arguments), f.aliases, f.doc) for f in NAMED]
+    meanings = [(f, f.doc) for f in NAMED] + [(s, f"`{s.definition}`") for s in SHORTHANDS]
+    assert listed == [(f.name, ", ".join(f.arguments), f.aliases, meaning) for f, meaning in meanings]

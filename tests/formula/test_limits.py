@@ -79,7 +79,7 @@ def test_the_deepest_formulas_can_still_be_printed(before, after, times):
         "sqrt(erfc(-1e300))*x",
         "sin(chebyshev(9999, 1e-300))",
         "where(189 < 1e-300, 1e300, x)^2",
-        "where(where(x < a, 1j, 2) < 1j, a, b)",
+        "where(where(x < a, 1j, 2) == 1j, a, b)",
     ],
 )
 def test_what_sympy_would_work_on_for_ever_is_left_as_written(text):

@@ -162,3 +162,17 @@ def test_threads_do_not_disturb_each_other():
 def test_only_text_is_a_formula(formula):
     with pytest.raises(FormulaError, match="must be text"):
         parse(formula)
+
+
+@pytest.mark.parametrize(
+    ("text", "declared"),
+    [
+        ("radians(y) = a + b*x", ()),
+        ("square(y) = a + b*x", ()),
+        ("degrees(t) = a + b*t", ("t",)),
+        ("degrees(t) = c", ("t",)),
+        ("power(u, v) = a*v + b", ("u", "v")),
+    ],
+)
+def test_a_shorthand_on_the_left_is_a_function_unless_it_declares_the_variable(text, declared):
+    assert parse(text).declared == declared
