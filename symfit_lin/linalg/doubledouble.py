@@ -13,8 +13,17 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+# Dekker's constant, which cuts a float64 into two halves of 26 bits whose products are exact.
 _SPLITTER = 2.0**27 + 1
+# Terms of the Taylor series that give 32 digits: of exp within ±log(2)/2, and of sin and cos within ±pi/4.
+_EXP_TERMS, _TRIGONOMETRIC_TERMS = 23, 28
+# Beyond this, exp is zero or infinite in float64.
+_EXP_RANGE = 800
+
+Floats = Any
+"""A float or an array of floats, which numpy's types cannot express together with their arithmetic."""
 
 
 class DD:
@@ -23,39 +32,46 @@ class DD:
     __slots__ = ("hi", "lo")
     __array_ufunc__ = None  # so that ``array * DD`` comes to __rmul__
 
-    def __init__(self, hi: Any, lo: Any = 0.0) -> None:
+    def __init__(self, hi: Floats, lo: Floats = 0.0) -> None:
         self.hi = hi
         self.lo = lo
 
     @classmethod
     def exact(cls, value: Fraction) -> DD:
+        """The double-double nearest to a fraction."""
         hi = float(value)
         return cls(np.float64(hi), float(value - Fraction(hi)))
 
     def __neg__(self) -> DD:
         return DD(-self.hi, -self.lo)
 
-    def __add__(self, other: Any) -> DD:
+    def __add__(self, other: DD | Floats) -> DD:
         a = self.hi
-        b, low = (other.hi, self.lo + other.lo) if type(other) is DD else (other, self.lo)
+        if type(other) is DD:
+            b, low = other.hi, self.lo + other.lo
+        else:
+            b, low = other, self.lo
+        # Knuth's two-sum and then fast_two_sum, written out because this is the innermost loop.
         total = a + b
-        part = total - a
-        low = (a - (total - part)) + (b - part) + low
-        return DD(hi := total + low, low - (hi - total))
+        b_in_total = total - a
+        low = (a - (total - b_in_total)) + (b - b_in_total) + low
+        high = total + low
+        return DD(high, low - (high - total))
 
-    def __mul__(self, other: Any) -> DD:
+    def __mul__(self, other: DD | Floats) -> DD:
         if type(other) is DD:
             b, cross = other.hi, self.hi * other.lo + self.lo * other.hi
         else:
             b, cross = other, self.lo * other
         product, error = _two_product(self.hi, b)
-        error = error + cross
-        return DD(hi := product + error, error - (hi - product))
+        low = error + cross
+        high = product + low
+        return DD(high, low - (high - product))
 
-    def __sub__(self, other: Any) -> DD:
+    def __sub__(self, other: DD | Floats) -> DD:
         return self.__add__(-other)
 
-    def __rsub__(self, other: Any) -> DD:
+    def __rsub__(self, other: DD | Floats) -> DD:
         return (-self).__add__(other)
 
     __radd__ = __add__
@@ -64,55 +80,65 @@ class DD:
     def __getitem__(self, index: Any) -> DD:
         return DD(self.hi[index], self.lo[index])
 
-    def __setitem__(self, index: Any, value: Any) -> None:
+    def __setitem__(self, index: Any, value: DD | Floats) -> None:
         self.hi[index], self.lo[index] = (value.hi, value.lo) if type(value) is DD else (value, 0.0)
 
     def sum(self, axis: int, depth: int = 2) -> DD:
         """Add along an axis. Parts that lie on one common grid add without error, so ``depth`` such parts
         are cut from ``hi``; each is good for about 48 bits."""
         count, rest, totals = self.hi.shape[axis], self.hi, []
+        # Adding and subtracting this rounds to a grid so coarse that no partial sum needs more bits.
         grid = np.maximum.reduce(np.abs(rest), axis, keepdims=True) * (4.0 * count)
         for level in range(depth):
-            grid = grid * (count * 2.0**-51) if level else grid
+            if level:
+                # What is left is below the spacing of the last grid.
+                grid = grid * (count * 2.0**-51)
             part = (rest + grid) - grid
             totals.append(np.add.reduce(part, axis))
             rest = rest - part
         total = DD(totals[0]) + DD(totals[1]) if depth > 1 else DD(totals[0])
-        return _normal(total.hi, total.lo + np.add.reduce(rest + self.lo, axis))
+        return DD(*fast_two_sum(total.hi, total.lo + np.add.reduce(rest + self.lo, axis)))
 
-    def dot(self, weights: Any) -> DD:
+    def dot(self, weights: NDArray[np.float64]) -> DD:
         """The sum of the rows, each times its float64 weight."""
         product, error = _two_product(self.hi, weights[:, None])
-        return DD(product, error + self.lo * weights[:, None]).sum(0, 1)
+        return DD(product, error + self.lo * weights[:, None]).sum(axis=0, depth=1)
 
 
-def _normal(big: Any, small: Any) -> DD:
-    hi = big + small
-    return DD(hi, small - (hi - big))
+def fast_two_sum(high: Floats, low: Floats) -> tuple[Floats, Floats]:
+    """The rounded sum and its rounding error. The error is exact if ``abs(high) >= abs(low)``."""
+    total = high + low
+    return total, low - (total - high)
 
 
-def _two_product(a: Any, b: Any) -> tuple[Any, Any]:
-    product, scaled = a * b, a * _SPLITTER
-    a1 = b1 = scaled - (scaled - a)
-    a2 = b2 = a - a1
-    if b is not a:
+def _two_product(a: Floats, b: Floats) -> tuple[Floats, Floats]:
+    """The rounded product and its rounding error."""
+    product = a * b
+    scaled = a * _SPLITTER
+    a_high = scaled - (scaled - a)
+    a_low = a - a_high
+    if b is a:
+        b_high, b_low = a_high, a_low
+    else:
         scaled = b * _SPLITTER
-        b1 = scaled - (scaled - b)
-        b2 = b - b1
-    return product, ((a1 * b1 - product) + a1 * b2 + a2 * b1) + a2 * b2
+        b_high = scaled - (scaled - b)
+        b_low = b - b_high
+    return product, ((a_high * b_high - product) + a_high * b_low + a_low * b_high) + a_low * b_low
 
 
-def lift(value: Any) -> DD:
+def lift(value: DD | Floats) -> DD:
+    """Any value as a double-double."""
     return value if isinstance(value, DD) else DD(value)
 
 
-def rounded(value: Any) -> Any:
+def rounded(value: DD | Floats) -> Floats:
+    """Any value in float64."""
     return value.hi if type(value) is DD else value
 
 
 PI = DD(np.float64(math.pi), 1.2246467991473532e-16)
 _LOG2 = DD(math.log(2), 2.3190468138462996e-17)
-_INVERSE_FACTORIALS = [DD.exact(Fraction(1, math.factorial(k))) for k in range(28)]
+_INVERSE_FACTORIALS = [DD.exact(Fraction(1, math.factorial(k))) for k in range(_TRIGONOMETRIC_TERMS)]
 
 
 def _series(z: DD, orders: range) -> DD:
@@ -123,44 +149,46 @@ def _series(z: DD, orders: range) -> DD:
     return total
 
 
-def _select(condition: Any, a: DD, b: DD) -> DD:
+def _select(condition: NDArray[np.bool_], a: DD, b: DD) -> DD:
     return DD(np.where(condition, a.hi, b.hi), np.where(condition, a.lo, b.lo))
 
 
 def _divide(a: DD, b: DD) -> DD:
     first = np.divide(a.hi, b.hi)
-    return _normal(first, np.divide((a - b * first).hi, b.hi))
+    return DD(*fast_two_sum(first, np.divide((a - b * first).hi, b.hi)))
 
 
 def _sqrt(z: DD) -> DD:
     root = np.sqrt(z.hi)
-    return _normal(root, (z - DD(root) * root).hi / (2 * root))
+    return DD(*fast_two_sum(root, (z - DD(root) * root).hi / (2 * root)))
 
 
 def _exp(z: DD) -> DD:
-    twos = np.rint(np.clip(np.nan_to_num(z.hi), -800, 800) / _LOG2.hi)
-    power = _series(z - _LOG2 * twos, range(23))
+    twos = np.rint(np.clip(np.nan_to_num(z.hi), -_EXP_RANGE, _EXP_RANGE) / _LOG2.hi)
+    power = _series(z - _LOG2 * twos, range(_EXP_TERMS))
     return DD(np.ldexp(power.hi, twos.astype(int)), np.ldexp(power.lo, twos.astype(int)))
 
 
 def _log(z: DD) -> DD:
+    """The float64 logarithm, corrected by two terms of log(1 + excess)."""
     guess = np.log(z.hi)
     excess = z * _exp(DD(-guess)) - 1.0
     return excess - DD(0.5 * excess.hi**2) + DD(guess)
 
 
 def _sine(z: DD, quarter_turns: int) -> DD:
+    """sin(z + quarter_turns*pi/2)."""
     turns = np.rint(z.hi / (math.pi / 2))
     angle = z - PI * (turns / 2)
     square = -(angle * angle)
     turns = (turns + quarter_turns) % 4
-    value = _select(
-        turns % 2 == 0, angle * _series(square, range(1, 28, 2)), _series(square, range(0, 28, 2))
-    )
+    sine = angle * _series(square, range(1, _TRIGONOMETRIC_TERMS, 2))
+    cosine = _series(square, range(0, _TRIGONOMETRIC_TERMS, 2))
+    value = _select(turns % 2 == 0, sine, cosine)
     return _select(turns < 2, value, -value)
 
 
-_FUNCTIONS: dict[Any, Callable[..., DD]] = {
+_FUNCTIONS: dict[object, Callable[..., DD]] = {
     np.divide: _divide,
     np.sqrt: _sqrt,
     np.exp: _exp,
@@ -179,7 +207,7 @@ def extend(function: Callable[..., Any]) -> Callable[..., Any]:
         return lambda first, *rest: function(first if type(first) is DD else DD(first), *rest)
     precise = _FUNCTIONS.get(function)
 
-    def extended(*arguments: Any) -> Any:
+    def extended(*arguments: DD | Floats) -> DD | Floats:
         plain = function(*map(rounded, arguments))
         if precise is None or np.iscomplexobj(plain):
             return plain

@@ -1,10 +1,11 @@
 import operator
+from fractions import Fraction
 
 import mpmath
 import numpy as np
 import pytest
 
-from symfit_lin.linalg.doubledouble import DD, extend
+from symfit_lin.linalg.doubledouble import DD, extend, fast_two_sum
 
 RANDOM = np.random.default_rng(0)
 A, B = (DD(RANDOM.uniform(0.1, 30, 20)) * 1.1 for _ in range(2))
@@ -46,3 +47,10 @@ def test_a_sum_survives_cancellation():
 def test_the_edges_of_a_domain_follow_float64():
     with np.errstate(all="ignore"):
         assert extend(np.power)(np.array([0.0, -2.0]), np.array([1.5, 3.0])).hi.tolist() == [0, -8]
+
+
+@pytest.mark.parametrize(("high", "low"), [(1.0, 1e-20), (0.3, -0.1), (-1e16, 3.0), (0.0, 0.0)])
+def test_fast_two_sum_loses_nothing(high, low):
+    total, error = fast_two_sum(high, low)
+    assert total == high + low
+    assert Fraction(total) + Fraction(error) == Fraction(high) + Fraction(low)
