@@ -18,6 +18,7 @@ from symfit_lin.analysis.kernel import Shift
 from symfit_lin.formula.expressions import holds, is_complex, name_of, nodes, symbols_in
 from symfit_lin.formula.functions import Call, call
 
+# Moving the origin takes a number of steps that grows with the square of the degree.
 _HIGHEST_CENTRED_DEGREE = 40
 
 _Monomial = tuple[Expr, frozenset[tuple[Expr, int]]]
@@ -26,6 +27,8 @@ _Monomial = tuple[Expr, frozenset[tuple[Expr, int]]]
 
 @dataclass(frozen=True)
 class Centring:
+    """Columns in powers of ``base - centre``, and the steps that undo that for their coefficients."""
+
     basis: tuple[Expr, ...]
     bases: tuple[Expr, ...]
     centres: tuple[Symbol, ...]
@@ -38,44 +41,73 @@ def centre(
     variables: frozenset[Symbol],
     unknown: frozenset[Symbol],
 ) -> Centring:
-    """Centre each power whose lower powers are all columns too, so that the span stays the same."""
-    powers = [_powers(column, variables, unknown) for column in basis]
-    raised = {base for column in powers for base, n in column.items() if n > 1}
-    powers = [{b: n for b, n in column.items() if b in raised or _is_algebraic(b)} for column in powers]
-    rests = [_divided(column, own) for column, own in zip(basis, powers, strict=True)]
+    """Centre each power whose lower powers are all columns too, so that the span stays the same.
 
-    def monomial(k: int, lowered: Expr | None = None) -> _Monomial:
-        exponents = ((base, n - (base == lowered)) for base, n in powers[k].items())
-        return rests[k], frozenset((base, n) for base, n in exponents if n)
-
-    changed = True
-    while changed:
-        changed, place = False, {monomial(k): k for k in reversed(range(len(basis)))}
-        for k, own in enumerate(powers):
-            for base in own:
-                lower = place.get(monomial(k, base))
-                # The lower power takes up part of this one, so it must vary between groups if this one does.
-                if lower is None or keys[k] not in (None, keys[lower]):
-                    rests[k], changed = rests[k] * base, True
-                    powers[k] = {b: n - (b == base) for b, n in own.items() if (b, n) != (base, 1)}
-                    break
-    bases = {base: i for i, base in enumerate(dict.fromkeys(base for own in powers for base in own))}
+    ``keys`` gives the index column by which each column's coefficient is grouped.
+    """
+    polynomials = _Polynomials(basis, variables, unknown)
+    while polynomials.drop_unsupported_powers(keys):
+        pass
+    powers, columns = polynomials.powers, polynomials.columns()
+    bases = tuple(dict.fromkeys(base for own in powers for base in own))
+    position = {base: i for i, base in enumerate(bases)}
     centres = tuple(Dummy("centre") for _ in bases)
-    # Horner's scheme for a shift of origin, run on all the polynomials at once.
+    # Horner's scheme for a shift of origin, run on all the polynomials at once: for each base, sweep after
+    # sweep, from the highest power down.
     steps = sorted(
-        (bases[base], sweep, -n, place[monomial(k, base)], k)
+        (position[base], sweep, -n, columns[polynomials.monomial(k, lowered=base)], k)
         for k, own in enumerate(powers)
         for base, n in own.items()
         for sweep in range(n)
     )
-    centred = (
-        rest * sympy.Mul(*(call("group", base - centres[bases[base]]) ** n for base, n in own.items()))
-        for rest, own in zip(rests, powers, strict=True)
-    )
-    return Centring(tuple(centred), tuple(bases), centres, tuple((s[3], s[4], s[0]) for s in steps))
+    shifts = tuple((lower, higher, base) for base, _, _, lower, higher in steps)
+    centred = []
+    for cofactor, own in zip(polynomials.cofactors, powers, strict=True):
+        factors = (call("group", base - centres[position[base]]) ** n for base, n in own.items())
+        centred.append(cofactor * sympy.Mul(*factors))
+    return Centring(tuple(centred), bases, centres, shifts)
+
+
+class _Polynomials:
+    """Each column as a cofactor times whole powers of the bases that may be centred."""
+
+    def __init__(
+        self, basis: Sequence[Expr], variables: frozenset[Symbol], unknown: frozenset[Symbol]
+    ) -> None:
+        powers = [_powers(column, variables, unknown) for column in basis]
+        raised = {base for own in powers for base, n in own.items() if n > 1}
+        # A function such as sin(t) counts as a base only if it has a higher power somewhere.
+        self.powers = [{b: n for b, n in own.items() if b in raised or _is_algebraic(b)} for own in powers]
+        self.cofactors = [_divided(column, own) for column, own in zip(basis, self.powers, strict=True)]
+
+    def monomial(self, k: int, lowered: Expr | None = None) -> _Monomial:
+        """Column ``k``, with one power fewer of the base ``lowered``."""
+        exponents = ((base, n - 1 if base == lowered else n) for base, n in self.powers[k].items())
+        return self.cofactors[k], frozenset((base, n) for base, n in exponents if n)
+
+    def columns(self) -> dict[_Monomial, int]:
+        """The first column that has each monomial."""
+        return {self.monomial(k): k for k in reversed(range(len(self.powers)))}
+
+    def drop_unsupported_powers(self, keys: Sequence[int | None]) -> bool:
+        """Where the next lower power is no column, move one power to the cofactor. True if any moved."""
+        columns, changed = self.columns(), False
+        for k, own in enumerate(self.powers):
+            for base in own:
+                lower = columns.get(self.monomial(k, lowered=base))
+                # The lower power takes up part of this one, so it must vary between groups if this one does.
+                if lower is None or keys[k] not in (None, keys[lower]):
+                    self.cofactors[k] *= base
+                    own[base] -= 1
+                    if not own[base]:
+                        del own[base]
+                    changed = True
+                    break
+        return changed
 
 
 def _powers(column: Expr, variables: frozenset[Symbol], unknown: frozenset[Symbol]) -> dict[Expr, int]:
+    """The factors that are whole powers of a known real function of the variables."""
     found = {}
     for factor in sympy.Mul.make_args(column):
         base, exponent = factor.args if factor.is_Pow else (factor, S.One)
@@ -101,29 +133,34 @@ def anchor(
     The linear parameters in ``spare`` keep their columns, and so stay equal to their coefficients.
     """
     anchors: dict[Symbol, Symbol] = {x: Dummy("anchor") for x in variables}
+    if not form.nonlinear:
+        return form, {}
     basis, coefficients = list(form.basis), list(form.coefficients)
     searched = frozenset(form.nonlinear)
-    linear, rewrites = dict(form.linear), {r.columns: r for r in form.rewrites}
-    sets = [(r.columns, tuple(r.inverse.solutions)) for r in form.rewrites]
-    sets += [((k,), (p,)) for p, k in form.linear.items() if p not in spare]
-    for columns, parameters in sets if searched else ():
+    linear, rewrites = dict(form.linear), {rewrite.columns: rewrite for rewrite in form.rewrites}
+    # Columns that share parameters move together, and only if those parameters can still be had back.
+    units = [(rewrite.columns, tuple(rewrite.inverse.solutions)) for rewrite in form.rewrites]
+    units += [((k,), (p,)) for p, k in form.linear.items() if p not in spare]
+    for columns, parameters in units:
         moved = [_anchored(basis[k], coefficients[k], anchors, searched, grouped) for k in columns]
-        if [f for f, _ in moved] != [basis[k] for k in columns] and (
-            inverse := invert([c for _, c in moved], parameters)
-        ):
-            rewrites[columns] = Rewrite(columns, inverse)
-            linear.pop(parameters[0], None)
-            for k, (column, coefficient) in zip(columns, moved, strict=True):
-                basis[k], coefficients[k] = column, coefficient
+        if [column for column, _ in moved] == [basis[k] for k in columns]:
+            continue
+        inverse = invert([coefficient for _, coefficient in moved], parameters)
+        if inverse is None:
+            continue
+        rewrites[columns] = Rewrite(columns, inverse)
+        linear.pop(parameters[0], None)
+        for k, (column, coefficient) in zip(columns, moved, strict=True):
+            basis[k], coefficients[k] = column, coefficient
     used = frozenset().union(*map(symbols_in, basis))
     form = replace(
         form,
         basis=tuple(basis),
         coefficients=tuple(coefficients),
         linear=linear,
-        rewrites=(*rewrites.values(),),
+        rewrites=tuple(rewrites.values()),
     )
-    return form, {x: a for x, a in anchors.items() if a in used}
+    return form, {x: symbol for x, symbol in anchors.items() if symbol in used}
 
 
 def _anchored(
@@ -133,21 +170,29 @@ def _anchored(
     searched: frozenset[Symbol],
     grouped: frozenset[Symbol],
 ) -> tuple[Expr, Expr]:
-    factors, taken = [], S.Zero
+    """The column with its exponentials anchored, and the coefficient that makes up for that."""
+    factors, exponent_at_anchor = [], S.Zero
     for factor in sympy.Mul.make_args(column):
-        if name_of(factor) == "exp" and holds(factor, searched) and not holds(factor, grouped):
-            exponent = factor.args[0]
-            rates = {x: derivative(exponent, x) for x in anchors if x in symbols_in(exponent)}
-            proportional = sympy.Add(*(rate * x for x, rate in rates.items())) == exponent
-            is_linear = proportional and not any(holds(rate, frozenset(rates)) for rate in rates.values())
-            if is_linear and not is_complex(exponent):
-                taken += exponent.xreplace(anchors)
-                moved = (rate * call("group", x - anchors[x]) for x, rate in rates.items())
-                factor = call("exp", sympy.Add(*moved))
-        factors.append(factor)
-    if taken == 0:
+        is_searched = name_of(factor) == "exp" and holds(factor, searched) and not holds(factor, grouped)
+        rates = _real_rates(factor.args[0], anchors) if is_searched else None
+        if rates is None:
+            factors.append(factor)
+            continue
+        exponent_at_anchor += factor.args[0].xreplace(anchors)
+        moved = (rate * call("group", x - anchors[x]) for x, rate in rates.items())
+        factors.append(call("exp", sympy.Add(*moved)))
+    if exponent_at_anchor == 0:
         return column, coefficient
-    return sympy.Mul(*factors), sympy.Add(*(_times_exp(c, taken) for c in sympy.Add.make_args(coefficient)))
+    terms = (_times_exp(term, exponent_at_anchor) for term in sympy.Add.make_args(coefficient))
+    return sympy.Mul(*factors), sympy.Add(*terms)
+
+
+def _real_rates(exponent: Expr, variables: Collection[Symbol]) -> dict[Symbol, Expr] | None:
+    """The rate of each variable, if the exponent is real and is just the sum of rate times variable."""
+    rates = {x: derivative(exponent, x) for x in variables if x in symbols_in(exponent)}
+    if sympy.Add(*(rate * x for x, rate in rates.items())) != exponent or is_complex(exponent):
+        return None
+    return None if any(holds(rate, frozenset(rates)) for rate in rates.values()) else rates
 
 
 def _times_exp(product: Expr, exponent: Expr) -> Expr:

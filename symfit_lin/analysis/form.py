@@ -20,7 +20,13 @@ from symfit_lin.formula.expressions import is_complex, is_user_call, nodes, part
 from symfit_lin.formula.functions import call
 from symfit_lin.formula.program import Program
 
+# Each round splits the whole expression again. For this many, a set gives up one parameter at a time, which
+# keeps the most linear. After that it gives up all but one, so that a long formula ends soon.
 _PATIENT_ROUNDS = 6
+# A form is checked at points near 1, where roots and logarithms are defined and nothing overflows.
+_CHECK_RANGE, _CHECK_POINTS = (0.6, 1.4), 15
+# Far above rounding, and far below the effect of a wrong sign or branch.
+_CHECK_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -55,7 +61,11 @@ def separate(
     *,
     rewrite: bool = True,
 ) -> Form:
-    """``groups`` gives the index column of each parameter that has one value for each group."""
+    """The form of an expression, with as few nonlinear parameters as can be found.
+
+    ``groups`` gives the index column of each parameter that has one value for each group. Without
+    ``rewrite``, each coefficient is one parameter.
+    """
     order = {p: i for i, p in enumerate(parameters)}
     reasons: dict[Symbol, Expr | tuple[Expr, ...]] = {}
     rounds = 0
@@ -66,24 +76,24 @@ def separate(
         if splitter.entangled:
             reasons |= splitter.entangled
             continue
-        offset = sympy.Add(*(c * terms.pop(c) for c in partition(terms, active)[1]))
-        used = frozenset().union(*map(symbols_in, terms))
-        terms |= {p: S.Zero for p in parameters if p in active and p not in used}
-        pairs = _merged(terms, frozenset(variables)) if rewrite else list(terms.items())
-        pairs.sort(key=lambda pair: min(order[p] for p in symbols_in(pair[0]) & active))
-        linear, rewrites, before = {}, [], len(reasons)
-        for columns, members in _connected([symbols_in(c) & active for c, _ in pairs]):
-            tied, names = tuple(pairs[k][0] for k in columns), sorted(members, key=order.__getitem__)
+        offset, pairs = _offset_and_columns(terms, [p for p in parameters if p in active], variables, rewrite)
+        linear, rewrites = {}, []
+        given_up: dict[Symbol, tuple[Expr, ...]] = {}
+        for columns, members in _connected([symbols_in(coefficient) & active for coefficient, _ in pairs]):
+            tied = tuple(pairs[k][0] for k in columns)
+            names = sorted(members, key=order.__getitem__)
             if len(tied) == 1 and tied[0].is_Symbol:
                 linear[names[0]] = columns[0]
-            elif rewrite and _one_index(tied, names, groups) and (inverse := invert(tied, names)):
+            elif rewrite and _grouped_alike(tied, names, groups) and (inverse := invert(tied, names)):
                 rewrites.append(Rewrite(columns, inverse))
             else:
                 worst = _worst_first(tied, names, groups, rewrite)
-                reasons |= dict.fromkeys(worst[:1] if rounds < _PATIENT_ROUNDS else worst[:-1] or worst, tied)
-        rounds += 1
-        if len(reasons) == before:
+                count = 1 if rounds < _PATIENT_ROUNDS else max(1, len(worst) - 1)
+                given_up |= dict.fromkeys(worst[:count], tied)
+        if not given_up:
             break
+        reasons |= given_up
+        rounds += 1
     form = Form(
         offset,
         tuple(column for _, column in pairs),
@@ -97,20 +107,30 @@ def separate(
     return form
 
 
+def _offset_and_columns(
+    terms: Terms, active: Sequence[Symbol], variables: Sequence[Symbol], rewrite: bool
+) -> tuple[Expr, list[tuple[Expr, Expr]]]:
+    """The part with no active parameter, and the other coefficients with their columns, in formula order."""
+    order = {p: i for i, p in enumerate(active)}
+    free, known = partition(terms, frozenset(active))
+    offset = sympy.Add(*(coefficient * terms[coefficient] for coefficient in known))
+    columns = {coefficient: terms[coefficient] for coefficient in free}
+    # A parameter that cancels, as in a - a, gets a column of zeros and is later reported as undetermined.
+    used = frozenset().union(*map(symbols_in, columns))
+    columns |= {p: S.Zero for p in active if p not in used}
+    pairs = _merged(columns, frozenset(variables)) if rewrite else list(columns.items())
+    pairs.sort(key=lambda pair: min(order[p] for p in symbols_in(pair[0]) if p in order))
+    return offset, pairs
+
+
 def _merged(terms: Terms, variables: frozenset[Symbol]) -> list[tuple[Expr, Expr]]:
     """Add up the coefficients of columns that differ by a constant, unless all are plain parameters."""
-    rewritten = frozenset().union(*(symbols_in(c) for c in terms if not c.is_Symbol))
-    if not rewritten:
+    if all(coefficient.is_Symbol for coefficient in terms):
         return list(terms.items())
     alike = defaultdict(list)
     for coefficient, column in terms.items():
-        number, column = column.primitive() if column.is_Add else (S.One, column)
-        if column.is_Add and column.could_extract_minus_sign():
-            number, column = -number, -column
-        shape, constants = partition(sympy.Mul.make_args(column), variables)
-        shape += [f for f in constants if f.has(sympy.I)]
-        scale = number * sympy.Mul(*(f for f in constants if not f.has(sympy.I)))
-        alike[sympy.Mul(*shape)].append((coefficient, scale))
+        scale, shape = _real_scale_and_shape(column, variables)
+        alike[shape].append((coefficient, scale))
     pairs = []
     for shape, members in alike.items():
         if all(c.is_Symbol for c, _ in members) or any(scale == 0 for _, scale in members):
@@ -118,6 +138,18 @@ def _merged(terms: Terms, variables: frozenset[Symbol]) -> list[tuple[Expr, Expr
         else:
             pairs.append((sympy.Add(*(c * scale for c, scale in members)), shape))
     return pairs
+
+
+def _real_scale_and_shape(column: Expr, variables: frozenset[Symbol]) -> tuple[Expr, Expr]:
+    """A column as a real constant times the rest. Coefficients are real, so ``1j*x`` is not like ``x``."""
+    number = S.One
+    if column.is_Add:
+        number, column = column.primitive()
+    if column.is_Add and column.could_extract_minus_sign():
+        number, column = -number, -column
+    shape, constants = partition(sympy.Mul.make_args(column), variables)
+    shape += [factor for factor in constants if factor.has(sympy.I)]
+    return number * sympy.Mul(*(factor for factor in constants if not factor.has(sympy.I))), sympy.Mul(*shape)
 
 
 def _connected(sets: list[frozenset[Symbol]]) -> list[tuple[tuple[int, ...], set[Symbol]]]:
@@ -141,7 +173,7 @@ def _connected(sets: list[frozenset[Symbol]]) -> list[tuple[tuple[int, ...], set
     return components
 
 
-def _one_index(tied: tuple[Expr, ...], names: list[Symbol], groups: Mapping[Symbol, int]) -> bool:
+def _grouped_alike(tied: tuple[Expr, ...], names: list[Symbol], groups: Mapping[Symbol, int]) -> bool:
     """Each group gets coefficients of its own, so tied parameters must be grouped alike."""
     indexes = {groups.get(p) for p in names} | {groups[s] for c in tied for s in symbols_in(c) if s in groups}
     return len(indexes) == 1
@@ -160,8 +192,12 @@ def _worst_first(
     factors = [f for product in products for f in sympy.Mul.make_args(product)]
     curved = frozenset().union(*(symbols_in(f) for f in factors if not f.is_Symbol))
     ties = Counter(p for product in products for p in symbols_in(product))
-    ranked = sorted(names, key=lambda p: (p in curved, ties[p] > 0, p not in groups, p not in alone, ties[p]))
-    return ranked[::-1]
+
+    def badness(p: Symbol) -> tuple[bool, bool, bool, bool, int]:
+        # A grouped parameter is spared too, since the search would need one of it for each group.
+        return p in curved, ties[p] > 0, p not in groups, p not in alone, ties[p]
+
+    return sorted(names, key=badness)[::-1]
 
 
 def _agrees(form: Form, expression: Expr) -> bool:
@@ -179,11 +215,12 @@ def _agrees(form: Form, expression: Expr) -> bool:
     stand_ins = {e: _stand_in(e) for e in nodes(sides) if is_user_call(e)}
     sides = [side.xreplace(stand_ins) for side in sides]
     inputs = sorted(frozenset().union(*map(symbols_in, sides)), key=str)
+    points = np.random.default_rng(0).uniform(*_CHECK_RANGE, (len(inputs), _CHECK_POINTS))
     with np.errstate(all="ignore"):
-        values = Program(inputs, sides)(*np.random.default_rng(0).uniform(0.6, 1.4, (len(inputs), 15)))
+        values = Program(inputs, sides)(*points)
         # The median lets pass the odd point where large terms cancel.
         errors = (abs(a - b) / (abs(a) + abs(b)) for a, b in zip(values[::2], values[1::2], strict=True))
-        return not any(np.median(np.nan_to_num(error)) > 1e-6 for error in errors)
+        return not any(np.median(np.nan_to_num(error)) > _CHECK_TOLERANCE for error in errors)
 
 
 def _stand_in(user_call: Expr) -> Expr:

@@ -14,7 +14,8 @@ from symfit_lin.analysis.algebra import derivative, undo
 from symfit_lin.formula.expressions import holds, name_of, symbols_in
 from symfit_lin.formula.functions import call
 
-_LONGEST_CHAIN = 24  # symbols in one solution
+# Each solution holds those before it, so a long chain such as a, a*b, b*c, ... would grow without bound.
+_MOST_SYMBOLS_IN_SOLUTION = 24
 
 _Equation = tuple[Expr, Expr]
 
@@ -34,6 +35,7 @@ class Inverse:
 
 
 def invert(coefficients: Sequence[Expr], parameters: Sequence[Symbol]) -> Inverse | None:
+    """The parameters from the values of the coefficients, or None if no way back is found."""
     if len(coefficients) != len(parameters):
         return None
     values = tuple(Dummy("c") for _ in coefficients)
@@ -43,24 +45,38 @@ def invert(coefficients: Sequence[Expr], parameters: Sequence[Symbol]) -> Invers
     signs: list[Symbol] = []
     turns: list[Symbol] = []
     while equations:
-        left = []
+        unsolved = []
         for e, value in equations:
             wanted = symbols_in(e) & unknown
-            only = next(iter(wanted)) if len(wanted) == 1 else None
-            signs += [Dummy("sign")] if only is not None else []
-            if only is not None and (solution := undo(e, value, only, signs[-1])) is not None:
-                solutions[only] = solution.xreplace(solutions)
-                unknown -= wanted
-                if len(symbols_in(solutions[only])) > _LONGEST_CHAIN:
-                    return None
-            else:
-                left.append((e, value))
-        if len(left) == len(equations):
+            solution = None
+            if len(wanted) == 1:
+                (parameter,) = wanted
+                signs.append(Dummy("sign"))
+                solution = undo(e, value, parameter, signs[-1])
+            if solution is None:
+                unsolved.append((e, value))
+                continue
+            solutions[parameter] = solution.xreplace(solutions)
+            unknown.remove(parameter)
+            if len(symbols_in(solutions[parameter])) > _MOST_SYMBOLS_IN_SOLUTION:
+                return None
+        if len(unsolved) == len(equations):
             signs.append(Dummy("sign"))
             turns.append(Dummy("turn"))
-            if len(turns) > len(parameters) or not _to_polar(left, unknown, signs[-1], turns[-1]):
+            if len(turns) > len(parameters) or not _to_polar(unsolved, unknown, signs[-1], turns[-1]):
                 return None
-        equations = left
+        equations = unsolved
+    return _with_choices(values, parameters, solutions, signs, turns)
+
+
+def _with_choices(
+    values: tuple[Symbol, ...],
+    parameters: Sequence[Symbol],
+    solutions: dict[Symbol, Expr],
+    signs: list[Symbol],
+    turns: list[Symbol],
+) -> Inverse:
+    """The inverse, in which each sign and turn belongs to the first parameter that was solved with it."""
     owners: dict[Symbol, Symbol] = {}
     for parameter, solution in solutions.items():
         for symbol in symbols_in(solution):
@@ -77,6 +93,7 @@ def invert(coefficients: Sequence[Expr], parameters: Sequence[Symbol]) -> Invers
 
 def _to_polar(equations: list[_Equation], unknown: set[Symbol], sign: Symbol, turn: Symbol) -> bool:
     """Replace one cosine and sine pair by equations for its radius and angle. False if there is none."""
+    # For each radius and angle: the position of its cosine and its sine equation, and their values.
     halves: dict[tuple[Expr, Expr], dict[str | None, tuple[int, Expr]]] = {}
     for i, (e, value) in enumerate(equations):
         factors = sympy.Mul.make_args(e)
@@ -87,8 +104,9 @@ def _to_polar(equations: list[_Equation], unknown: set[Symbol], sign: Symbol, tu
             pair = halves.setdefault((radius, wave.args[0]), {})
             pair[name_of(wave)] = (i, value * radius * wave / e)
             if len(pair) == 2:
-                (j, x), (k, y) = pair["cos"], pair["sin"]
-                equations[j] = (radius, sign * sympy.sqrt(x**2 + y**2))
-                equations[k] = (wave.args[0], call("atan2", sign * y, sign * x) + 2 * sympy.pi * turn)
+                (cosine_at, x), (sine_at, y) = pair["cos"], pair["sin"]
+                angle = call("atan2", sign * y, sign * x) + 2 * sympy.pi * turn
+                equations[cosine_at] = (radius, sign * sympy.sqrt(x**2 + y**2))
+                equations[sine_at] = (wave.args[0], angle)
                 return True
     return False

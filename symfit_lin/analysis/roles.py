@@ -11,18 +11,56 @@ Recipes may use parameters that come earlier in ``Roles.order``. The search draw
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import Enum, IntEnum, auto
 
 import sympy
-from sympy import Dummy, Expr, S, Symbol
+from sympy import Dummy, Expr, Symbol
 
-from symfit_lin.analysis.algebra import undo
-from symfit_lin.analysis.waves import angle_of, find_phases, find_waves
-from symfit_lin.formula.expressions import holds, is_complex, name_of, nodes, partition, symbols_in
-from symfit_lin.formula.functions import Call, call
+from symfit_lin.analysis.algebra import has_pole, is_monomial_in, known_part, scale_and_shape, undo
+from symfit_lin.analysis.waves import Wave, angle_of, compile_waves, find_phases, find_waves
+from symfit_lin.formula.calls import Call
+from symfit_lin.formula.expressions import holds, is_complex, name_of, nodes, symbols_in
+from symfit_lin.formula.functions import call
 from symfit_lin.formula.program import Program
 
+__all__ = ["Recipe", "RoleReader", "Roles", "Target", "Wave"]
+
+# Functions that change course where their two arguments are equal.
 _SWITCHES = ("less", "less_equal", "equal", "not_equal", "min", "max")
+# Functions whose arguments share a unit, so that one sets the scale of the others.
+_SAME_UNIT_ARGUMENTS = ("voigt", "atan2", "mod")
+# Functions that say nothing about the size of their arguments.
+_SCALE_FREE = ("where", "abs", "real", "imag", "angle", "and", "or", "not")
+
+# The points at which a recipe reads the variables: x0, x1, and one outside the data.
+_ROW, _SECOND_ROW, _OUTSIDE = range(3)
+
+# The search picks among a parameter's recipes in proportion to these weights. Only their ratios matter.
+_PLAIN_WEIGHT = 1.0
+_FREQUENCY_WEIGHT = 12.0  # the minimum in a frequency is narrow, and other recipes hardly ever hit it
+_ANGLE_WEIGHT = 8.0  # one turn holds every value of a phase
+_EXPONENT_WEIGHT = 2.0  # exponents have no unit, so their range is the same for all data
+_SWING_WEIGHT = 2.0  # a rate shows in the change across the data, wherever the origin lies
+_PERIODIC_SWING_WEIGHT = 0.5  # a wave may change by many turns
+_VALUE_WEIGHT = 0.7  # misleads if the origin is far from the data, as with years
+# A sum such as x - mu most often marks a place in the data: a peak, a step or a kink.
+_RATIO_WEIGHT, _ZERO_INSIDE_WEIGHT, _ZERO_OUTSIDE_WEIGHT = 0.4, 2.0, 0.25
+# A sum in a denominator, root or logarithm, such as K + x, seldom vanishes among the data.
+_POLE_RATIO_WEIGHT, _POLE_ZERO_INSIDE_WEIGHT, _POLE_ZERO_OUTSIDE_WEIGHT = 1.2, 0.2, 0.6
+
+
+class _Rank(IntEnum):
+    """How little a recipe can be trusted. The parameter with the lowest is drawn first, for others to use."""
+
+    EXPONENT = 0  # needs no data
+    FREQUENCY = 1  # read from the periodogram
+    SWING = 2  # needs the scale of the variable, but not its origin
+    AT_ROW = 3  # needs both
+    RESPONSE = 4  # assumes that one term makes all of the response
+    # These two ignore parameters that are not drawn yet, and serve only if there is no other recipe.
+    APPROXIMATE_ARGUMENT = 5
+    APPROXIMATE_EXPONENT = 6
+    NO_RECIPE = 7
 
 
 class Target(Enum):
@@ -40,8 +78,11 @@ class Target(Enum):
 
 @dataclass(frozen=True)
 class Recipe:
-    """``program`` takes the rows x0, x1 and one outside the data, the nonlinear parameters, the fixed
-    values and the target. ``wave`` is the position in ``Roles.waves`` of a frequency's wave."""
+    """One way to turn a random target into a value of a parameter.
+
+    ``program`` takes the rows x0, x1 and one outside the data, the nonlinear parameters, the fixed
+    values and the target. ``wave`` is the position in ``Roles.waves`` of a frequency's wave.
+    """
 
     target: Target
     weight: float
@@ -50,41 +91,33 @@ class Recipe:
 
 
 @dataclass(frozen=True)
-class Wave:
-    """A periodic function of ``frequency(q, fixed) * carrier(x, fixed)``. ``is_rigid`` if no other wave
-    has the same frequency and nothing else in its argument is fitted, so that its phase cannot move."""
-
-    parameters: frozenset[int]
-    frequency: Program
-    carrier: Program
-    carrier_id: int
-    is_rigid: bool
-
-
-@dataclass(frozen=True)
 class Roles:
-    """``pivots[j]`` is equal for parameters that are drawn around the same row. ``phases`` pairs a
-    parameter with its period. ``parts`` are the sets of parameters that belong to one term or factor."""
+    """What the search knows about the nonlinear parameters, each of which is given by its position."""
 
-    order: tuple[int, ...]
+    order: tuple[int, ...]  # in which they are drawn
     recipes: tuple[tuple[Recipe, ...], ...]
-    pivots: tuple[int, ...]
+    pivots: tuple[int, ...]  # equal for parameters that are drawn around the same row
     waves: tuple[Wave, ...]
-    phases: tuple[tuple[int, Program], ...]
-    parts: tuple[frozenset[int], ...]
-    rough: frozenset[int]
+    phases: tuple[tuple[int, Program], ...]  # a parameter and its period
+    parts: tuple[frozenset[int], ...]  # the sets that belong to one term or factor
+    rough: frozenset[int]  # those that move a kink or a step
 
 
 @dataclass(frozen=True)
-class _Draft:
-    rank: int  # how sure the reading is: the parameter with the lowest goes first
+class _SymbolicRecipe:
+    """A recipe before it is compiled. ``solution`` is None if its equation could not be solved."""
+
+    rank: _Rank
     target: Target
     weight: float
     solution: Expr | None
     wave: int = -1
+    is_location: bool = False
 
 
 class RoleReader:
+    """Finds the `Roles` of the nonlinear parameters in the offset and the columns of one model."""
+
     def __init__(
         self,
         offset: Expr,
@@ -93,193 +126,179 @@ class RoleReader:
         nonlinear: Sequence[Symbol],
         fixed: Sequence[Symbol],
     ) -> None:
-        self.offset, self.terms = offset, [*basis, offset]
-        self.variables, self.nonlinear, self.fixed = tuple(variables), tuple(nonlinear), tuple(fixed)
-        self.x, self.q = frozenset(variables), frozenset(nonlinear)
-        self.unknown = self.q
-        self.target = Dummy("target")
-        self.rows = [{x: Dummy() for x in variables} for _ in range(3)]
-        self.nodes = [e for e in nodes(self.terms) if holds(e, self.q)]
-        self.sites = defaultdict(list)
-        for e in self.nodes:
-            for p in symbols_in(e) & self.q:
-                self.sites[p].append(e)
-        self.poles = {e.args[0] for e in self.nodes if _has_pole(e)}
-        self.waves = find_waves(self.terms, self.x, self.q)
+        self._offset, self._terms = offset, [*basis, offset]
+        self._variables, self._nonlinear, self._fixed = tuple(variables), tuple(nonlinear), tuple(fixed)
+        self._x, self._q = frozenset(variables), frozenset(nonlinear)
+        self._position = {p: j for j, p in enumerate(nonlinear)}
+        self._undrawn = self._q
+        self._target = Dummy("target")
+        self._points = [{x: Dummy() for x in variables} for _ in (_ROW, _SECOND_ROW, _OUTSIDE)]
+        self._nodes = [e for e in nodes(self._terms) if holds(e, self._q)]
+        self._nodes_with: dict[Symbol, list[Expr]] = defaultdict(list)
+        for e in self._nodes:
+            for p in symbols_in(e) & self._q:
+                self._nodes_with[p].append(e)
+        self._pole_arguments = {e.args[0] for e in self._nodes if has_pole(e)}
+        self._waves = find_waves(self._terms, self._x, self._q)
 
     def roles(self) -> Roles:
-        chosen: dict[Symbol, list[_Draft]] = {}
-        drafts: dict[Symbol, list[_Draft]] = {}
-        while self.unknown:
-            waiting = [p for p in self.nonlinear if p in self.unknown]
-            drafts |= {
-                p: [d for d in self._drafts(p) if d.solution is not None] for p in waiting if p not in drafts
-            }
-            p = min(waiting, key=lambda p: min((d.rank for d in drafts[p]), default=9))
-            chosen[p] = [d for d in drafts[p] if d.rank < 5] or drafts[p]
-            self.unknown -= {p}
-            for neighbour in frozenset().union(*map(symbols_in, self.sites[p])):
-                drafts.pop(neighbour, None)
-        place = {p: j for j, p in enumerate(self.nonlinear)}
-        inputs = [*(s for row in self.rows for s in row.values()), *self.nonlinear, *self.fixed, self.target]
-        carriers = list(dict.fromkeys(carrier for _, carrier in self.waves))
-
-        def places(e: Expr) -> frozenset[int]:
-            return frozenset(place[p] for p in symbols_in(e) & self.q)
-
-        def of_q(e: Expr) -> Program:
-            return Program([*self.nonlinear, *self.fixed], [e])
-
+        chosen = self._choose_recipes()
+        constants = [*self._nonlinear, *self._fixed]
+        inputs = [*(symbol for point in self._points for symbol in point.values()), *constants, self._target]
+        recipes = tuple(
+            tuple(Recipe(r.target, r.weight, Program(inputs, [r.solution]), r.wave) for r in chosen[p])
+            for p in self._nonlinear
+        )
+        phases = dict.fromkeys(find_phases(self._terms, self._x, self._nonlinear))
+        parts = [e for e in self._nodes if holds(e, self._x) or e in self._terms]
+        kinks = [argument for e in self._nodes for argument in self._kink_arguments(e)]
         return Roles(
-            order=tuple(place[p] for p in chosen),
-            recipes=tuple(
-                tuple(Recipe(d.target, d.weight, Program(inputs, [d.solution]), d.wave) for d in chosen[p])
-                for p in self.nonlinear
-            ),
-            pivots=tuple(place[p] for p in self._pivots(chosen)),
-            waves=tuple(
-                Wave(
-                    places(h),
-                    of_q(h),
-                    Program([*self.variables, *self.fixed], [c]),
-                    carriers.index(c),
-                    len(uses) == 1 and places(uses[0]) == places(h),
-                )
-                for (h, c), uses in self.waves.items()
-            ),
-            phases=tuple(
-                (place[p], of_q(period))
-                for p, period in dict.fromkeys(find_phases(self.terms, self.x, self.nonlinear))
-            ),
-            parts=tuple(dict.fromkeys(places(e) for e in self.nodes if holds(e, self.x) or e in self.terms)),
-            rough=frozenset().union(*(places(switch) for e in self.nodes for switch in self._switches(e))),
+            order=tuple(self._position[p] for p in chosen),
+            recipes=recipes,
+            pivots=tuple(self._position[p] for p in self._pivots(chosen)),
+            waves=compile_waves(self._waves, self._variables, self._nonlinear, self._fixed),
+            phases=tuple((self._position[p], Program(constants, [period])) for p, period in phases),
+            parts=tuple(dict.fromkeys(map(self._positions_in, parts))),
+            rough=frozenset().union(*map(self._positions_in, kinks)),
         )
 
-    def _drafts(self, p: Symbol) -> Iterator[_Draft]:
-        for wave, (frequency, _) in enumerate(self.waves):
+    def _choose_recipes(self) -> dict[Symbol, list[_SymbolicRecipe]]:
+        """Each parameter's recipes, in the order of drawing."""
+        chosen: dict[Symbol, list[_SymbolicRecipe]] = {}
+        found: dict[Symbol, list[_SymbolicRecipe]] = {}
+        while self._undrawn:
+            waiting = [p for p in self._nonlinear if p in self._undrawn]
+            for p in waiting:
+                if p not in found:
+                    found[p] = [recipe for recipe in self._recipes(p) if recipe.solution is not None]
+            surest = min(waiting, key=lambda p: min((r.rank for r in found[p]), default=_Rank.NO_RECIPE))
+            exact = [recipe for recipe in found[surest] if recipe.rank < _Rank.APPROXIMATE_ARGUMENT]
+            chosen[surest] = exact or found[surest]
+            self._undrawn -= {surest}
+            # Parameters that share a node with this one may now have better recipes.
+            for neighbour in frozenset().union(*map(symbols_in, self._nodes_with[surest])):
+                found.pop(neighbour, None)
+        return chosen
+
+    def _recipes(self, p: Symbol) -> Iterator[_SymbolicRecipe]:
+        for wave, (frequency, _) in enumerate(self._waves):
             if p in symbols_in(frequency):
-                yield _Draft(1, Target.FREQUENCY, 12, self._solve(frequency, self.target, p), wave)
-        for e in self.sites[p]:
-            if e.is_Add and e != self.offset:
-                yield from self._balance(e.args, p, e in self.poles)
-            elif e.is_Pow and p in symbols_in(e.exp) and not holds(e.exp, self.x):
-                yield _Draft(0, Target.EXPONENT, 2, self._solve(e.exp, self.target, p))
-                yield _Draft(6, Target.EXPONENT, 1, self._solve(e.exp, self.target, p, rough=True))
-            elif e.is_Pow and holds(e.exp, self.x):
-                yield from self._argument(e.exp * call("log", e.base), p, periodic=False)
-            elif name_of(e) in _SWITCHES:
-                yield from self._balance(
-                    [*sympy.Add.make_args(e.args[0]), *sympy.Add.make_args(-e.args[1])], p
-                )
-            elif name_of(e) in ("voigt", "atan2", "mod"):
-                for own in e.args:
-                    scale = sympy.Add(*(a for a in e.args if a != own and not holds(a, self.unknown)))
-                    if p in symbols_in(own) and scale != 0:
-                        solution = self._solve(self._at(own, 1), self.target * self._at(scale, 1), p)
-                        yield _Draft(3, Target.RATIO, 1, solution)
-            elif name_of(e) not in (None, "where", "abs", "real", "imag", "angle", "and", "or", "not"):
-                for argument in e.args:
-                    if p in symbols_in(argument):
-                        yield from self._argument(argument, p, periodic=angle_of(e) is not None)
-        for term in sympy.Add.make_args(self.offset):
+                solution = self._solve(frequency, self._target, p)
+                yield _SymbolicRecipe(_Rank.FREQUENCY, Target.FREQUENCY, _FREQUENCY_WEIGHT, solution, wave)
+        for e in self._nodes_with[p]:
+            yield from self._from_node(e, p)
+        # No coefficient scales the offset, so its terms must be of the size of the response themselves.
+        for term in sympy.Add.make_args(self._offset):
             if p in symbols_in(term):
-                yield _Draft(
-                    4, Target.RESPONSE, 1, self._solve(self._at(term, 0), self.target, p, rough=True)
-                )
+                solution = self._solve_approximately(self._at(term, _ROW), p)
+                yield _SymbolicRecipe(_Rank.RESPONSE, Target.RESPONSE, _PLAIN_WEIGHT, solution)
 
-    def _argument(self, argument: Expr, p: Symbol, periodic: bool) -> Iterator[_Draft]:
-        strength, shape = self._strength(argument, p)
-        if holds(shape, self.x) and not holds(shape, self.unknown):
-            change = self._at(shape, 1) - self._at(shape, 0)
-            yield _Draft(
-                2, Target.SWING, 0.5 if periodic else 2, self._solve(strength, self.target / change, p)
-            )
-        target, row = (Target.ANGLE, 0) if periodic else (Target.VALUE, 1)
-        if not periodic or not holds(shape, self.x):
-            at_row = self._at(argument, row)
-            yield _Draft(3, target, 8 if periodic else 0.7, self._solve(at_row, self.target, p))
-            yield _Draft(5, target, 1, self._solve(at_row, self.target, p, rough=True))
+    def _from_node(self, e: Expr, p: Symbol) -> Iterator[_SymbolicRecipe]:
+        name = name_of(e)
+        if e.is_Add and e != self._offset:
+            yield from self._from_sum(e.args, p, is_pole=e in self._pole_arguments)
+        elif e.is_Pow and holds(e.exp, self._x):
+            # b^(k*x) is exp(k*x*log(b)).
+            yield from self._from_argument(e.exp * call("log", e.base), p, is_periodic=False)
+        elif e.is_Pow and p in symbols_in(e.exp):
+            exact, approximate = self._solve(e.exp, self._target, p), self._solve_approximately(e.exp, p)
+            yield _SymbolicRecipe(_Rank.EXPONENT, Target.EXPONENT, _EXPONENT_WEIGHT, exact)
+            yield _SymbolicRecipe(_Rank.APPROXIMATE_EXPONENT, Target.EXPONENT, _PLAIN_WEIGHT, approximate)
+        elif name in _SWITCHES:
+            difference = [*sympy.Add.make_args(e.args[0]), *sympy.Add.make_args(-e.args[1])]
+            yield from self._from_sum(difference, p, is_pole=False)
+        elif name in _SAME_UNIT_ARGUMENTS:
+            yield from self._from_other_arguments(e.args, p)
+        elif name is not None and name not in _SCALE_FREE:
+            for argument in e.args:
+                if p in symbols_in(argument):
+                    yield from self._from_argument(argument, p, is_periodic=angle_of(e) is not None)
 
-    def _balance(self, terms: Sequence[Expr], p: Symbol, pole: bool = False) -> Iterator[_Draft]:
-        others = sympy.Add(*(term for term in terms if not holds(term, self.unknown)))
-        for term in terms if others != 0 else ():
-            if p not in symbols_in(term) or not _is_monomial(term, p):
+    def _from_argument(self, argument: Expr, p: Symbol, *, is_periodic: bool) -> Iterator[_SymbolicRecipe]:
+        """A function bends where its argument is about 1, or changes by about 1: ``k`` in ``exp(-k*t)``."""
+        scale, shape = scale_and_shape(argument, p, self._x)
+        shape_varies = holds(shape, self._x)
+        if shape_varies and not holds(shape, self._undrawn):
+            change = self._at(shape, _SECOND_ROW) - self._at(shape, _ROW)
+            weight = _PERIODIC_SWING_WEIGHT if is_periodic else _SWING_WEIGHT
+            solution = self._solve(scale, self._target / change, p)
+            yield _SymbolicRecipe(_Rank.SWING, Target.SWING, weight, solution)
+        if not is_periodic:
+            target, weight, at_row = Target.VALUE, _VALUE_WEIGHT, self._at(argument, _SECOND_ROW)
+        elif not shape_varies:
+            target, weight, at_row = Target.ANGLE, _ANGLE_WEIGHT, self._at(argument, _ROW)
+        else:
+            # The angle at one row says nothing about a frequency.
+            return
+        yield _SymbolicRecipe(_Rank.AT_ROW, target, weight, self._solve(at_row, self._target, p))
+        approximate = self._solve_approximately(at_row, p)
+        yield _SymbolicRecipe(_Rank.APPROXIMATE_ARGUMENT, target, _PLAIN_WEIGHT, approximate)
+
+    def _from_other_arguments(self, arguments: Sequence[Expr], p: Symbol) -> Iterator[_SymbolicRecipe]:
+        """An argument is of the size of the others: a width in ``voigt(x - mu, sigma, gamma)``."""
+        for own in arguments:
+            others = sympy.Add(*(a for a in arguments if a != own and not holds(a, self._undrawn)))
+            if p in symbols_in(own) and others != 0:
+                yield self._ratio(own, others, p, _PLAIN_WEIGHT)
+
+    def _from_sum(self, terms: Sequence[Expr], p: Symbol, *, is_pole: bool) -> Iterator[_SymbolicRecipe]:
+        """A term is of the size of the others, as in ``K + x``, or cancels them, as in ``x - mu``."""
+        others = sympy.Add(*(term for term in terms if not holds(term, self._undrawn)))
+        if others == 0:
+            return
+        for term in terms:
+            if not is_monomial_in(term, p):
                 continue
-            ratio = self._solve(self._at(term, 1), self.target * self._at(others, 1), p)
-            yield _Draft(3, Target.RATIO, 1.2 if pole else 0.4, ratio)
-            if holds(term + others, self.x):
-                for row, weight in ((0, 0.2 if pole else 2.0), (2, 0.6 if pole else 0.25)):
-                    yield _Draft(
-                        3, Target.ZERO, weight, self._solve(self._at(term, row), -self._at(others, row), p)
-                    )
+            yield self._ratio(term, others, p, _POLE_RATIO_WEIGHT if is_pole else _RATIO_WEIGHT)
+            if holds(term + others, self._x):
+                inside, outside = (
+                    self._solve(self._at(term, point), -self._at(others, point), p)
+                    for point in (_ROW, _OUTSIDE)
+                )
+                weight = _POLE_ZERO_INSIDE_WEIGHT if is_pole else _ZERO_INSIDE_WEIGHT
+                yield _SymbolicRecipe(_Rank.AT_ROW, Target.ZERO, weight, inside, is_location=not is_pole)
+                weight = _POLE_ZERO_OUTSIDE_WEIGHT if is_pole else _ZERO_OUTSIDE_WEIGHT
+                yield _SymbolicRecipe(_Rank.AT_ROW, Target.ZERO, weight, outside)
 
-    def _strength(self, e: Expr, p: Symbol) -> tuple[Expr, Expr]:
-        """The term of ``e`` that holds ``p``, as a factor free of variables times the rest."""
-        inside, outside = partition(e.args, frozenset([p]))
-        if not holds(e, self.x):
-            return e, S.One
-        if e.is_Add:
-            return self._strength(max(inside, key=lambda term: holds(term, self.x)), p)
-        if e.is_Mul:
-            parts = [self._strength(factor, p) for factor in inside]
-            return sympy.Mul(*(h for h, _ in parts)), sympy.Mul(*outside, *(shape for _, shape in parts))
-        if e.is_Pow and inside == [e.base] and e.base.is_Mul and not holds(e.exp, self.x):
-            strength, shape = self._strength(e.base, p)
-            return strength**e.exp, shape**e.exp
-        return S.One, e
+    def _ratio(self, own: Expr, others: Expr, p: Symbol, weight: float) -> _SymbolicRecipe:
+        solution = self._solve(self._at(own, _SECOND_ROW), self._target * self._at(others, _SECOND_ROW), p)
+        return _SymbolicRecipe(_Rank.AT_ROW, Target.RATIO, weight, solution)
 
-    def _solve(self, e: Expr, value: Expr, p: Symbol, rough: bool = False) -> Expr | None:
-        """``rough`` leaves out of ``e`` whatever is not known yet."""
-        known = self._known_part(e, p) if rough else e
-        if known is None or symbols_in(known) & self.unknown != {p}:
+    def _solve(self, e: Expr, value: Expr, p: Symbol) -> Expr | None:
+        """``e = value`` solved for ``p``, if all other parameters in it are drawn before."""
+        if symbols_in(e) & self._undrawn != {p}:
             return None
-        return undo(known, value, p, None)
+        return undo(e, value, p, sign=None)
 
-    def _known_part(self, e: Expr, p: Symbol | None) -> Expr | None:
-        """``e`` with one use of ``p`` kept, unknown terms left out and unknown functions taken as 1."""
-        if e == p or not holds(e, self.unknown):
-            return e
-        uses = [a for a in e.args if p in symbols_in(a)]
-        kept = min(uses, key=lambda a: len(symbols_in(a)), default=None)
-        parts = [self._known_part(a, p if a is kept else None) for a in e.args]
-        if e.is_Add:
-            return sympy.Add(*(part for part in parts if part is not None)) or None
-        if kept is None and (isinstance(e, Call) or (e.is_Pow and holds(e.exp, self.unknown))):
-            return S.One
-        return None if e.is_Symbol or None in parts else e.func(*parts)
+    def _solve_approximately(self, e: Expr, p: Symbol) -> Expr | None:
+        """``e = target`` solved for ``p``, without whatever is not drawn yet."""
+        known = known_part(e, p, self._undrawn)
+        return None if known is None else self._solve(known, self._target, p)
 
-    def _at(self, e: Expr, row: int) -> Expr:
-        return e.xreplace(self.rows[row])
+    def _at(self, e: Expr, point: int) -> Expr:
+        return e.xreplace(self._points[point])
 
-    def _switches(self, e: Expr) -> Iterator[Expr]:
-        """The arguments that decide where a kink or step falls."""
-        if isinstance(e, Call) and not e.function.smooth and name_of(e) != "where" and holds(e, self.x):
-            yield from (argument for argument in e.args if not is_complex(argument))
+    def _positions_in(self, e: Expr) -> frozenset[int]:
+        return frozenset(self._position[p] for p in symbols_in(e) & self._q)
 
-    def _pivots(self, chosen: dict[Symbol, list[_Draft]]) -> list[Symbol]:
+    def _kink_arguments(self, e: Expr) -> list[Expr]:
+        """The arguments that decide where a kink or step falls. ``where`` leaves that to its condition."""
+        if isinstance(e, Call) and not e.function.smooth and name_of(e) != "where" and holds(e, self._x):
+            return [argument for argument in e.args if not is_complex(argument)]
+        return []
+
+    def _pivots(self, chosen: dict[Symbol, list[_SymbolicRecipe]]) -> list[Symbol]:
         """A width is drawn around its peak's location, and the coordinates of one point around one row."""
         pivots: dict[Symbol, Symbol] = {}
-        axes: dict[Symbol, frozenset[Symbol]] = {}
-        for p, drafts in chosen.items():
-            near = [o for o in axes if any(o in symbols_in(e) for e in self.sites[p])]
-            zeros = [d.solution for d in drafts if d.target is Target.ZERO and d.weight > 1]
-            if zeros:
-                axes[p] = frozenset().union(*map(symbols_in, zeros)).intersection(self.rows[0].values())
-                near = [o for o in near if not axes[o] & axes[p]]
-            used = [o for o in near if any(o in symbols_in(d.solution) for d in drafts)]
-            pivots[p] = pivots[(used or near)[0]] if near else p
-        return [pivots[p] for p in self.nonlinear]
-
-
-def _has_pole(e: Expr) -> bool:
-    """Whether the node blows up or leaves its domain where its first argument crosses zero."""
-    if e.is_Pow:
-        return not (e.exp.is_Integer and e.exp > 0)
-    return name_of(e) in ("log", "log10", "log2")
-
-
-def _is_monomial(e: Expr, p: Symbol) -> bool:
-    """Whether ``p`` is reached through products and the bases of powers alone."""
-    if e.is_Mul:
-        return all(_is_monomial(f, p) for f in e.args if p in symbols_in(f))
-    return bool(e == p or (e.is_Pow and p not in symbols_in(e.exp) and _is_monomial(e.base, p)))
+        axes: dict[Symbol, frozenset[Symbol]] = {}  # for each location, the variables along which it lies
+        for p, recipes in chosen.items():
+            near = [other for other in axes if any(other in symbols_in(e) for e in self._nodes_with[p])]
+            locations = [recipe.solution for recipe in recipes if recipe.is_location]
+            if locations:
+                axes[p] = symbols_in(sympy.Tuple(*locations)).intersection(self._points[_ROW].values())
+                # Two locations on one axis are two features, and need a row each.
+                near = [other for other in near if not axes[other] & axes[p]]
+            used = [other for other in near if any(other in symbols_in(r.solution) for r in recipes)]
+            candidates = used or near
+            pivots[p] = pivots[candidates[0]] if candidates else p
+        return [pivots[p] for p in self._nonlinear]

@@ -24,12 +24,15 @@ from symfit_lin.analysis.algebra import LOGARITHM_BASES
 from symfit_lin.formula.expressions import holds, is_complex, name_of, partition, symbols_in
 from symfit_lin.formula.functions import call
 
+# Multiplying out n sums takes exponential time, and that many coefficients can seldom be inverted.
 _LARGEST_EXPANSION = 32
+# Enough for a quartic about an unknown point, as in a*(x - x0)^4.
 _HIGHEST_EXPANDED_POWER = 4
 
 Terms = dict[Expr, Expr]
 """Coefficient to column. The coefficient 1 holds the part that has no parameter."""
 
+# f(shift + inner) as terms (function of shift, function of inner, sign).
 _ADDITION_THEOREMS = {
     "sin": (("cos", "sin", 1), ("sin", "cos", 1)),
     "cos": (("cos", "cos", 1), ("sin", "sin", -1)),
@@ -48,6 +51,7 @@ class Splitter:
         self.entangled: dict[Symbol, Expr] = {}
 
     def split(self, e: Expr) -> Terms:
+        """``e`` as the sum of each coefficient times its column."""
         if not holds(e, self._active):
             return {S.One: e}
         if e.is_Add:
@@ -71,6 +75,7 @@ class Splitter:
         return self._give_up(e, e)
 
     def _give_up(self, node: Expr, culprit: Expr) -> Terms:
+        """Note that the parameters of ``culprit`` are entangled in ``node``, and go on to find others."""
         for symbol in symbols_in(culprit) & self._active:
             self.entangled.setdefault(symbol, node)
         return {S.One: node}
@@ -80,7 +85,9 @@ class Splitter:
         product = factors[0]
         for factor in factors[1:]:
             if len(product) > 1 and len(product) * len(factor) > _LARGEST_EXPANSION:
-                return self._give_up(node, sympy.Tuple(*(c for f in factors[:-1] if len(f) > 1 for c in f)))
+                # The longest sum stays linear, and the parameters of the other sums are searched for.
+                shorter_sums = [terms for terms in factors[:-1] if len(terms) > 1]
+                return self._give_up(node, sympy.Tuple(*(c for terms in shorter_sums for c in terms)))
             product = _collect((a * b, f * g) for a, f in product.items() for b, g in factor.items())
         return product
 
@@ -106,8 +113,10 @@ class Splitter:
         return sympy.Mul(*scale), sympy.Mul(*rest)
 
     def _addition_theorem(self, node: Expr, argument: Expr) -> Terms:
+        """A sine, cosine or exponential of ``inner + shift + 1j*phase``, where only ``inner`` varies."""
         terms = self.split(argument)
-        inner, shift, turn = terms.pop(S.One, S.Zero), S.Zero, S.Zero
+        inner = terms.pop(S.One, S.Zero)
+        shift = phase = S.Zero
         name = name_of(node)
         for coefficient, factor in terms.items():
             if holds(factor, self._variables):
@@ -115,15 +124,15 @@ class Splitter:
             elif not is_complex(factor):
                 shift += coefficient * factor
             elif name == "exp" and not is_complex(factor / sympy.I):
-                turn += coefficient * factor / sympy.I
+                phase += coefficient * factor / sympy.I
             else:
                 self._give_up(node, coefficient)
         if name in _ADDITION_THEOREMS:
             return {call(f, shift): sign * call(g, inner) for f, g, sign in _ADDITION_THEOREMS[name]}
-        scale, column = (node.func(*node.args[:-1], part) if part != 0 else S.One for part in (shift, inner))
-        if turn == 0:
+        scale, column = _with_exponent(node, shift), _with_exponent(node, inner)
+        if phase == 0:
             return {scale: column}
-        return {scale * call("cos", turn): column, scale * call("sin", turn): sympy.I * column}
+        return {scale * call("cos", phase): column, scale * call("sin", phase): sympy.I * column}
 
     def _branches(self, e: Expr) -> Terms:
         condition, left, right = e.args
@@ -133,7 +142,13 @@ class Splitter:
         return {c: e.func(condition, first.get(c, S.Zero), second.get(c, S.Zero)) for c in first | second}
 
 
+def _with_exponent(exponential: Expr, exponent: Expr) -> Expr:
+    """``exp(...)`` or ``base^...`` with another exponent."""
+    return S.One if exponent == 0 else exponential.func(*exponential.args[:-1], exponent)
+
+
 def _collect(pairs: Iterable[tuple[Expr, Expr]]) -> Terms:
+    """Add up the columns of coefficients that differ only by a number."""
     columns = defaultdict(list)
     for coefficient, column in pairs:
         number, coefficient = coefficient.as_coeff_Mul()

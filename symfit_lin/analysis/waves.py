@@ -1,6 +1,7 @@
 """Finds the periodic functions in an expression, with their frequencies and phases."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import sympy
 from sympy import Dummy, Expr, S, Symbol
@@ -8,6 +9,23 @@ from sympy import Dummy, Expr, S, Symbol
 from symfit_lin.analysis.algebra import derivative
 from symfit_lin.formula.expressions import holds, is_complex, name_of, nodes, partition, symbols_in
 from symfit_lin.formula.functions import call
+from symfit_lin.formula.program import Program
+
+
+@dataclass(frozen=True)
+class Wave:
+    """A periodic function of ``frequency(q, fixed) * carrier(x, fixed)``.
+
+    ``parameters`` are the positions of those in the frequency. Waves with the same carrier have the same
+    ``carrier_id``. A wave ``is_rigid`` if no other has the same frequency and nothing else in its argument
+    is fitted, so that its phase cannot move.
+    """
+
+    parameters: frozenset[int]
+    frequency: Program
+    carrier: Program
+    carrier_id: int
+    is_rigid: bool
 
 
 def angle_of(e: Expr) -> Expr | None:
@@ -16,54 +34,94 @@ def angle_of(e: Expr) -> Expr | None:
     if name in ("sin", "cos", "tan"):
         return e.args[0]
     if name == "exp" and is_complex(e.args[0]):
-        return sympy.Add(
-            *(part for term in sympy.Add.make_args(e.args[0]) for part in _imaginary_parts(term))
-        )
-    if name in ("floor", "ceil", "mod"):
-        return 2 * sympy.pi * (e.args[0] / e.args[1] if name == "mod" else e.args[0])
+        terms = sympy.Add.make_args(e.args[0])
+        return sympy.Add(*(part for term in terms for part in _imaginary_parts(term)))
+    if name in ("floor", "ceil"):
+        return 2 * sympy.pi * e.args[0]
+    if name == "mod":
+        return 2 * sympy.pi * (e.args[0] / e.args[1])
     return None
 
 
-def _imaginary_parts(e: Expr) -> Iterator[Expr]:
-    factors = [f for f in sympy.Mul.make_args(e) if is_complex(f)]
-    for term in sympy.Add.make_args(factors[0]) if len(factors) == 1 else ():
+def _imaginary_parts(product: Expr) -> Iterator[Expr]:
+    """The terms of the imaginary part of a product with one complex factor, as in ``(1j*w - k)*t``."""
+    complex_factors = [factor for factor in sympy.Mul.make_args(product) if is_complex(factor)]
+    if len(complex_factors) != 1:
+        return
+    (factor,) = complex_factors
+    for term in sympy.Add.make_args(factor):
         if not is_complex(term / sympy.I):
-            yield e / factors[0] * (term / sympy.I)
+            yield product / factor * (term / sympy.I)
 
 
 def find_waves(
-    terms: Sequence[Expr], x: frozenset[Symbol], q: frozenset[Symbol]
+    terms: Sequence[Expr], variables: frozenset[Symbol], nonlinear: frozenset[Symbol]
 ) -> dict[tuple[Expr, Expr], list[Expr]]:
-    """Each unknown frequency with the function of the variables that it multiplies, and the nodes of both."""
+    """Maps each unknown frequency and its carrier to the nodes that hold them.
+
+    The carrier is the function of the variables that the frequency multiplies: ``t^2`` in ``sin(w*t^2)``.
+    """
     waves: dict[tuple[Expr, Expr], list[Expr]] = {}
     for e in nodes(terms):
         angle = angle_of(e)
-        for frequency, carrier in () if angle is None else _carried(angle, x, q):
-            if holds(frequency, q) and not is_complex(frequency * carrier):
+        if angle is None:
+            continue
+        for frequency, carrier in _frequencies_and_carriers(angle, variables, nonlinear):
+            if holds(frequency, nonlinear) and not is_complex(frequency * carrier):
                 waves.setdefault((frequency, carrier), []).append(e)
     return waves
 
 
-def _carried(e: Expr, x: frozenset[Symbol], q: frozenset[Symbol]) -> Iterator[tuple[Expr, Expr]]:
+def _frequencies_and_carriers(
+    e: Expr, variables: frozenset[Symbol], nonlinear: frozenset[Symbol]
+) -> Iterator[tuple[Expr, Expr]]:
     """The terms of ``e`` that are a constant times a known function of the variables."""
-    varying, constant = partition(e.args, x)
+    varying, constant = partition(e.args, variables)
     if e.is_Mul and len(varying) == 1:
-        yield from ((sympy.Mul(h, *constant), carrier) for h, carrier in _carried(varying[0], x, q))
-    elif e.is_Add and holds(e, q):
-        yield from (pair for term in varying for pair in _carried(term, x, q))
-    elif e.is_Mul and varying and not partition(varying, q)[0]:
+        for frequency, carrier in _frequencies_and_carriers(varying[0], variables, nonlinear):
+            yield sympy.Mul(frequency, *constant), carrier
+    elif e.is_Add and holds(e, nonlinear):
+        for term in varying:
+            yield from _frequencies_and_carriers(term, variables, nonlinear)
+    elif e.is_Mul and varying and not any(holds(factor, nonlinear) for factor in varying):
         yield sympy.Mul(*constant), sympy.Mul(*varying)
-    elif not holds(e, q):
+    elif not holds(e, nonlinear):
         yield S.One, e
 
 
+def compile_waves(
+    found: Mapping[tuple[Expr, Expr], list[Expr]],
+    variables: Sequence[Symbol],
+    nonlinear: Sequence[Symbol],
+    fixed: Sequence[Symbol],
+) -> tuple[Wave, ...]:
+    """What `find_waves` found, in the form that the search uses."""
+
+    def positions_in(e: Expr) -> frozenset[int]:
+        return frozenset(j for j, p in enumerate(nonlinear) if p in symbols_in(e))
+
+    carriers = list(dict.fromkeys(carrier for _, carrier in found))
+    return tuple(
+        Wave(
+            parameters=positions_in(frequency),
+            frequency=Program([*nonlinear, *fixed], [frequency]),
+            carrier=Program([*variables, *fixed], [carrier]),
+            carrier_id=carriers.index(carrier),
+            is_rigid=len(uses) == 1 and positions_in(uses[0]) == positions_in(frequency),
+        )
+        for (frequency, carrier), uses in found.items()
+    )
+
+
 def find_phases(
-    terms: Sequence[Expr], x: frozenset[Symbol], q: Sequence[Symbol]
+    terms: Sequence[Expr], variables: frozenset[Symbol], nonlinear: Sequence[Symbol]
 ) -> Iterator[tuple[Symbol, Expr]]:
     """The parameters that do nothing but shift waves, each with its period in each wave."""
     angles = {e: angle for e in nodes(terms) if (angle := angle_of(e)) is not None}
-    elsewhere = symbols_in(sympy.Tuple(*terms).xreplace({e: Dummy() for e in angles}))
-    for p in q:
-        slopes = [derivative(angle, p) for e, angle in angles.items() if p in symbols_in(e)]
-        if p not in elsewhere and not any(s == 0 or holds(s, x | {p}) or is_complex(s) for s in slopes):
-            yield from ((p, 2 * sympy.pi / call("abs", slope)) for slope in slopes)
+    outside_waves = symbols_in(sympy.Tuple(*terms).xreplace({e: Dummy() for e in angles}))
+    for p in nonlinear:
+        if p in outside_waves:
+            continue
+        derivatives = [derivative(angle, p) for e, angle in angles.items() if p in symbols_in(e)]
+        if all(d != 0 and not holds(d, variables | {p}) and not is_complex(d) for d in derivatives):
+            yield from ((p, 2 * sympy.pi / call("abs", d)) for d in derivatives)
