@@ -4,17 +4,18 @@ sympy works out exact numbers eagerly: ``189^0.123456789`` makes it build an int
 digits. Where that threatens, the base goes inside the opaque ``group``, which leaves the value alone.
 """
 
+import cmath
 import math
 from decimal import Decimal, InvalidOperation
 from itertools import groupby
 from typing import NamedTuple, Protocol
 
-import numpy as np
 import sympy
 from sympy import Expr
 
 from symfit_lin.formula import limits
 from symfit_lin.formula.calls import Call
+from symfit_lin.formula.expressions import is_user_call
 from symfit_lin.formula.functions import call
 from symfit_lin.formula.program import ConstantEvaluator
 
@@ -111,6 +112,10 @@ class _Inspection(NamedTuple):
     is_constant: bool
 
 
+_UNKNOWN_ATOM = _Inspection(depth=0, is_constant=False)
+_CONSTANT_ATOM = _Inspection(depth=0, is_constant=True)
+
+
 class ExactArithmetic:
     """Lets sympy simplify, at a bounded cost, and refuses constants that no fit could evaluate."""
 
@@ -171,30 +176,45 @@ class ExactArithmetic:
             )
 
     def _inspect(self, expr: Expr) -> _Inspection:
-        if expr in self._inspected:
-            return self._inspected[expr]
-        parts = [self._inspect(arg) for arg in expr.args]
-        depth = max((part.depth + 1 for part in parts), default=0)
+        inspection = self._inspected.get(expr)
+        if inspection is None:
+            inspection = self._inspect_operation(expr) if expr.args else self._inspect_atom(expr)
+            self._inspected[expr] = inspection
+        return inspection
+
+    def _inspect_atom(self, expr: Expr) -> _Inspection:
+        # A call with no arguments can only be one of a user's function.
+        if expr.is_Symbol or isinstance(expr, Call):
+            return _UNKNOWN_ATOM
+        if expr.is_Rational:
+            _check_range(expr)
+        elif expr is not sympy.pi and expr is not sympy.I:
+            raise _not_finite()
+        return _CONSTANT_ATOM
+
+    def _inspect_operation(self, expr: Expr) -> _Inspection:
+        depths, are_constant = zip(*map(self._inspect, expr.args), strict=True)
+        depth = max(depths) + 1
         if depth > limits.MAX_DEPTH:
             raise RefusedError(limits.TOO_DEEP, limits.FLATTEN)
         if expr.is_Pow and expr.exp.is_Rational:
             _check_exponent(expr.exp)
-        is_unknown = expr.is_Symbol or (isinstance(expr, Call) and expr.function.user)
-        is_constant = not is_unknown and all(part.is_constant for part in parts)
-        if expr.is_Rational:
-            _check_range(expr)
-        elif is_constant:
+        is_constant = all(are_constant) and not is_user_call(expr)
+        if is_constant:
             self._check_constant(expr)
-        inspection = self._inspected[expr] = _Inspection(depth, is_constant)
-        return inspection
+        return _Inspection(depth, is_constant)
 
     def _check_constant(self, expr: Expr) -> None:
         value = self._constants.evaluate(expr)
-        if np.isinf(value) or (np.isnan(value) and expr.is_Atom):
-            raise RefusedError("{} is not finite.", "Correct the constant.")
-        if np.isnan(value):
+        if cmath.isinf(value):
+            raise _not_finite()
+        if cmath.isnan(value):
             remedy = "Check the signs. The imaginary unit is written 1j, and a real cube root cbrt(x)."
             raise RefusedError("{} is not a real number.", remedy)
+
+
+def _not_finite() -> RefusedError:
+    return RefusedError("{} is not finite.", "Correct the constant.")
 
 
 def _too_many_digits() -> RefusedError:

@@ -12,6 +12,11 @@ from symfit_lin.formula.syntax import tokenize
 from symfit_lin.formula.syntax_errors import with_stars
 from symfit_lin.formula.tree import Node
 
+# Shorter names resemble too many functions, and are more often a factor without its *, as in k(1 + x).
+_SHORTEST_MISSPELLING = 3
+_LONGEST_MISSPELLING = 40  # bounds the cost of the comparison
+_LEAST_SIMILARITY = 0.65  # lets through one wrong letter in three
+# What other languages call our functions.
 _ELSEWHERE = {
     "where": ("if", "ifelse", "iif", "piecewise"),
     "heaviside": ("step", "theta"),
@@ -33,7 +38,9 @@ def unknown_function(text: str, node: Node, known: Collection[str], users: Colle
     nearest = None if name in known else _nearest(name, users)
     if nearest:
         remedies.append(f"Did you mean {nearest}?")
-    if len(node.children) == 1 and name == node.value and (not nearest or len(name) <= 2 or name == "theta"):
+    # theta is a step function elsewhere, and as often an angle.
+    may_be_factor = not nearest or len(name) < _SHORTEST_MISSPELLING or name == "theta"
+    if may_be_factor and len(node.children) == 1 and name == node.value:
         starred = with_stars(text, tokenize(text), node.start, {name, *known} - set(users))
         remedies.append(f"To multiply, write the *:\n{starred}")
     remedies.append(f'A function of your own goes in functions={{"{excerpt(name)}": ...}}.')
@@ -68,9 +75,11 @@ def _nearest(name: str, users: Collection[str]) -> str | None:
     for ours, theirs in _ELSEWHERE.items():
         if lower in theirs:
             return ours
-    if len(name) < 3 or len(name) > 40:
+    if not _SHORTEST_MISSPELLING <= len(name) <= _LONGEST_MISSPELLING:
         return None
     # As in Asin(t) or a2exp(-t), where the * was left out.
-    products = [f"{name[:cut]}*{name[cut:]}" for cut in (1, 2) if lookup(name[cut:]) and len(name) - cut > 2]
-    close = [spellings[match] for match in difflib.get_close_matches(lower, spellings, 1, 0.65)]
-    return " or ".join(products[:1] or close) or None
+    for cut in (1, 2):
+        if len(name) - cut >= _SHORTEST_MISSPELLING and lookup(name[cut:]):
+            return f"{name[:cut]}*{name[cut:]}"
+    close = difflib.get_close_matches(lower, spellings, n=1, cutoff=_LEAST_SIMILARITY)
+    return spellings[close[0]] if close else None

@@ -5,11 +5,9 @@ from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any, ClassVar
 
-import numpy as np
 import sympy
 
-_STEP = 2.0**-13
-_ROUNDING = 1e-15
+from symfit_lin.formula.differences import central_difference
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +24,7 @@ class Function:
     symbolic : str
         The name of sympy's own function, if there is one.
     doc : str
-        Its line in the manual. Functions without one cannot be called by name in a formula.
+        Its line in the manual. One without such a line cannot be called by name in a formula.
     arguments : tuple of str
         The names of its arguments; empty for a user's function, which takes any number.
     aliases : tuple of str
@@ -99,7 +97,7 @@ class Call(sympy.Function):  # type: ignore[misc]
     def fdiff(self, argindex: int = 1) -> sympy.Expr:
         return self.function.partials(*self.args)[argindex - 1]
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: sympy.StrPrinter) -> str:
         return f"{self.function.name}({printer.stringify(self.args, ', ')})"
 
 
@@ -117,57 +115,8 @@ def differenced(
 
     @cache
     def derivative(position: int) -> type[Call]:
-        label, slope = f"{name}_d{position + 1}", partial(_central_difference, numeric, position)
-        return call_class(Function(label, slope, differenced(label, slope, user=user), user=user))
+        label = f"{name}_d{position + 1}"
+        difference = partial(central_difference, numeric, position)
+        return call_class(Function(label, difference, differenced(label, difference, user=user), user=user))
 
     return lambda *args: tuple(derivative(position)(*args) for position in range(len(args)))
-
-
-def _central_difference(numeric: Callable[..., Any], position: int, *args: Any) -> Any:
-    """The fourth-order difference, with a step relative to the argument unless its error asks for another.
-
-    An argument's size can mislead about the scale on which the function changes: a phase may be 1e-12,
-    and the centre of a narrow peak 6563. So the step grows while rounding dominates, and shrinks while
-    that makes the estimate better.
-    """
-    at = np.asarray(args[position]) + np.float64(0)
-    largest = _largest(at) or 1.0
-    step = np.exp2(np.floor(np.log2(np.where(at == 0, largest, np.abs(at))))) * _STEP
-
-    def estimate(step: Any) -> tuple[Any, Any, Any]:
-        def value(steps: int) -> Any:
-            return numeric(*args[:position], at + steps * step, *args[position + 1 :])
-
-        far_below, below, above, far_above = map(value, (-2, -1, 1, 2))
-        near, far = (above - below) / (2 * step), (far_above - far_below) / (4 * step)
-        # The fourth difference shows up a peak that lies wholly between the steps.
-        roughness = np.abs(far_below + far_above - 4 * (below + above) + 6 * centre) / step
-        rounding = _ROUNDING * np.abs(centre) / step
-        return (4 * near - far) / 3, np.abs(near - far) + roughness + rounding, rounding
-
-    with np.errstate(all="ignore"):
-        centre = numeric(*args)
-        slope, error, rounding = estimate(step)
-        longer = step
-        for _ in range(10):
-            longer = longer * 256
-            unsure = (rounding > 1e-9 * _largest(slope)) & (longer <= max(largest, 1.0) / 256)
-            if not unsure.any():
-                break
-            wider, wider_error, wider_rounding = estimate(np.where(unsure, longer, step))
-            better = unsure & (wider_error < error) & (np.abs(wider - slope) <= error)
-            slope, error = np.where(better, wider, slope), np.where(better, wider_error, error)
-            rounding = np.where(better, wider_rounding, 0.0)
-        for _ in range(5):
-            unsure = ~(error < 1e-6 * _largest(slope))
-            if not unsure.any():
-                break
-            step = step / 32
-            finer, finer_error, _ = estimate(step)
-            better = unsure & ((finer_error < error) | np.isnan(error))
-            slope, error = np.where(better, finer, slope), np.where(better, finer_error, error)
-    return slope
-
-
-def _largest(values: Any) -> float:
-    return float(np.max(np.abs(values), where=np.isfinite(values), initial=0.0))

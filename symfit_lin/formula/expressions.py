@@ -16,6 +16,7 @@ def symbols_in(e: Expr) -> frozenset[Symbol]:
 
 
 def holds(e: Expr, symbols: frozenset[Symbol] | set[Symbol]) -> bool:
+    """Whether any of the symbols occurs in ``e``."""
     return not symbols_in(e).isdisjoint(symbols)
 
 

@@ -30,8 +30,14 @@ __all__ = [
     "user_function",
 ]
 
+# Nearer to zero than this, cos(x) - sinc(x) cancels, and four terms of the series are exact to rounding.
+_SINC_SERIES_RADIUS = Rational(1, 16)
+# Steps that balance rounding and truncation, for differences of the fourth and the second order.
+_BESSEL_ORDER_STEP = Rational(1, 2**10)
+_GEGENBAUER_STEP = Rational(1, 2**17)
 
-def call(name: str, *args: Any) -> Expr:
+
+def call(name: str, *args: Expr | int) -> Expr:
     """The application of a function of the table, by its name or an alias."""
     function = _SPELLINGS[name]
     if function.name == "sqrt":
@@ -57,9 +63,9 @@ def is_function(name: str) -> bool:
     return lookup(name.rpartition(".")[2]) is not None
 
 
-def _pairwise(binary: type[Call], args: tuple[Any, ...]) -> Expr:
+def _pairwise(binary: type[Call], args: tuple[Expr | int, ...]) -> Expr:
     """Nest by halves, so that a long list of arguments makes a shallow tree."""
-    if len(args) <= 3:
+    if len(args) <= 3:  # halving three would nest just as deep
         return reduce(binary, args)
     half = len(args) // 2
     return binary(_pairwise(binary, args[:half]), _pairwise(binary, args[half:]))
@@ -68,7 +74,7 @@ def _pairwise(binary: type[Call], args: tuple[Any, ...]) -> Expr:
 def _entry(
     signature: str,
     numeric: Callable[..., Any],
-    slopes: Callable[..., Any] | None,
+    derivatives: Callable[..., Expr | int | tuple[Expr | int, ...]] | None,
     symbolic: str,
     doc: str,
     *,
@@ -79,15 +85,16 @@ def _entry(
     """A row of the table.
 
     The signature is ``name alias ...(arguments)``, and ``real`` lists the arguments that must be real.
-    Without ``slopes``, they are central differences.
+    ``derivatives`` gives one for each argument; if it is None, they are central differences.
     """
     names, _, arguments = signature.rstrip(")").partition("(")
     name, *aliases = names.split()
-    derivatives = slopes or differenced(name, numeric)
+    differentiate = derivatives or differenced(name, numeric)
 
     def partials(*args: Expr) -> tuple[Expr, ...]:
-        found = derivatives(*(sympy.sympify(arg, strict=True) for arg in args))
-        return tuple(sympy.sympify(s, strict=True) for s in (found if isinstance(found, tuple) else (found,)))
+        found = differentiate(*(sympy.sympify(arg, strict=True) for arg in args))
+        found = found if isinstance(found, tuple) else (found,)
+        return tuple(sympy.sympify(derivative, strict=True) for derivative in found)
 
     return Function(
         name,
@@ -103,11 +110,13 @@ def _entry(
     )
 
 
-def _flat(*args: Expr) -> tuple[int, ...]:
+def _zero(*args: Expr) -> tuple[int, ...]:
+    """The derivatives of a function that is constant between its steps."""
     return (0,) * len(args)
 
 
-def _choice(condition: Expr) -> tuple[Expr, Expr]:
+def _selected(condition: Expr) -> tuple[Expr, Expr]:
+    """The derivatives of a choice by the value taken where the condition holds, and by the other."""
     return call("where", condition, 1, 0), call("where", condition, 0, 1)
 
 
@@ -116,34 +125,35 @@ def _asinh_derivative(x: Expr) -> Expr:
     return call("sech", call("asinh", x)) if is_complex(x) else 1 / sqrt(1 + x**2)
 
 
-def _sinc_slope(x: Expr) -> Expr:
-    near_zero = call("less", call("abs", x), Rational(1, 16))
+def _sinc_derivative(x: Expr) -> Expr:
+    near_zero = call("less", call("abs", x), _SINC_SERIES_RADIUS)
     y = call("group", x)
     series = -y / 3 + y**3 / 30 - y**5 / 840 + y**7 / 45360
-    return call(
-        "where", near_zero, series, (call("cos", x) - call("sinc", x)) / call("where", near_zero, 1, x)
-    )
+    quotient = (call("cos", x) - call("sinc", x)) / call("where", near_zero, 1, x)
+    return call("where", near_zero, series, quotient)
 
 
-def _bessel_slopes(name: str, below: int, above: int) -> Callable[[Expr, Expr], tuple[Expr, Expr]]:
-    def slopes(order: Expr, x: Expr) -> tuple[Expr, Expr]:
-        def at(shift: Any) -> Expr:
+def _bessel_derivatives(name: str, below: int, above: int) -> Callable[[Expr, Expr], tuple[Expr, Expr]]:
+    """By x, half the sum of the orders below and above with these signs. By the order, a difference."""
+
+    def derivatives(order: Expr, x: Expr) -> tuple[Expr, Expr]:
+        def at(shift: Expr | int) -> Expr:
             return call(name, order + shift, x)
 
-        step = Rational(1, 1024)
+        step = _BESSEL_ORDER_STEP
         by_order = (8 * (at(step) - at(-step)) - (at(2 * step) - at(-2 * step))) / (12 * step)
         return by_order, (below * at(-1) + above * at(1)) / 2
 
-    return slopes
+    return derivatives
 
 
-def _gegenbauer_slopes(n: Expr, alpha: Expr, x: Expr) -> tuple[Any, ...]:
-    step = Rational(1, 2**17)
+def _gegenbauer_derivatives(n: Expr, alpha: Expr, x: Expr) -> tuple[Expr | int, ...]:
+    step = _GEGENBAUER_STEP
     by_alpha = (call("gegenbauer", n, alpha + step, x) - call("gegenbauer", n, alpha - step, x)) / (2 * step)
     return 0, by_alpha, 2 * alpha * call("gegenbauer", n - 1, alpha + 1, x)
 
 
-def _voigt_slopes(*args: Expr) -> tuple[Expr, ...]:
+def _voigt_derivatives(*args: Expr) -> tuple[Expr, ...]:
     return tuple(call(name, *args) for name in ("voigt_dx", "voigt_dsigma", "voigt_dgamma"))
 
 
@@ -184,23 +194,23 @@ _TABLE = (
            "sqrt(x^2 + y^2)", real="x y"),
     _entry("abs fabs absolute(x)", np.absolute, lambda x: call("sign", x), "Abs", "absolute value",
            smooth=False),
-    _entry("sign sgn(x)", np.sign, _flat, "sign", "-1, 0 or 1", smooth=False),
-    _entry("floor(x)", np.floor, _flat, "floor", "round down", smooth=False, real="x"),
-    _entry("ceil ceiling(x)", np.ceil, _flat, "ceiling", "round up", smooth=False, real="x"),
+    _entry("sign sgn(x)", np.sign, _zero, "sign", "-1, 0 or 1", smooth=False),
+    _entry("floor(x)", np.floor, _zero, "floor", "round down", smooth=False, real="x"),
+    _entry("ceil ceiling(x)", np.ceil, _zero, "ceiling", "round up", smooth=False, real="x"),
     _entry("mod(x, y)", np.mod, lambda x, y: (1, -call("floor", x / y)), "Mod",
            "remainder, with the sign of y", smooth=False, real="x y"),
-    _entry("min minimum(x, y)", np.minimum, lambda x, y: _choice(call("less_equal", x, y)), "Min",
+    _entry("min minimum(x, y)", np.minimum, lambda x, y: _selected(call("less_equal", x, y)), "Min",
            "smallest of two or more", smooth=False, real="x y", variadic=True),
-    _entry("max maximum(x, y)", np.maximum, lambda x, y: _choice(call("less_equal", y, x)), "Max",
+    _entry("max maximum(x, y)", np.maximum, lambda x, y: _selected(call("less_equal", y, x)), "Max",
            "largest of two or more", smooth=False, real="x y", variadic=True),
-    _entry("heaviside(x)", special.heaviside, _flat, "Heaviside", "0 below zero, 1/2 at zero, 1 above",
+    _entry("heaviside(x)", special.heaviside, _zero, "Heaviside", "0 below zero, 1/2 at zero, 1 above",
            smooth=False, real="x"),
-    _entry("where(condition, x, y)", np.where, lambda condition, x, y: (0, *_choice(condition)), "Piecewise",
-           "x where the condition holds, else y", smooth=False),
+    _entry("where(condition, x, y)", np.where, lambda condition, x, y: (0, *_selected(condition)),
+           "Piecewise", "x where the condition holds, else y", smooth=False),
     _entry("real(z)", np.real, lambda z: 1, "re", "real part"),
-    _entry("imag(z)", np.imag, _flat, "im", "imaginary part"),
-    _entry("angle arg(z)", np.angle, _flat, "arg", "phase of a complex number"),
-    _entry("sinc(x)", special.sinc, _sinc_slope, "sinc", "sin(x)/x, and 1 at 0"),
+    _entry("imag(z)", np.imag, _zero, "im", "imaginary part"),
+    _entry("angle arg(z)", np.angle, _zero, "arg", "phase of a complex number"),
+    _entry("sinc(x)", special.sinc, _sinc_derivative, "sinc", "sin(x)/x, and 1 at 0"),
     _entry("expit(x)", from_scipy("expit"), lambda x: call("expit", x) * call("expit", -x), "",
            "the logistic function 1/(1 + exp(-x))", real="x"),
     _entry("erf(x)", from_scipy("erf"), lambda x: 2 / sqrt(pi) * call("exp", -(x**2)), "erf",
@@ -224,13 +234,13 @@ _TABLE = (
     _entry("lambertw(x)", special.lambertw,
            lambda x: call("exp", -call("lambertw", x)) / (1 + call("lambertw", x)), "LambertW",
            "principal solution w of w*exp(w) = x"),
-    _entry("besselj jv(order, x)", bessel("jv"), _bessel_slopes("besselj", 1, -1), "besselj",
+    _entry("besselj jv(order, x)", bessel("jv"), _bessel_derivatives("besselj", 1, -1), "besselj",
            "Bessel function J", real="order"),
-    _entry("bessely yv(order, x)", bessel("yv"), _bessel_slopes("bessely", 1, -1), "bessely",
+    _entry("bessely yv(order, x)", bessel("yv"), _bessel_derivatives("bessely", 1, -1), "bessely",
            "Bessel function Y", real="order"),
-    _entry("besseli iv(order, x)", bessel("iv"), _bessel_slopes("besseli", 1, 1), "besseli",
+    _entry("besseli iv(order, x)", bessel("iv"), _bessel_derivatives("besseli", 1, 1), "besseli",
            "modified Bessel function I", real="order"),
-    _entry("besselk kv(order, x)", bessel("kv"), _bessel_slopes("besselk", -1, -1), "besselk",
+    _entry("besselk kv(order, x)", bessel("kv"), _bessel_derivatives("besselk", -1, -1), "besselk",
            "modified Bessel function K", real="order"),
     _entry("legendre(n, x)", of_whole_order("eval_legendre"),
            lambda n, x: (0, call("gegenbauer", n - 1, Rational(3, 2), x) if n != 0 else 0), "legendre",
@@ -238,9 +248,9 @@ _TABLE = (
     _entry("chebyshev chebyshevt(n, x)", of_whole_order("eval_chebyt"),
            lambda n, x: (0, n * call("gegenbauer", n - 1, 1, x)), "chebyshevt",
            "Chebyshev polynomial of the first kind", real="n"),
-    _entry("gegenbauer(n, alpha, x)", of_whole_order("eval_gegenbauer"), _gegenbauer_slopes, "gegenbauer",
-           "Gegenbauer polynomial", real="n alpha"),
-    _entry("voigt voigt_profile(x, sigma, gamma)", special.voigt, _voigt_slopes, "",
+    _entry("gegenbauer(n, alpha, x)", of_whole_order("eval_gegenbauer"), _gegenbauer_derivatives,
+           "gegenbauer", "Gegenbauer polynomial", real="n alpha"),
+    _entry("voigt voigt_profile(x, sigma, gamma)", special.voigt, _voigt_derivatives, "",
            "Voigt profile of unit area: Gaussian sigma, Lorentzian half width gamma", real="x sigma gamma"),
     _entry("voigt_dx(x, sigma, gamma)", special.voigt_dx, None, "", "derivative of voigt by x",
            real="x sigma gamma"),
@@ -250,13 +260,13 @@ _TABLE = (
            real="x sigma gamma"),
 
     # These have no name in a formula: they are written as operators and brackets.
-    _entry("less(x, y)", np.less, _flat, "Lt", "", smooth=False, real="x y"),
-    _entry("less_equal(x, y)", np.less_equal, _flat, "Le", "", smooth=False, real="x y"),
-    _entry("equal(x, y)", np.equal, _flat, "Eq", "", smooth=False),
-    _entry("not_equal(x, y)", np.not_equal, _flat, "Ne", "", smooth=False),
-    _entry("and(x, y)", np.logical_and, _flat, "And", "", smooth=False, variadic=True),
-    _entry("or(x, y)", np.logical_or, _flat, "Or", "", smooth=False, variadic=True),
-    _entry("not(x)", np.logical_not, _flat, "Not", "", smooth=False),
+    _entry("less(x, y)", np.less, _zero, "Lt", "", smooth=False, real="x y"),
+    _entry("less_equal(x, y)", np.less_equal, _zero, "Le", "", smooth=False, real="x y"),
+    _entry("equal(x, y)", np.equal, _zero, "Eq", "", smooth=False),
+    _entry("not_equal(x, y)", np.not_equal, _zero, "Ne", "", smooth=False),
+    _entry("and(x, y)", np.logical_and, _zero, "And", "", smooth=False, variadic=True),
+    _entry("or(x, y)", np.logical_or, _zero, "Or", "", smooth=False, variadic=True),
+    _entry("not(x)", np.logical_not, _zero, "Not", "", smooth=False),
     _entry("group(x)", special.identity, lambda x: 1, "", ""),
 
     # This one arises only as a derivative.
@@ -299,8 +309,9 @@ _CLASSES = {function.name: call_class(function) for function in _TABLE}
 
 def __getattr__(name: str) -> type[Call]:
     """Lets pickle find the classes of the table by their names."""
-    if name.startswith("Call_") and name[5:] in _CLASSES:
-        return _CLASSES[name[5:]]
+    prefix, _, function = name.partition("_")
+    if prefix == "Call" and function in _CLASSES:
+        return _CLASSES[function]
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -30,9 +30,10 @@ _NOT_ELEMENTWISE = {
 
 def library_meaning(text: str, call: Node) -> Shorthand | None:
     """The library's definition of the function called, or None if it is the language's own."""
-    name, libraries = call.function_name, _libraries(call.value)
-    if not libraries:
+    prefix, _, name = call.value.rpartition(".")
+    if not prefix:
         return None
+    libraries = _libraries(prefix)
     usable = [library for library in libraries if (library, name) not in _NOT_ELEMENTWISE]
     if not usable:
         behaviour, replacement = _NOT_ELEMENTWISE[libraries[0], name]
@@ -48,11 +49,9 @@ def library_meaning(text: str, call: Node) -> Shorthand | None:
     return meanings.pop()
 
 
-def _libraries(written: str) -> tuple[str, ...]:
+def _libraries(prefix: str) -> tuple[str, ...]:
     """The libraries that the modules before a name may stand for."""
-    modules = set(written.split(".")[:-1]) - {""}
-    if not modules:
-        return ()
+    modules = set(prefix.split("."))
     if "sympy" in modules:
         return ("sympy",)
     if modules & {"scipy", "special"}:

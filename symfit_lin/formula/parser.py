@@ -17,6 +17,7 @@ from symfit_lin.formula.functions import definitions, is_function
 from symfit_lin.formula.resolve import e_is_euler, is_plain_e, resolve
 from symfit_lin.formula.spans import Span, error_at, underline
 from symfit_lin.formula.syntax import read
+from symfit_lin.formula.syntax_errors import ALSO_QUANTITIES
 from symfit_lin.formula.tree import Node
 
 _Path = tuple[Node, ...]
@@ -88,17 +89,20 @@ class Formula:
         """
         paths = self._paths.get(name)
         if not paths:
-            columns = (
-                found[0][-1] for group, found in self._paths.items() if self._groups.get(group) == name
-            )
-            return next((node.children[0].span for node in columns), self.extent)
+            return self._index_span(name)
         if not beside:
             return paths[0][-1].span
-        others = sorted(
-            {p[-1].start for other in beside if other != name for p in self._paths.get(other, ())}
-        )
-        choices = [(not _is_enclosed(path), _piece_with(path, others)) for path in paths]
-        return min(choices, key=lambda choice: (choice[0], choice[1][1] - choice[1][0]))[1]
+        others = [other for other in beside if other != name]
+        starts = sorted({path[-1].start for other in others for path in self._paths.get(other, ())})
+        preferred = [path for path in paths if _is_enclosed(path)] or paths
+        return min((_piece_with(path, starts) for path in preferred), key=_length)
+
+    def _index_span(self, column: str) -> Span:
+        """Where a column first stands as an index, as in ``g[column]``; else the whole side."""
+        for name, paths in self._paths.items():
+            if self._groups.get(name) == column:
+                return paths[0][-1].children[0].span
+        return self.extent
 
     def underline(self, *spans: Span) -> str:
         """The formula and a line of carets below the spans."""
@@ -172,8 +176,8 @@ def _is_declaration(left: Node, right: Node) -> bool:
     if "." in left.value:
         return False
     on_right = {node.value for node in right.walk() if node.is_name}
-    if left.value in ("gamma", "angle"):
-        # Common names of a response too. The argument is then a variable, and so stands on the right.
+    if left.value in ALSO_QUANTITIES:
+        # If it is the response, its argument is a variable, and so stands on the right.
         return left.children[0].value in on_right
     if is_function(left.value):
         return False
@@ -181,6 +185,10 @@ def _is_declaration(left: Node, right: Node) -> bool:
         # The same holds for power and degrees, unless the right side is one constant.
         return len(on_right) < 2 or any(child.value in on_right for child in left.children)
     return True
+
+
+def _length(span: Span) -> int:
+    return span[1] - span[0]
 
 
 def _is_enclosed(path: _Path) -> bool:
@@ -198,7 +206,7 @@ def _piece_with(path: _Path, others: list[int]) -> Span:
         if nearest:
             holders = [node.children[bisect_right(node.children, at, key=_START) - 1] for at in nearest]
             stretches = [(min(own.start, child.start), max(own.end, child.end)) for child in holders]
-            return min(stretches, key=lambda span: span[1] - span[0])
+            return min(stretches, key=_length)
     return path[-1].span
 
 

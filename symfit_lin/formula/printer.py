@@ -4,13 +4,14 @@ import math
 import re
 from decimal import Decimal
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy
 from sympy import Expr
 
 from symfit_lin.errors import FormulaError
 from symfit_lin.formula.calls import Call
+from symfit_lin.formula.expressions import name_of
 from symfit_lin.formula.resolve import names_function
 from symfit_lin.formula.syntax import tokenize
 
@@ -18,9 +19,18 @@ _RELATIONS = {"less": "<", "less_equal": "<=", "equal": "==", "not_equal": "!="}
 _RESERVED = {"pi", "π", "𝜋"}
 # The usual variables go last in a product and first in a sum: w*t, x - mu.
 _VARIABLES = ("x", "t")
+# Beyond this, either half of a fraction could overflow together with the factors beside it.
+_LARGEST_LOOSE_FRACTION = 10**50
+# A decimal of so few digits is always preferred to a quotient, and one of more than so many never.
+_SHORT_DECIMAL, _LONGEST_DECIMAL = 3, 40
+# As in Python, 0.0001 is written out and 1e-5 is not. Whole numbers may have one zero more.
+_MOST_PADDING_ZEROS = 4
+_WHOLE_INDEXES = re.compile(r"(0|-?[1-9][0-9]{0,14})(,(0|-?[1-9][0-9]{0,14}))*")
 
 
-class _Level(IntEnum):
+class _Precedence(IntEnum):
+    """How tightly a piece of text binds."""
+
     OR = 0
     AND = 1
     NOT = 2
@@ -31,24 +41,27 @@ class _Level(IntEnum):
     ATOM = 7
 
 
-class _Text(NamedTuple):
-    text: str
-    level: _Level
+class _Printed(NamedTuple):
+    """The text of an expression, and the precedence of its outermost operation."""
 
-    def within(self, level: _Level) -> str:
+    text: str
+    level: _Precedence
+
+    def within(self, level: _Precedence) -> str:
+        """The text, in brackets if it binds less tightly than its place needs."""
         return self.text if self.level >= level else f"({self.text})"
 
 
 def to_text(expr: Expr) -> str:
     """Text that parses to an expression of the same value."""
-    return _print(sympy.sympify(expr, strict=True)).within(_Level.SUM)
+    return _print(sympy.sympify(expr, strict=True)).within(_Precedence.SUM)
 
 
-def _print(expr: Expr, *, is_argument: bool = False) -> _Text:
+def _print(expr: Expr, *, is_argument: bool = False) -> _Printed:
     if expr.is_Symbol:
-        return _Text(_name(expr.name), _Level.ATOM)
+        return _Printed(_name(expr.name), _Precedence.ATOM)
     if expr is sympy.pi:
-        return _Text("pi", _Level.ATOM)
+        return _Printed("pi", _Precedence.ATOM)
     if isinstance(expr, Call):
         return _call(expr)
     if expr.is_Add:
@@ -72,11 +85,15 @@ def _is_plain(name: str) -> bool:
 def _name(name: str) -> str:
     if _is_plain(name):
         return name
-    if (indexed := re.fullmatch(r"(\w+)\[(.+)\]", name)) and _is_plain(stem := indexed[1]):
-        whole = re.fullmatch(r"(0|-?[1-9][0-9]{0,14})(,(0|-?[1-9][0-9]{0,14}))*", indexed[2])
-        if whole or not names_function(stem):
-            return f"{stem}[{indexed[2] if whole or _is_plain(indexed[2]) else _quoted(indexed[2])}]"
-    return _quoted(name)
+    indexed = re.fullmatch(r"(\w+)\[(.+)\]", name)
+    if indexed is None or not _is_plain(indexed[1]):
+        return _quoted(name)
+    stem, index = indexed.groups()
+    if _WHOLE_INDEXES.fullmatch(index):
+        return name
+    if names_function(stem):
+        return _quoted(name)
+    return name if _is_plain(index) else f"{stem}[{_quoted(index)}]"
 
 
 def _quoted(name: str) -> str:
@@ -84,50 +101,53 @@ def _quoted(name: str) -> str:
 
 
 def _is_group(expr: Expr) -> bool:
-    return isinstance(expr, Call) and expr.function.name == "group" and not expr.function.user
+    return name_of(expr) == "group"
 
 
 def _ungrouped(expr: Expr) -> Expr:
     return _ungrouped(expr.args[0]) if _is_group(expr) else expr
 
 
-def _call(expr: Call) -> _Text:
+def _call(expr: Call) -> _Printed:
     name = expr.function.name
     args = [_print(_ungrouped(arg), is_argument=True) for arg in expr.args]
     if not expr.function.user:
         if name == "group":
-            return _Text(args[0].within(_Level.ATOM), _Level.ATOM)
+            return _Printed(args[0].within(_Precedence.ATOM), _Precedence.ATOM)
         if name in _RELATIONS:
-            left, right = (arg.within(_Level.SUM) for arg in args)
+            left, right = (arg.within(_Precedence.SUM) for arg in args)
             if expr.args[0].is_number and "less" in name:
-                return _Text(f"{right} {_RELATIONS[name].replace('<', '>')} {left}", _Level.COMPARISON)
-            return _Text(f"{left} {_RELATIONS[name]} {right}", _Level.COMPARISON)
+                return _Printed(
+                    f"{right} {_RELATIONS[name].replace('<', '>')} {left}", _Precedence.COMPARISON
+                )
+            return _Printed(f"{left} {_RELATIONS[name]} {right}", _Precedence.COMPARISON)
         if name == "not":
-            return _Text(f"not {args[0].within(_Level.NOT)}", _Level.NOT)
+            return _Printed(f"not {args[0].within(_Precedence.NOT)}", _Precedence.NOT)
         if name in ("and", "or"):
-            level = _Level[name.upper()]
-            return _Text(f" {name} ".join(arg.within(level) for arg in args), level)
-    return _Text(f"{_name(name)}({', '.join(arg.text for arg in args)})", _Level.ATOM)
+            level = _Precedence[name.upper()]
+            return _Printed(f" {name} ".join(arg.within(level) for arg in args), level)
+    return _Printed(f"{_name(name)}({', '.join(arg.text for arg in args)})", _Precedence.ATOM)
 
 
-def _natural(text: str) -> list[Any]:
+def _natural(text: str) -> list[str | tuple[int, str]]:
     """A sort key under which c[2] comes before c[10]."""
     return [(len(part), part) if odd % 2 else part for odd, part in enumerate(re.split(r"([0-9]+)", text))]
 
 
-def _sum(expr: Expr, is_argument: bool) -> _Text:
+def _sum(expr: Expr, is_argument: bool) -> _Printed:
     """Terms in the order people write them: x - mu, a + b*x, and a phase last as in sin(w*t + theta)."""
 
-    def order(term: Expr, text: str) -> tuple[Any, ...]:
+    def order(term: Expr, text: str) -> tuple[object, ...]:
         bare = text.removeprefix("-")
         is_offset = is_argument and term.as_coeff_Mul()[1].is_Symbol and bare[-1] not in _VARIABLES
         return term.is_number, bare not in _VARIABLES, is_offset, _natural(bare)
 
-    printed = [(term, _print(term).within(_Level.SUM)) for term in expr.args]
+    printed = [(term, _print(term).within(_Precedence.SUM)) for term in expr.args]
     texts = [text for _, text in sorted(printed, key=lambda pair: order(*pair))]
-    texts.insert(0, texts.pop(next((i for i, text in enumerate(texts) if text[0] != "-"), 0)))
+    first_positive = next((i for i, text in enumerate(texts) if text[0] != "-"), 0)
+    texts.insert(0, texts.pop(first_positive))
     rest = "".join(f" - {text[1:]}" if text[0] == "-" else f" + {text}" for text in texts[1:])
-    return _Text(texts[0] + rest, _Level.SUM)
+    return _Printed(texts[0] + rest, _Precedence.SUM)
 
 
 def _is_divisor(expr: Expr) -> bool:
@@ -135,17 +155,17 @@ def _is_divisor(expr: Expr) -> bool:
     return bool(expr.is_Pow and expr.exp.is_Number and expr.exp < 0 and (expr.exp >= -1 or expr.free_symbols))
 
 
-def _power(base: Expr, exponent: Expr) -> _Text:
+def _power(base: Expr, exponent: Expr) -> _Printed:
     if exponent is sympy.S.One:
         return _print(base)
     if exponent is sympy.S.Half:
-        return _Text(f"sqrt({_print(_ungrouped(base)).text})", _Level.ATOM)
-    below = _print(base).within(_Level.ATOM)
+        return _Printed(f"sqrt({_print(_ungrouped(base)).text})", _Precedence.ATOM)
+    below, above = (_print(part).within(_Precedence.ATOM) for part in (base, exponent))
     # A plain e below a power could be read as Euler's number.
-    return _Text(f"{'`e`' if below == 'e' else below}^{_print(exponent).within(_Level.ATOM)}", _Level.POWER)
+    return _Printed(f"{'`e`' if below == 'e' else below}^{above}", _Precedence.POWER)
 
 
-def _product(expr: Expr) -> _Text:
+def _product(expr: Expr) -> _Printed:
     coefficient, rest = expr.as_coeff_Mul()
     factors = [factor for factor in sympy.Mul.make_args(rest) if factor not in (sympy.I, sympy.S.One)]
     above = _ordered([(factor, _print(factor)) for factor in factors if not _is_divisor(factor)])
@@ -153,24 +173,25 @@ def _product(expr: Expr) -> _Text:
     top, bottom = _fraction(abs(coefficient), bool(above))
     if sympy.I in sympy.Mul.make_args(rest):
         top += "j"
-    if bottom != "1" and max(abs(coefficient.p), coefficient.q) > 10**50:
-        # Either half of the fraction, with the factors beside it, could overflow on its own.
+    if bottom != "1" and max(abs(coefficient.p), coefficient.q) > _LARGEST_LOOSE_FRACTION:
         top, bottom = f"({top}/{bottom})", "1"
     if top != "1" or not above:
-        above.insert(0, _Text(top, _Level.ATOM))
+        above.insert(0, _Printed(top, _Precedence.ATOM))
     if bottom != "1":
-        below.insert(0, _Text(bottom, _Level.ATOM))
+        below.insert(0, _Printed(bottom, _Precedence.ATOM))
     if len(above) == 1 and not below and coefficient >= 0:
         return above[0]
-    text = ("-" if coefficient < 0 else "") + "*".join(part.within(_Level.POWER) for part in above)
-    divisor = "*".join(part.within(_Level.POWER) for part in below)
+    text = ("-" if coefficient < 0 else "") + "*".join(part.within(_Precedence.POWER) for part in above)
+    divisor = "*".join(part.within(_Precedence.POWER) for part in below)
     if below:
         text += f"/({divisor})" if len(below) > 1 else f"/{divisor}"
-    return _Text(text, _Level.PRODUCT)
+    return _Printed(text, _Precedence.PRODUCT)
 
 
-def _ordered(factors: list[tuple[Expr, _Text]]) -> list[_Text]:
-    def order(factor: Expr, printed: _Text) -> tuple[Any, ...]:
+def _ordered(factors: list[tuple[Expr, _Printed]]) -> list[_Printed]:
+    """Factors in the order people write them: numbers, parameters, variables, brackets, then functions."""
+
+    def order(factor: Expr, printed: _Printed) -> tuple[object, ...]:
         base = factor.base if factor.is_Pow and factor.exp.is_Number else factor
         is_variable = base.is_Symbol and base.name in _VARIABLES
         is_call = isinstance(base, Call) and not _is_group(base)
@@ -187,8 +208,9 @@ def _fraction(number: Expr, may_divide: bool) -> tuple[str, str]:
         return repr(float(number)).removesuffix(".0").replace("e+", "e"), "1"
     direct = _decimal(number.p, number.q)
     inverse = _decimal(number.q, number.p) if number.p and (may_divide or number.p == 1) else None
-    if direct is not None and (inverse is None or _digits(direct) <= max(3, _digits(inverse))):
+    if direct is not None and (inverse is None or _digits(direct) <= max(_SHORT_DECIMAL, _digits(inverse))):
         return _literal(direct), "1"
+    # A small number reads better as a divisor: x/298.15.
     if inverse is not None and _digits(inverse) <= len(str(number.q)) + 1 and number.q > 10 * number.p:
         return "1", _literal(inverse)
     return _literal(Decimal(number.p)), _literal(Decimal(number.q))
@@ -199,7 +221,7 @@ def _decimal(top: int, bottom: int) -> Decimal | None:
     places = bottom.bit_length()
     scaled, remainder = divmod(top * 10**places, bottom)
     decimal = Decimal((0, Decimal(scaled).as_tuple().digits, -places))
-    return None if remainder or _digits(decimal) > 40 else decimal
+    return None if remainder or _digits(decimal) > _LONGEST_DECIMAL else decimal
 
 
 def _significant(number: Decimal) -> str:
@@ -214,7 +236,7 @@ def _literal(number: Decimal) -> str:
     digits, exponent = _significant(number), number.adjusted()
     if not digits:
         return "0"
-    if exponent < -4 or exponent - len(digits) >= 5:
+    if exponent < -_MOST_PADDING_ZEROS or exponent - len(digits) > _MOST_PADDING_ZEROS:
         return f"{digits[0]}.{digits[1:]}".rstrip(".") + f"e{exponent}"
     plain = f"{number:f}"
     return plain.rstrip("0").rstrip(".") if "." in plain else plain

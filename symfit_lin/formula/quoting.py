@@ -4,11 +4,14 @@ import re
 from collections.abc import Iterable
 
 
+def _needs_backticks(name: str) -> bool:
+    """A name with no letter, such as 2 or 1.5, is left out: in a formula it is more likely a number."""
+    return not name.isidentifier() and "`" not in name and re.search(r"[^\W\d]", name) is not None
+
+
 def backticked(text: str, names: Iterable[str]) -> tuple[str, list[str]]:
     """The text with backticks around those of the names that need them, and which those are."""
-    odd = [
-        n for n in names if n in text and not n.isidentifier() and "`" not in n and re.search(r"[^\W\d]", n)
-    ]
+    odd = [name for name in names if name in text and _needs_backticks(name)]
     if not odd:
         return text, []
     choices = "|".join(map(re.escape, sorted(odd, key=len, reverse=True)))

@@ -11,7 +11,11 @@ from symfit_lin.formula.tree import Node
 
 SERIES_FORM = "A series is written sum(term, counter, first, last), as in sum(c[k]*x^k, k, 0, 10)."
 
+# Indexes are read as floats, which are exact up to here.
 _LARGEST_INDEX = 10**15
+# Any base but 0 and ±1 is past the largest index by this power, which is therefore not computed.
+_HUGE_EXPONENT = 64
+# Nobody calls a grouped parameter by one of these names.
 _NEVER_PARAMETERS = {"sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "ln", "log10", "sqrt", "erf"}
 
 
@@ -46,16 +50,18 @@ def e_is_euler(tree: Node) -> bool:
 
 
 class _Resolver:
+    """One pass over a tree. ``counters`` holds the present value of each enclosing series' counter."""
+
     def __init__(self, text: str) -> None:
         self.text = text
-        self.nodes = 0
+        self.node_count = 0
 
     def error(self, node: Node, cause: str, remedy: str) -> FormulaError:
         return error_at(self.text, node.span, cause, remedy)
 
     def count(self, node: Node) -> None:
-        self.nodes += 1
-        if self.nodes > limits.MAX_NODES:
+        self.node_count += 1
+        if self.node_count > limits.MAX_NODES:
             cause = f"Written out, the formula is over the limit of {limits.MAX_NODES:,} operations."
             raise self.error(node, cause, "Use shorter series.")
 
@@ -126,29 +132,40 @@ class _Resolver:
         return Node("quoted", f"{node.value}[{indexes}]", (), *node.span)
 
     def integer(self, node: Node, counters: Mapping[str, int], cause: str, remedy: str) -> int:
+        """The value of an index or of a limit of a series. The cause and remedy are for any other value."""
         self.count(node)
         self.check_terms(node, len(node.children))
-        value: float = math.nan
         if node.kind == "name" and node.value in counters:
             return counters[node.value]
+        value: float = math.nan
         if node.kind == "number" and not node.value.endswith("j"):
             value = float(node.value)
-        elif node.kind == "product":
-            above = below = 1
-            for child in node.children:
-                if child.kind == "reciprocal":
-                    below *= self.integer(child.children[0], counters, cause, remedy)
-                else:
-                    above *= self.integer(child, counters, cause, remedy)
-            value = above // below if below and above % below == 0 else math.nan
-        elif node.kind in ("sum", "brackets", "negative", "power"):
-            parts = [self.integer(child, counters, cause, remedy) for child in node.children]
-            if node.kind != "power":
-                value = -parts[0] if node.kind == "negative" else sum(parts)
-            elif parts[1] >= 0:
-                value = parts[0] ** parts[1] if parts[1] < 64 or abs(parts[0]) < 2 else math.inf
+        elif node.kind in ("sum", "product", "brackets", "negative", "power"):
+            operands = [child.children[0] if child.kind == "reciprocal" else child for child in node.children]
+            value = _combined(node, [self.integer(operand, counters, cause, remedy) for operand in operands])
         if abs(value) > _LARGEST_INDEX:
             raise self.error(node, "This number is too large for an index or a series.", SERIES_FORM)
         if value % 1 != 0:
             raise self.error(node, cause, remedy)
         return int(value)
+
+
+def _combined(node: Node, operands: list[int]) -> float:
+    """The result of an operation on whole numbers; NaN if that is no whole number."""
+    match node.kind:
+        case "negative":
+            return -operands[0]
+        case "product":
+            numerator = denominator = 1
+            for child, operand in zip(node.children, operands, strict=True):
+                if child.kind == "reciprocal":
+                    denominator *= operand
+                else:
+                    numerator *= operand
+            return numerator // denominator if denominator and numerator % denominator == 0 else math.nan
+        case "power":
+            base, exponent = operands
+            if exponent < 0:
+                return math.nan
+            return math.inf if exponent >= _HUGE_EXPONENT and abs(base) > 1 else int(base**exponent)
+    return sum(operands)

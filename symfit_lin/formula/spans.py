@@ -6,8 +6,9 @@ from symfit_lin.errors import FormulaError
 
 Span = tuple[int, int]
 
-_WIDTH = 100
-_LEAD = 30
+# Characters of a long text that are shown, and how many of them come before the place.
+_WIDTH, _LEAD = 100, 30
+_LONGEST_EXCERPT = 40
 _INDENT = "    "
 
 
@@ -16,9 +17,10 @@ def underline(text: str, *spans: Span) -> str:
     first = min((start for start, _ in spans), default=0)
     start, end = _window_span(text, first)
     marks = ""
-    for position in range(start, end + (end == len(text))):
+    # A caret may stand just after the text, where something is missing.
+    for position in range(start, end + 1 if end == len(text) else end):
         marked = any(low <= position < max(high, low + 1) for low, high in spans)
-        marks += ("^" if marked else " ") * _columns(text[position : position + 1] or " ")
+        marks += ("^" if marked else " ") * _display_width(text[position : position + 1] or " ")
     margin = _INDENT + ("    " if start else "")
     return f"{window(text, first)}\n{margin}{marks}".rstrip()
 
@@ -37,8 +39,10 @@ def error_at(text: str, span: Span, cause: str, remedy: str) -> FormulaError:
 
 def excerpt(text: str) -> str:
     """The text, shortened to fit in a sentence."""
-    line = "".join(character if character.isprintable() else " " for character in text[:41])
-    return line if len(line) <= 40 else line[:37] + "..."
+    line = "".join(
+        character if character.isprintable() else " " for character in text[: _LONGEST_EXCERPT + 1]
+    )
+    return line if len(line) <= _LONGEST_EXCERPT else line[: _LONGEST_EXCERPT - len("...")] + "..."
 
 
 def _window_span(text: str, position: int) -> Span:
@@ -46,7 +50,7 @@ def _window_span(text: str, position: int) -> Span:
     return start, min(len(text), start + _WIDTH)
 
 
-def _columns(character: str) -> int:
+def _display_width(character: str) -> int:
     if unicodedata.combining(character):
         return 0
     return 2 if character.isprintable() and unicodedata.east_asian_width(character) in "WF" else 1

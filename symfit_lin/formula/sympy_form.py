@@ -14,14 +14,21 @@ _EVALUATED = {"sin", "cos", "tan", "cot", "sec", "csc", "asin", "acos", "atan", 
 # Any question about one of these makes sympy multiply out the real and imaginary parts of its argument.
 _HYPERBOLIC = {"sinh", "cosh", "tanh", "coth", "sech", "csch"}
 _EVALUATED |= _HYPERBOLIC | {"asinh", "atanh", "erfc", "sinc"}
+# The cost of sympy's evaluation is exponential in the nesting, so deeper parts stay as written.
 _MAX_NESTING = 4
 _FORBIDDING = _MAX_NESTING + 1
+_HYPERBOLIC_NESTING = 3
+# sympy may multiply out a power. That is cheap for a symbol, and for anything else only if it is low.
+_HIGHEST_SYMBOL_POWER, _HIGHEST_POWER = 100, 8
+# The precision that sympy needs for a function of a constant grows with the constant.
+_LARGEST_CONSTANT = 10**6
 
 
-class _Converted(NamedTuple):
-    expression: Any
+class _SympyForm(NamedTuple):
+    """A converted expression, and how many functions and powers stand within one another in it."""
+
+    expression: sympy.Expr
     nesting: int
-    """Functions and powers within one another. The cost of sympy's evaluation is exponential in it."""
 
 
 def to_sympy(expr: sympy.Expr) -> sympy.Expr:
@@ -29,22 +36,22 @@ def to_sympy(expr: sympy.Expr) -> sympy.Expr:
     return _convert(expr, {}).expression
 
 
-def _convert(expr: sympy.Expr, done: dict[sympy.Expr, _Converted]) -> _Converted:
+def _convert(expr: sympy.Expr, done: dict[sympy.Expr, _SympyForm]) -> _SympyForm:
     if not expr.args:
-        return _Converted(expr, 0)
+        return _SympyForm(expr, 0)
     if expr not in done:
         parts = [_convert(arg, done) for arg in expr.args]
         args = [part.expression for part in parts]
         nesting = max(part.nesting for part in parts) + _cost(expr, args)
         evaluate = nesting <= _MAX_NESTING
         if isinstance(expr, Call):
-            done[expr] = _Converted(_apply(expr.function, args, evaluate), nesting)
+            done[expr] = _SympyForm(_apply(expr.function, args, evaluate), nesting)
         else:
-            done[expr] = _Converted(_combine(expr.func, args, evaluate), nesting)
+            done[expr] = _SympyForm(_combine(expr.func, args, evaluate), nesting)
     return done[expr]
 
 
-def _combine(operation: Any, args: list[Any], evaluate: bool) -> Any:
+def _combine(operation: type[sympy.Expr], args: list[sympy.Expr], evaluate: bool) -> sympy.Expr:
     try:
         return operation(*args, evaluate=evaluate)
     except (TypeError, ValueError):
@@ -52,7 +59,7 @@ def _combine(operation: Any, args: list[Any], evaluate: bool) -> Any:
         return operation(*args, evaluate=False)
 
 
-def _cost(expr: sympy.Expr, args: list[Any]) -> int:
+def _cost(expr: sympy.Expr, args: list[sympy.Expr]) -> int:
     """What a node adds to the nesting; past the limit at once where sympy could work for ever."""
     if isinstance(expr, Call):
         return _call_cost(expr.function, args)
@@ -60,35 +67,37 @@ def _cost(expr: sympy.Expr, args: list[Any]) -> int:
         return 0
     base, exponent = expr.args
     is_group = isinstance(base, Call) and base.function.name == "group"
+    # The builder groups a base to keep sympy from working on it; only a sum of columns is harmless.
     if is_group and not (exponent.is_Rational and args[0].is_Add and base.free_symbols):
         return _FORBIDDING
-    if exponent.is_Rational and max(abs(exponent.p), exponent.q) > (100 if base.is_Symbol else 8):
+    highest = _HIGHEST_SYMBOL_POWER if base.is_Symbol else _HIGHEST_POWER
+    if exponent.is_Rational and max(abs(exponent.p), exponent.q) > highest:
         return _FORBIDDING
     return int(args[0].is_Add or not exponent.is_Integer)
 
 
-def _call_cost(function: Function, args: list[Any]) -> int:
+def _call_cost(function: Function, args: list[sympy.Expr]) -> int:
     if function.user or function.name == "group":
         return 0
     if function.name == "exp" and any(map(_is_multiple_of_log, sympy.Add.make_args(args[0]))):
         return _FORBIDDING
     if not any(arg.free_symbols for arg in args):
         # To learn the sign of a constant, sympy evaluates it to whatever precision that takes.
-        modest = all(abs(n.p) < 10**6 * n.q for arg in args for n in arg.atoms(sympy.Rational))
+        modest = all(abs(n.p) < _LARGEST_CONSTANT * n.q for arg in args for n in arg.atoms(sympy.Rational))
         if not (modest and function.symbolic in _EVALUATED):
             return _FORBIDDING
-    return 3 if function.symbolic in _HYPERBOLIC else 1
+    return _HYPERBOLIC_NESTING if function.symbolic in _HYPERBOLIC else 1
 
 
 def _is_multiple_of_log(term: sympy.Expr) -> bool:
     """exp would turn such a term into a power, whatever its size."""
     constants = [factor for factor in term.args if factor.is_number] if term.is_Mul else []
-    return any(factor.has(sympy.log) for factor in constants) or (
-        bool(constants) and isinstance(term.as_coeff_Mul()[1], sympy.log)
-    )
+    if not constants:
+        return False
+    return any(factor.has(sympy.log) for factor in constants) or isinstance(term.as_coeff_Mul()[1], sympy.log)
 
 
-def _apply(function: Function, args: list[Any], evaluate: bool) -> Any:
+def _apply(function: Function, args: list[sympy.Expr], evaluate: bool) -> sympy.Expr:
     if function.user:
         return sympy.Function(function.name)(*args)
     if function.name == "group":
@@ -109,7 +118,7 @@ def _apply(function: Function, args: list[Any], evaluate: bool) -> Any:
     return _implemented(function)(*args)
 
 
-def _constructor(name: str) -> Any:
+def _constructor(name: str) -> sympy.FunctionClass:
     if hasattr(sympy, name):
         return getattr(sympy, name)
     from sympy.codegen import cfunctions
@@ -118,7 +127,7 @@ def _constructor(name: str) -> Any:
 
 
 @cache
-def _implemented(function: Function) -> Any:
+def _implemented(function: Function) -> sympy.FunctionClass:
     """An undefined function that lambdify and evalf can still evaluate."""
 
     def implementation(*args: Any) -> Any:

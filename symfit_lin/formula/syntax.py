@@ -100,12 +100,12 @@ def _leaf(kind: str, value: str, token: Token) -> Node:
     return Node(kind, value, (), *span_of(token))
 
 
-def _branch(kind: str, children: list[Node], written: list[Any], value: str = "") -> Node:
+def _branch(kind: str, children: list[Node], written: list[Node | Token], value: str = "") -> Node:
     """A node that covers the tokens and nodes ``written``."""
     first, last = written[0], written[-1]
     span: Span = (
-        first.start if isinstance(first, Node) else first.start_pos,
-        last.end if isinstance(last, Node) else last.end_pos,
+        first.start if isinstance(first, Node) else span_of(first)[0],
+        last.end if isinstance(last, Node) else span_of(last)[1],
     )
     # Brackets add no operation, and the limit on the parser's stack bounds those that hold only brackets.
     counts = kind not in ("formula", "brackets") or (kind == "brackets" and children[0].kind == "brackets")
@@ -116,6 +116,7 @@ def _branch(kind: str, children: list[Node], written: list[Any], value: str = ""
 
 
 def _chain(kind: str, parts: list[Any], inverting: str, inverse: str) -> Node:
+    """A sum or product. An operand after the token ``inverting`` goes inside a node of kind ``inverse``."""
     operands = [parts[0]]
     for operator, operand in zip(parts[1::2], parts[2::2], strict=True):
         inverted = operator.type == inverting
@@ -124,7 +125,10 @@ def _chain(kind: str, parts: list[Any], inverting: str, inverse: str) -> Node:
 
 
 class _ToNodes(Transformer[Token, Any]):
-    """One method for each rule. The parser calls them as it goes, so nothing here recurses."""
+    """One method for each rule. The parser calls them as it goes, so nothing here recurses.
+
+    ``parts`` holds the tokens and nodes of the rule, in the order of the grammar.
+    """
 
     def formula(self, parts: list[Any]) -> Node:
         return _branch("formula", parts[::2], parts)

@@ -15,6 +15,8 @@ _ENDS_OPERAND = {"NUMBER", "NAME", "QUOTED", "CLOSE", "CLOSE_SQUARE", "SUPERSCRI
 _STARTS_OPERAND = {"NUMBER", "NAME", "QUOTED", "OPEN"}
 _CLOSERS = {"OPEN": "CLOSE", "OPEN_SQUARE": "CLOSE_SQUARE"}
 _BACKTICKS = "If it is part of a column's name, put the name in backticks: `Time (s)`."
+# Functions whose names are as common for a parameter or a response.
+ALSO_QUANTITIES = ("gamma", "angle")
 ROUND_BRACKETS = "Only ( ) group terms and enclose arguments; [ ] is for an index, as in c[2] or g[run]."
 
 _CHARACTER_REMEDIES = {
@@ -158,7 +160,9 @@ def with_stars(text: str, tokens: list[Token], position: int, values: Collection
             continue
         pieces.append(text[done : left.end_pos] + "*")
         done = span_of(right)[0]
-        shift += 1 - (done - span_of(left)[1]) if done <= position else 0
+        if done <= position:
+            # The star takes the place of any spaces between the two.
+            shift += 1 - (done - span_of(left)[1])
     return window("".join(pieces) + text[done:], position + shift)
 
 
@@ -175,9 +179,10 @@ def _unclosed(tokens: list[Token]) -> list[Token]:
 def _missing_operator(text: str, tokens: list[Token], position: int) -> FormulaError:
     previous, token = tokens[position - 1 : position + 1]
     span = span_of(previous)[0], span_of(token)[1]
-    if previous.type == "NAME" and is_function(previous) and previous not in ("gamma", "angle"):
+    if previous.type == "NAME" and is_function(previous) and previous not in ALSO_QUANTITIES:
         cause = f"The function {previous.value} needs brackets around its argument."
         return error_at(text, span, cause, f"Write {previous.value}(...).")
+    # Where the function would stand in sin²(x) or sin^2(x).
     raised = position - (2 if previous.type == "SUPERSCRIPT" else 3)
     if raised >= 0 and tokens[raised + 1].type in ("SUPERSCRIPT", "POWER") and is_function(tokens[raised]):
         name = tokens[raised].value

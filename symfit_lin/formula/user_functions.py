@@ -9,6 +9,7 @@ import numpy as np
 
 from symfit_lin.errors import FitError
 from symfit_lin.formula.calls import Call, Function, call_class, differenced
+from symfit_lin.formula.special import Array
 
 # The math module's words: the first up to Python 3.13, and the others since.
 _DOMAIN_ERROR = re.compile(r"math domain error|expected (an? [\w -]*(input|number|integer)|argument value)")
@@ -23,16 +24,18 @@ def user_function(name: str, callable: Callable[..., Any]) -> type[Call]:
             f"functions[{name!r}] is of type {type(callable).__name__}, which cannot be called. "
             "Pass the function itself; a constant goes in fixed=."
         )
-    numeric = _OnArrays(name, callable)
+    numeric = _ElementwiseFunction(name, callable)
     return call_class(Function(name, numeric, differenced(name, numeric, user=True), user=True))
 
 
 @dataclass(frozen=True)
-class _OnArrays:
+class _ElementwiseFunction:
+    """A user's callable as a function of arrays that broadcasts, and gives one number for each element."""
+
     name: str
     callable: Callable[..., Any]
 
-    def __call__(self, *args: Any) -> Any:
+    def __call__(self, *args: Array) -> Array:
         arrays = np.broadcast_arrays(*args)
         shape, size = (arrays[0].shape, arrays[0].size) if arrays else ((), 1)
         if not size:
@@ -41,6 +44,7 @@ class _OnArrays:
             try:
                 values = self._numbers(self.callable(*map(_flat_copy, arrays)))
             except Exception:
+                # It may take scalars only. If it fails on those too, that error is reported.
                 values = None
             # One number for many rows is a constant or a reduction; single calls tell which.
             if values is None or (values.ndim == 0 and size > 1):
@@ -51,9 +55,10 @@ class _OnArrays:
             raise self._wrong_shape(values.shape, size)
         return values.reshape(shape)
 
-    def _one_by_one(self, arrays: tuple[Any, ...]) -> Any:
+    def _one_by_one(self, arrays: tuple[Array, ...]) -> Array:
         results = []
-        for row in zip(*(_flat_copy(array) for array in arrays), strict=True) if arrays else [()]:
+        rows = zip(*map(_flat_copy, arrays), strict=True) if arrays else [()]
+        for row in rows:
             try:
                 result = self.callable(*row)
             except Exception as error:
@@ -72,7 +77,7 @@ class _OnArrays:
             results.append(value.item())
         return np.array(results)
 
-    def _numbers(self, result: Any) -> Any:
+    def _numbers(self, result: object) -> Array:
         try:
             values = np.asanyarray(result)
             if values.dtype == object and not any(v is None or isinstance(v, str) for v in values.flat):
@@ -100,6 +105,6 @@ def _is_undefined(error: Exception) -> bool:
     return is_domain or isinstance(error, ArithmeticError)
 
 
-def _flat_copy(array: Any) -> Any:
+def _flat_copy(array: Array) -> Array:
     """A copy, because the callable may write to its arguments."""
     return np.array(array, dtype=complex if np.iscomplexobj(array) else float, order="C").reshape(-1)

@@ -162,3 +162,8 @@ def test_arithmetic_rounds_as_it_does_in_numpy(text, in_numpy):
 
 def test_a_condition_is_parsed_once():
     assert parse_condition("2*t > 1") is parse_condition("2*t > 1")
+
+
+def test_a_definition_that_uses_its_argument_twice_can_be_nested():
+    text = "heaviside(" * 40 + "t" + ", 0)" * 40 + " == 1"
+    assert np.flatnonzero(parse_condition(text).evaluate(lookup)).tolist() == [1, 2]

@@ -130,7 +130,7 @@ def test_a_step_is_one_half_at_zero():
     assert FUNCTIONS["heaviside"].numeric(np.array([-1.0, 0.0, 1.0])).tolist() == [0, 0.5, 1]
 
 
-def test_voigt_slopes_are_finite_for_a_pure_lorentzian():
+def test_voigt_derivatives_are_finite_for_a_pure_lorentzian():
     assert FUNCTIONS["voigt_dx"].numeric(1.0, 0.0, 1.0) == pytest.approx(-0.5 / np.pi)
 
 
