@@ -15,7 +15,7 @@ from .table import Table
 
 _COMMON_MISSING = ["", "NA", "N/A", "NaN", "nan", "-", "null", "NULL"]
 _SWAP_MARKS = bytes.maketrans(b".,", b",.")
-_COMMENT_LINE = re.compile(rb"\n[ \t]*(?:[%!]|//|#(?!N/A))|[\d.][ \t]+#")
+_COMMENT_LINE = re.compile(rb"\n[ \t]*(?:[%!]|//|@ |#(?!N/A))|[\d.][ \t]+#")
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +99,7 @@ def read_block(
 
 
 def _has_comment(data: bytes) -> bool:
-    has_sign = any(sign in data for sign in (b"#", b"%", b"!", b"//"))
+    has_sign = any(sign in data for sign in (b"#", b"%", b"!", b"//", b"@"))
     return has_sign and bool(_COMMENT_LINE.search(b"\n" + data))
 
 

@@ -8,6 +8,9 @@ from .layout import Layout, option
 from .loaded import Origin, counted, excerpt
 from .table import Table
 
+# A section of numbers is one of settings only if it is this short, also in comparison with the data.
+_MOST_SETTING_ROWS, _SETTINGS_SHARE = 30, 0.25
+
 
 def weight(table: Table) -> float:
     """About how many rows of data the table is worth."""
@@ -45,6 +48,9 @@ def choose(tables: Sequence[Table], layout: Layout, origin: Origin) -> Table:
         )
     if layout.table is None and (len(found) == 1 or layout.header):
         return found[0]
+    best = max(found, key=weight)
+    if layout.table is None and all(table is best or _is_section_of_settings(table, best) for table in found):
+        return best
     if layout.table is not None and layout.table <= len(found):
         return found[layout.table - 1]
     listing = "; ".join(f"{number}: {_describe(table, origin)}" for number, table in enumerate(found[:8], 1))
@@ -52,6 +58,14 @@ def choose(tables: Sequence[Table], layout: Layout, origin: Origin) -> Table:
         f"{origin.name} holds {counted(len(found), 'table')} ({listing}{'; ...' * (len(found) > 8)}). "
         f"Choose one, as in {option('table', 1)}."
     )
+
+
+def _is_section_of_settings(table: Table, best: Table) -> bool:
+    """Whether a table is like the points of a calibration: a few rows without names, in their own section."""
+    if table.section is None or best.section is None or table.section is best.section:
+        return False
+    has_names = any(line.size == table.sample[0].size and not line.is_section for line in table.word_lines)
+    return not has_names and table.count <= min(_MOST_SETTING_ROWS, best.count * _SETTINGS_SHARE)
 
 
 def overlooked(tables: Sequence[Table], chosen: Table, layout: Layout, origin: Origin) -> list[str]:
@@ -62,6 +76,8 @@ def overlooked(tables: Sequence[Table], chosen: Table, layout: Layout, origin: O
         if (
             table in offered
             or table.is_prose
+            or _is_section_of_settings(table, chosen)
+            or (table.count == 1 and chosen.is_counted_by(table.sample[0]))
             or any(table.first_line == line.line for line in chosen.above if table.labelled)
         ):
             continue

@@ -97,6 +97,8 @@ def _has_joined_cell(row: Record, delimiter: str) -> bool:
     for cell, found in zip(row.cells, row.kinds, strict=True):
         if found != WORD or (delimiter == "\t" and " " not in cell):
             continue
+        if delimiter == " " and cell in NAMES:
+            return True
         if " " in cell and all(kind(part) in VALUES for part in cell.split()):
             return True
         signs = {",": r"[\t;|]", " ": r"[,;|]"}.get(delimiter, r"\t")

@@ -64,15 +64,18 @@ class Grid:
         self.lines = np.concatenate(lines)
         widths = [p.width if isinstance(p, Block) else max(map(len, p), default=0) for p in self._parts]
         self.width = max(*widths, len(heading.names))
+        self._constants: dict[int, str] = {}
+        for column, constant in heading.constants.items():
+            self._take_constant(column, constant)
 
     def texts(self, column: int) -> Texts:
-        return np.concatenate([_texts(part, column) for part in self._parts])
+        return np.concatenate([self._texts(part, column) for part in self._parts])
 
     def cells(self, column: int) -> Cells:
         known, numbers, texts = [], [np.zeros(0, np.int64)], [as_texts([])]
         mark = None
         for part in self._parts:
-            if isinstance(part, Block) and column in part.numbers:
+            if isinstance(part, Block) and column in part.numbers and column not in self._constants:
                 known.append(np.ones(len(part.lines), bool))
                 numbers.append(values := part.numbers[column])
                 if (
@@ -82,7 +85,7 @@ class Grid:
                 ):
                     mark = part.mark
                 continue
-            cells = _texts(part, column)
+            cells = self._texts(part, column)
             stored = np.zeros(len(cells), bool)
             if self.delimiter is None:
                 stored = np.array([isinstance(cell, Stored) for cell in cells], bool)
@@ -92,6 +95,23 @@ class Grid:
             known.append(stored)
             texts.append(cells[~stored])
         return Cells(np.concatenate(known), np.concatenate(numbers), np.concatenate(texts), mark)
+
+    def _take_constant(self, column: int, constant: str) -> None:
+        filled = np.flatnonzero(self.texts(column) != "")
+        if not len(filled):
+            self._constants[column] = constant
+            return
+        self.doubts.append(
+            f"{self._origin.at(self.lines[filled[0]])}: field {column + 1} has a value, so the "
+            f"{excerpt(constant)} under its name does not hold for every row. Write it into its rows."
+        )
+
+    def _texts(self, part: Block | list[list[str]], column: int) -> Texts:
+        if column in self._constants:
+            return as_texts([self._constants[column]] * len(part.lines if isinstance(part, Block) else part))
+        if isinstance(part, Block):
+            return part.texts(column)
+        return as_texts([row[column] if column < len(row) else "" for row in part])
 
     def _cells(self, row: Record) -> list[str]:
         self._check_length(row.size)
@@ -156,9 +176,3 @@ class Grid:
             f"table has {counted(self._size, 'column')}. {remedy}, or name the separator with delimiter "
             "(--delimiter)."
         )
-
-
-def _texts(part: Block | list[list[str]], column: int) -> Texts:
-    if isinstance(part, Block):
-        return part.texts(column)
-    return as_texts([row[column] if column < len(row) else "" for row in part])

@@ -1,248 +1,275 @@
-"""Find the names of a table's columns, and where its rows really start."""
+"""Find the line that names a table's columns, and where its rows really start.
+
+A header may have several lines. The names are the lowest of them that annotates no line above it::
+
+    Logger 7, firmware 2            a title: it does not have a cell for each column
+    stamp,   air,  soil             the names
+    s,       K,    K                units, which are folded in: "air (K)"
+    ,        Avg,  Avg              remarks, which are left out
+    0,       281,  279              the first row
+"""
 
 import re
-import unicodedata
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
 
-from .cells import CLOCK, DATE, EMPTY, VALUES, WORD, kind
+from .annotations import annotates, are_data_types, is_unit, unit_share, with_unit
+from .cells import EMPTY, VALUES, WORD, kind
 from .layout import option
 from .loaded import excerpt
-from .records import COMMENT, Record
+from .name_splitting import Names, NameSplitter
+from .records import Record
 from .shape import leading_rows, usual_kinds
-from .splitting import split
 from .table import Table
 
-_BRACKETED = re.compile(r"\(.*\)|\[.*\]")
-_LETTER = re.compile("[A-Za-z]")
-_UNIT = re.compile(
-    r"(?:[fpnuµμmcdhkMG]?(?:[smglLVAWJNKMΩFTSC]|Hz|Pa|eV|mol|bar|[Oo]hms?|rad|Torr)|°.?|deg ?[CF]?"
-    r"|(?i:sec(?:ond)?s?|min(?:ute)?s?|h|hrs?|hours?|days?|years?|volts?|amps?|amperes?|counts?"
-    r"|pp[mb]|rpm|psi|dBm?|a\.?u\.?|in(?:ch(?:es)?)?|ft|lbf?|kelvin|celsius|meters?|metres?|degrees?)"
-    r"|%|-+|1)(?:\^?-?[\d²³])?(?:[/*·].+)?"
+# Names stand within this many lines of the rows; in comments, only a line of units may follow them.
+_NEAR_LINES, _NEAR_COMMENTS = 6, 2
+# With two columns, any pair of a setting and its value has the shape of a header line.
+_SETTING_WIDTH = 2
+# Such a share of units shows a line of units for certain; "Unit,V,V" among settings stays below it.
+_CERTAIN_UNIT_SHARE = 0.75
+_SENTENCE_WORDS = frozenset(
+    {"of", "the", "from", "for", "by", "with", "and", "is", "are", "on", "data", "file"}
 )
-_PROSE = frozenset({"of", "the", "from", "for", "by", "with", "and", "is", "are", "on", "data", "file"})
+_DIRECTIVE_SIGNS = tuple("@$*~&\\_")
+# Digits and signs alone, such as "1;2" in a file of commas.
+_DAMAGED_ROW = re.compile(r"[\W\deE]*\d[\W\deE]*")
+_CHARACTERS_JUDGED = 200
 
 
 @dataclass
 class Heading:
-    """A name is empty where there is none, and None for the time of a date-time that a space cut in two."""
+    """What stands above the rows of a table, which begin on line ``start`` and are ``width`` cells wide.
+
+    ``record`` is the line that gave the ``names``. ``constants`` are values that stand once, under the name
+    of a column that is otherwise empty. ``doubt`` is a line number and a warning about that line.
+    """
 
     start: int
     width: int
-    names: list[str | None] = field(default_factory=list)
+    names: Names = field(default_factory=list)
     record: Record | None = None
+    constants: dict[int, str] = field(default_factory=dict)
     doubt: tuple[int, str] | None = None
 
 
 def find_heading(table: Table, delimiter: str | None, given: Record | bool | None) -> Heading:
     """``given`` is the line of names that the user chose, False for no names, or None."""
-    shape = usual_kinds(table)
-    valued = Counter(column for row in table.sample for column in row.values)
-    most = max(valued.values(), default=0)
-    dense = [column for column in sorted(valued) if valued[column] >= most / 2]
-    leading = leading_rows(table, len(shape), dense, given is None)
-    above = [line for line in [*table.above, *leading] if line.width and not line.is_rule]
-    finder = _Finder(table.sample[len(leading) :], shape, dense, delimiter, len(leading))
-    heading = Heading(finder.rows[0].line, finder.width)
+    finder = _HeadingFinder(table, delimiter, is_searching=given is None)
     if isinstance(given, Record):
-        heading.record, heading.names = given, finder.names(given) or list(finder.cells(given))
-        finder.fold_units(heading, above)
+        finder.take_names(given)
     elif given is None:
-        finder.search(heading, above)
-    line = heading.record if given is None else None
-    if line and (not set(dense).isdisjoint(line.values) or line.shares_label(finder.rows)):
-        doubt = (
-            f"{excerpt(line.text)} looks like a row but was taken for the column names. Confirm "
-            f"that with {option('header', line.line)}, or pass {option('header', False)}."
-        )
-        heading.doubt = line.line, doubt
-    elif not heading.doubt:
-        lost = [row for row in above if _could_be_row(row, leading, dense, heading)]
-        if lost:
-            doubt = (
-                f"{excerpt(lost[-1].text)} was taken for a note above the table and left out. Confirm "
-                f"that with {option('skip', lost[-1].line)}, or pass {option('header', False)}."
-            )
-            heading.doubt = lost[-1].line, doubt
-    return heading
+        finder.search()
+        finder.doubt_row_taken_for_names()
+    finder.doubt_row_taken_for_note()
+    return finder.heading
 
 
-def _could_be_row(row: Record, leading: list[Record], dense: list[int], heading: Heading) -> bool:
-    if row.comment or row.is_setting or row.line + 1 < heading.start:
-        return False
-    if heading.record and heading.record.line >= row.line:
-        return False
-    if row in leading:
-        return not set(dense).isdisjoint(row.values)
-    return not row.text.strip().isdecimal() and bool(re.fullmatch(r"[\W\deE]*\d[\W\deE]*", row.text[:200]))
+class _HeadingFinder:
+    """Fills in the heading of one table from the lines above its rows."""
 
+    def __init__(self, table: Table, delimiter: str | None, is_searching: bool) -> None:
+        kinds = usual_kinds(table)
+        value_counts = Counter(column for row in table.sample for column in row.values)
+        most = max(value_counts.values(), default=0)
+        self._dense = [column for column in sorted(value_counts) if value_counts[column] >= most / 2]
+        self._leading = leading_rows(table, len(kinds), self._dense, is_searching)
+        self._rows = table.sample[len(self._leading) :]
+        self._above = [line for line in [*table.above, *self._leading] if line.width and not line.is_rule]
+        self._table, self._delimiter, self._width = table, delimiter, len(kinds)
+        self._splitter = NameSplitter(self._rows, kinds, self._dense, delimiter)
+        self.heading = Heading(self._rows[0].line, self._width)
 
-@dataclass
-class _Finder:
-    rows: list[Record]
-    shape: str
-    dense: list[int]
-    delimiter: str | None
-    settings: int
-
-    @property
-    def width(self) -> int:
-        return len(self.shape)
-
-    def search(self, heading: Heading, above: list[Record]) -> None:
-        near = above[-6:]
+    def search(self) -> None:
+        near = self._above[-_NEAR_LINES:]
         plain = [line for line in near if not line.comment]
-        comments = [line for line in near[-2:] if line.comment and near[-1].comment]
+        ends_in_comment = bool(near) and near[-1].comment
+        comments = [line for line in near[-_NEAR_COMMENTS:] if line.comment and ends_in_comment]
         for lines in (plain, comments):
-            named = [(line, names) for line in lines if (names := self.names(line)) and self._plausible(line)]
-            if not named:
+            if possible := [line for line in lines if self._could_be_names(line)]:
+                header = self._header_lines(possible)
+                chosen = self._names_among(header)
+                self.take_names(chosen)
+                self._doubt_line_above(chosen, header)
+                return
+        if near and not ends_in_comment and self._delimiter not in (" ", None):
+            self._take_too_few_names(near[-1])
+
+    def take_names(self, line: Record) -> None:
+        self.heading.record = line
+        self.heading.names = self._splitter.names(line) or list(self._splitter.cells(line))
+        below = [other for other in self._above if other.line > line.line]
+        annotations = [other for other in below if not self._holds_data_types(other)]
+        if annotations:
+            self._fold_units(annotations[0], line)
+            self.heading.constants = self._constants(annotations[0], self.heading.names)
+
+    def _holds_data_types(self, line: Record) -> bool:
+        # The % of a first cell such as %d is no comment marker.
+        return are_data_types(line.cells) or are_data_types(self._splitter.cells(line))
+
+    def _could_be_names(self, line: Record) -> bool:
+        if not self._splitter.names(line) or line.is_directive or self._is_setting(line):
+            return False
+        cells = self._splitter.cells(line)
+        if self._splitter.is_spaced(line) and self._is_sentence_or_command(line, cells):
+            return False
+        if self._width == 1 and self._is_outside_section(line):
+            return False
+        if not any(kind(cells[column]) in VALUES for column in self._dense if column < len(cells)):
+            return True
+        # Numbers are names, as wavelengths may be, only right above the rows and one for each column.
+        if self._width == _SETTING_WIDTH and len(self._leading) > 1:
+            return False
+        if self._delimiter == " " and len(cells) != self._width:
+            return False
+        return not line.comment and line.line + 1 == self._rows[0].line and line.width >= self._width
+
+    def _is_outside_section(self, line: Record) -> bool:
+        """Any word could name a lone column, so the title of its section and all before it are ruled out."""
+        section = self._table.section
+        if section is None or is_unit(section.lead.strip("[]")):  # [mV] is no title
+            return False
+        return line.line <= section.line
+
+    def _is_setting(self, line: Record) -> bool:
+        cells = self._splitter.cells(line)
+        if line.is_setting:
+            introduces_names = self._delimiter == " " and len(cells) == self._width + 1  # Columns: t y
+            return not introduces_names and not all(cell.endswith(":") for cell in cells)
+        # "Mode,UV" is one of a list of settings if "Points,40" and then more of the header follow it.
+        below = [other for other in self._above if line.line < other.line < self.heading.start - 1]
+        return line.width == _SETTING_WIDTH and any(
+            other.width == _SETTING_WIDTH and other.values == [1] and not other.comment for other in below
+        )
+
+    def _is_sentence_or_command(self, line: Record, words: list[str]) -> bool:
+        """Whether a line has as many words as there are columns only by chance."""
+        if self._width > 1:
+            if self._delimiter == " " and _SENTENCE_WORDS.intersection(words) and "  " not in line.text:
+                return True
+            if words[1:2] in ([":"], ["="]):
+                return True
+        # "@type xy" is a command where other lines start likewise. Alone, "@timestamp value" are names.
+        sign = line.text[:1]
+        return sign in _DIRECTIVE_SIGNS and sum(other.text.startswith(sign) for other in self._above) > 1
+
+    def _header_lines(self, possible: list[Record]) -> list[Record]:
+        """Of the lines that could be names, the last and those that form one header with it."""
+        # Annotations with few filled cells could not be names, but they do not cut a header in two.
+        size = possible[-1].size
+        fillers = {line.line for line in self._above if line.size == size > _SETTING_WIDTH}
+        header = possible[-1:]
+        for line in reversed(possible[:-1]):
+            if not fillers.issuperset(range(line.line + 1, header[0].line)):
+                break
+            header.insert(0, line)
+        return header
+
+    def _names_among(self, header: list[Record]) -> Record:
+        cells = [self._padded_cells(line) for line in header]
+        # Whatever follows the names and their units is a remark, however much it looks like names.
+        if len(header) > 2 and self._width > _SETTING_WIDTH:
+            has_units = unit_share(cells[1]) >= _CERTAIN_UNIT_SHARE and not unit_share(cells[0])
+            if has_units and annotates(cells[1], cells[0]):
+                return header[0]
+        for index in range(len(header) - 1, 0, -1):
+            if self._constants(header[index], cells[index - 1]):
                 continue
-            # Loggers write up to two lines of units and remarks under the names.
-            for _ in range(2):
-                if len(named) > 1 and self._is_units(named[-1][0], named[-2][0]):
-                    named.pop()
-            heading.record, heading.names = named[-1]
-            self.fold_units(heading, above)
-            if len(named) > 1 and named[-2][0] is above[0]:
-                self._doubt_upper(heading, above[0], named[-1][0])
-            return
-        if above and self.delimiter not in (" ", None) and not above[-1].comment:
-            self._take_short(heading, above[-1])
+            if not any(annotates(cells[index], upper) for upper in cells[:index]):
+                return header[index]
+        return header[0]
 
-    def cells(self, line: Record) -> list[str]:
-        cells = line.cells
-        if line.comment and self.delimiter and not re.match(r"[#%]\s*[,;\t]", line.text):
-            text = COMMENT.sub("", line.text, count=1)
-            cells = split(text, self.delimiter)
-            cells = cells if len(cells) > 1 else split(text, " ")
-        return [unicodedata.normalize("NFC", " ".join(cell.splitlines())) for cell in cells]
+    def _padded_cells(self, line: Record) -> list[str]:
+        cells = self._splitter.cells(line)
+        return cells + [""] * (self._width - len(cells))
 
-    def names(self, line: Record) -> list[str | None] | None:
-        """The names that this line gives, if it has one for each column."""
-        cells = self.cells(line)
-        spaced = self.delimiter == " " or (line.comment and (self.delimiter or "") not in line.text)
-        for names in _readings(line, cells) if spaced else [cells]:
-            if len(names) == self.width - 1 and self._has_row_names(line):
-                return ["", *names]
-            if spaced and len(names) == self.width - 1 and (at := self.shape.find(DATE + CLOCK)) >= 0:
-                return [*names[: at + 1], None, *names[at + 1 :]]
-            if spaced and len(names) in (self.width, max(row.width for row in self.rows)):
-                return list(names)
-            if spaced and len(names) < self.width and any(row.width == len(names) for row in self.rows):
-                return list(names) if WORD in self.shape else None
-            named = sum(bool(names[column]) for column in self.dense if column < len(names))
-            covers = len(names) > max(self.dense, default=0) or line.size >= self.width
-            enough = named >= max(len(self.dense) / 2, 1) and (line.filled > 1 or self._single(line))
-            if not spaced and covers and enough:
-                return list(names)
-        return None
-
-    def fold_units(self, heading: Heading, above: list[Record]) -> None:
-        assert heading.record
-        line = next((line for line in above if line.line > heading.record.line), None)
-        if line is None or (line.comment != heading.record.comment and not self._unit_share(line)):
+    def _fold_units(self, line: Record, names_line: Record) -> None:
+        names, units = self.heading.names, self._splitter.cells(line)
+        if (
+            self._delimiter == " "
+            and line.lead == "%"
+            and line.width == len(names)
+            and not names_line.comment
+        ):
+            units = list(line.cells)  # the per cent sign is the first unit, and starts no comment
+        could_be_note = line.comment != names_line.comment or line.filled < 2
+        if could_be_note and not unit_share(units):
             return
-        units = self.cells(line)
-        if len(units) == len(heading.names) - 1 and None in heading.names:
-            units.insert(heading.names.index(None), "")
-        if self.delimiter == " " and len(units) != len(heading.names):
-            return
-        if line.filled < 2 and not self._unit_share(line):
-            return
-        heading.names = [
-            _with_unit(name, unit or "") for name, unit in zip_longest(heading.names, units, fillvalue="")
+        if len(units) == len(names) - 1 and None in names:
+            units.insert(names.index(None), "")
+        if self._splitter.is_spaced(line) and len(units) != len(names):
+            return  # spaces do not show which columns have no unit
+        self.heading.names = [
+            with_unit(name, unit or "") for name, unit in zip_longest(names, units, fillvalue="")
         ]
 
-    def _single(self, line: Record) -> bool:
-        """Whether one name is enough: there is one column, or the others are an index."""
-        return self.width - self.shape.count(EMPTY) == 1 or (line.width == self.width == 2)
+    def _constants(self, line: Record, names: Sequence[str | None]) -> dict[int, str]:
+        """Oscilloscopes write the start and the step of their time base once, in the line of units."""
+        if self._delimiter == " " or line.comment:
+            return {}
+        named = [column for column in line.values if column < len(names) and names[column]]
+        empty = [column for column in named if all(row.kind_at(column) == EMPTY for row in self._rows)]
+        return {column: line.cells[column] for column in empty}
 
-    def _plausible(self, line: Record) -> bool:
-        cells = self.cells(line)
-        if self.delimiter == " " and self.width > 1 and _PROSE.intersection(cells) and "  " not in line.text:
-            return False
-        if line.is_setting and not (self.delimiter == " " and len(cells) == self.width + 1):
-            return all(cell.endswith(":") for cell in cells)
-        numbers = sum(kind(cells[column]) in VALUES for column in self.dense if column < len(cells))
-        if not numbers:
-            return True
-        if self.width == 2 and self.settings > 1:
-            return False
-        if self.delimiter == " " and len(cells) != self.width:
-            return False
-        return not line.comment and line.line + 1 == self.rows[0].line and line.width >= self.width
+    def _take_too_few_names(self, line: Record) -> None:
+        if line.filled < 2 or line.width >= self._width or line.values or line.is_setting:
+            return
+        self.heading.record, self.heading.names = line, list(self._splitter.cells(line))
+        self.heading.doubt = (
+            line.line,
+            f"there are {line.width} names for {self._width} columns, and the first columns got them. "
+            "If the separator is also the decimal mark, save the file with another. Else "
+            f"confirm with {option('header', line.line)}, or pass {option('header', False)}.",
+        )
 
-    def _doubt_upper(self, heading: Heading, upper: Record, lower: Record) -> None:
-        """The file starts with two lines of words, and either could hold the names."""
-        if (
-            upper.line + 1 == lower.line
-            and upper.kinds == lower.kinds == WORD * self.width
-            and not upper.comment
-        ):
-            heading.doubt = (
-                lower.line,
-                f"{excerpt(lower.text)} was taken for the column names. Confirm that with "
-                f"{option('header', lower.line)}, or pass {option('header', upper.line)} if it holds units.",
+    def _doubt_line_above(self, chosen: Record, header: list[Record]) -> None:
+        """The header starts with two lines of words, and either could hold the names."""
+        upper = header[0]
+        if upper.line + 1 != chosen.line or upper.comment:
+            return
+        if len(set(upper.cells)) < len(set(chosen.cells)):
+            return  # titles of groups of columns
+        could_be_setting = self._width <= _SETTING_WIDTH and upper is not self._above[0]
+        if upper.kinds == chosen.kinds == WORD * self._width and not could_be_setting:
+            self.heading.doubt = (
+                chosen.line,
+                f"{excerpt(chosen.text)} was taken for the column names. Confirm that with "
+                f"{option('header', chosen.line)}, or pass {option('header', upper.line)} if it holds units.",
             )
 
-    def _is_units(self, line: Record, names: Record) -> bool:
-        if names.line + 1 != line.line or names.filled < line.filled:
-            return False
-        return line.filled <= names.filled / 2 or 0 < self._unit_share(line) >= self._unit_share(names)
-
-    def _unit_share(self, line: Record) -> float:
-        """The share of cells that are units, or 0 if too few are. A lone letter is as likely a name."""
-        filled = [cell for cell in self.cells(line) if cell]
-        units = [cell for cell in filled if _BRACKETED.fullmatch(cell) or _UNIT.fullmatch(cell)]
-        share = len(units) / max(len(filled), 1)
-        return share if share > 0.5 or (share >= 0.25 and not all(map(_LETTER.fullmatch, units))) else 0
-
-    def _has_row_names(self, line: Record) -> bool:
-        """R and pandas print no name above the row names."""
-        if line.comment or line.size != self.width - 1 or self.width < 3 - line.text.startswith('"'):
-            return False
-        firsts = [row.cells[0] for row in self.rows]
-        if len(set(firsts)) < len(firsts):
-            return False
-        if all(row.text.startswith('"') for row in self.rows):
-            return True
-        indented = line.text.startswith(" ") and not any(row.text.startswith(" ") for row in self.rows)
-        if self.delimiter == " ":
-            return indented and line.text[: len(firsts[0])].isspace() and not any("." in f for f in firsts)
-        return self.shape[0] == WORD and self.shape[-1] != WORD
-
-    def _take_short(self, heading: Heading, line: Record) -> None:
-        if 1 < line.filled <= line.width < self.width and not line.values and not line.is_setting:
-            heading.record, heading.names = line, list(self.cells(line))
-            doubt = (
-                f"there are {line.width} names for {self.width} columns, and the first columns got them. "
-                "If the separator is also the decimal mark, save the file with another. Else "
-                f"confirm with {option('header', line.line)}, or pass {option('header', False)}."
+    def doubt_row_taken_for_names(self) -> None:
+        line = self.heading.record
+        if line and (self._has_values(line) or line.shares_label(self._rows)):
+            self.heading.doubt = (
+                line.line,
+                f"{excerpt(line.text)} looks like a row but was taken for the column names. Confirm "
+                f"that with {option('header', line.line)}, or pass {option('header', False)}.",
             )
-            heading.doubt = line.line, doubt
 
+    def doubt_row_taken_for_note(self) -> None:
+        lost = [line for line in self._above if self._could_be_row(line)]
+        if lost and not self.heading.doubt:
+            self.heading.doubt = (
+                lost[-1].line,
+                f"{excerpt(lost[-1].text)} was taken for a note above the table and left out. Confirm "
+                f"that with {option('skip', lost[-1].line)}, or pass {option('header', False)}.",
+            )
 
-def _readings(line: Record, cells: list[str]) -> list[list[str]]:
-    """Ways to cut a line into names, when a space may as well be part of a name."""
-    if len(cells) > 1 and cells[0].endswith(":") and not cells[1].endswith(":"):
-        return [cells[1:]]
-    text = (COMMENT.sub("", line.text, count=1) if line.comment else line.text).strip()
-    glued: list[str] = []
-    for cell in cells:
-        unclosed = glued and sum(map(glued[-1].count, "([")) > sum(map(glued[-1].count, ")]"))
-        if glued and (unclosed or (cell[:1] in "([/" and not _BRACKETED.fullmatch(glued[-1]))):
-            glued[-1] += " " + cell
-        else:
-            glued.append(cell)
-    cuts = [re.split(pattern, text) for pattern in (r"\s*\t\s*|\s{2,}", r"\s*,\s*")]
-    wide, listed = ([name.strip('"') for name in cut] for cut in cuts)
-    return [listed] * (len(listed) > 1) + [glued] + [wide] * (len(wide) > 1 or len(cells) < 5)
+    def _could_be_row(self, line: Record) -> bool:
+        if line.comment or line.is_setting or line.line + 1 < self.heading.start:
+            return False
+        if self.heading.record and self.heading.record.line >= line.line:
+            return False
+        if self._table.is_counted_by(line):
+            return False
+        if line in self._leading:
+            return self._has_values(line)
+        is_count = line.text.strip().isdecimal()
+        return not is_count and bool(_DAMAGED_ROW.fullmatch(line.text[:_CHARACTERS_JUDGED]))
 
-
-def _with_unit(name: str | None, unit: str) -> str | None:
-    unit = unit[1:-1].strip() if _BRACKETED.fullmatch(unit) else unit
-    if name is None or not unit.strip("-") or (unit != "1" and kind(unit) in VALUES):
-        return name
-    return f"{name} ({unit})" if name else unit
+    def _has_values(self, line: Record) -> bool:
+        """Whether the line has a value in a column where the rows have theirs."""
+        return not set(self._dense).isdisjoint(line.values)

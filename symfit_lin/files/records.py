@@ -6,6 +6,10 @@ from collections.abc import Sequence
 from .cells import EMPTY, MISSING, VALUES, WORD, kind
 
 COMMENT = re.compile(r"\s*(?:#+(?! of )|%+(?! of )|//+|!+|;+(?= ?[A-Za-z][^;]*$))")
+# A command to a plotting program. Without the space, "@home" may be a label or a name.
+_DIRECTIVE = re.compile(r"@ +[A-Za-z]")
+# The title of a section, alone on its line: [Data], <<DATA>>, $DATA:, *DATA_START, ~Data.
+_SECTION = re.compile(r"\[[A-Za-z][^][]*\]|[<>]+ ?[A-Za-z][^<>]*[<>]+|[$*~]+[A-Za-z]\w+:?\**")
 SUMMARY = re.compile(
     r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|mean|average|avg|mittelwert|moyenne|median|min(?:imum)?"
     r"|max(?:imum)?|count|sd|std|st(?:an)?d(?:ard)?\.? ?dev(?:iation)?|variance)[.:]?",
@@ -23,7 +27,8 @@ class Record:
         self.kinds = "".join([MISSING if cell and cell in missing else kind(cell) for cell in cells]).rstrip()
         self.cells = list(cells[: len(self.kinds)])
         self.values = [column for column, found in enumerate(self.kinds) if found in VALUES]
-        self.comment = bool(COMMENT.match(text)) and not (self.kinds[:1] == MISSING and self.values)
+        starts_with_missing = self.kinds[:1] == MISSING and bool(self.values)  # as in "#N/A,2"
+        self.comment = (bool(COMMENT.match(text)) and not starts_with_missing) or self.is_directive
 
     @property
     def width(self) -> int:
@@ -42,6 +47,14 @@ class Record:
     def is_rule(self) -> bool:
         """A drawn line such as ``-----  ----``, or the fence of a pasted block."""
         return bool(re.fullmatch(r"[\s|+#]*:?(?:-{3}|={3}|_{3})[-=_\s|+:]*|```\w*", self.text))
+
+    @property
+    def is_directive(self) -> bool:
+        return bool(_DIRECTIVE.match(self.text))
+
+    @property
+    def is_section(self) -> bool:
+        return not self.values and bool(_SECTION.fullmatch(self.text.strip(" \t,;")))
 
     @property
     def is_setting(self) -> bool:

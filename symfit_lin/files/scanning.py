@@ -16,6 +16,7 @@ from .table import Table
 
 _LONGEST_GAP = 30
 _LINES_ABOVE = 60
+_FEWEST_SETTINGS = 3
 _STARTS_AS_NUMBER = re.compile(r"[-+]?[.,]?\d")
 _END = re.compile(r"\W*(?:end|eof)(?![a-z])", re.IGNORECASE)
 
@@ -59,13 +60,16 @@ class _Scanner:
 
     def tables(self) -> Iterator[Table]:
         above: deque[Record] = deque(maxlen=_LINES_ABOVE)
+        section = None
         while record := self._take():
-            if not record.values or (record.comment and not _is_hash_label(record, above)):
+            if record.is_section:
+                section = record
+            if not self._starts_table(record, above):
                 if record.width or not above or above[-1].width:
                     above.append(record)
                 continue
             early = _early_rows(above, record, self._peek(_LONGEST_GAP))
-            table = Table(list(above)[: len(above) - len(early)])
+            table = Table(list(above)[: len(above) - len(early)], section)
             for row in (*early, record):
                 table.add(row)
             while self._grow(table):
@@ -75,6 +79,17 @@ class _Scanner:
             yield table
             # A line of names that holds a number looks like a table of one row.
             above = deque([*table.above, record] if table.count == 1 else [], maxlen=_LINES_ABOVE)
+
+    def _starts_table(self, record: Record, above: deque[Record]) -> bool:
+        if not record.values:
+            return False
+        if record.comment:
+            return _is_hash_label(record, above)
+        if record.text.startswith("@"):
+            # "@version 5" is a directive if it stands beside one such as "@type xy".
+            neighbours = [*list(above)[-1:], *self._peek(1)]
+            return not any(line.text.startswith("@") and not line.values for line in neighbours)
+        return True
 
     def _take(self) -> Record | None:
         return self._ahead.popleft() if self._ahead else self._feed.next()
@@ -90,6 +105,9 @@ class _Scanner:
         gap: list[Record] = []
         lines = strangers = 0
         while lines < _LONGEST_GAP and strangers < 4 and (record := self._take()):
+            if table.is_ended_by(record):
+                self._ahead.appendleft(record)
+                break
             if self._fits(table, record, gap):
                 if _ends_table(table, gap, record):
                     gap.append(record)
@@ -233,11 +251,24 @@ def _doubt_footer(table: Table, gap: list[Record]) -> None:
     if first.values and SUMMARY.fullmatch(first.lead):
         table.doubt(_TOTAL, first)
         return
+    if _starts_settings(table, gap):
+        return
     numeric = _STARTS_AS_NUMBER.match(first.lead)
     adjacent = first is gap[0] and (numeric or first.values or first.width == table.width)
     lone = table.hits(first) and sum(bool(line.width) for line in gap) == 1
     if adjacent or lone or (numeric and first.size == table.sample[-1].size):
         table.doubt(_NOTE, first)
+
+
+def _starts_settings(table: Table, footer: list[Record]) -> bool:
+    """Whether several lines follow that start with a word, as the rows do not, and have another length."""
+    lines = footer[:_FEWEST_SETTINGS]
+    if table.labelled or len(lines) < _FEWEST_SETTINGS:
+        return False
+    return all(
+        line.kinds[:1] == WORD and line.lead[0].isalpha() and line.size != table.sample[-1].size
+        for line in lines
+    )
 
 
 def _drop_totals(table: Table) -> None:

@@ -1,5 +1,6 @@
 """A run of rows of one shape, with the lines above it."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -18,6 +19,7 @@ class Table:
     """``rows`` holds what has not been handed on yet; ``sample`` keeps the first rows, for the shape."""
 
     above: list[Record]
+    section: Record | None = None
     rows: "list[Record | Block]" = field(default_factory=list)
     sample: list[Record] = field(default_factory=list)
     count: int = 0
@@ -83,6 +85,17 @@ class Table:
             width <= line.width + (width > 2) and line.kinds.count(WORD) >= min(width - 1, line.width * 0.6)
             for line in self.word_lines
         )
+
+    def is_ended_by(self, line: Record) -> bool:
+        """Whether the line starts the next section. Where a file has none, ``[paused]`` is only a note."""
+        return self.section is not None and line.lead[:1] == self.section.lead[:1] and line.is_section
+
+    def is_counted_by(self, line: Record) -> bool:
+        """Whether a line of another shape gives the number of rows, or the first and the last channel."""
+        if line.width == self.width or not re.fullmatch(r"[0-9]{1,12}( [0-9]{1,12})?", " ".join(line.cells)):
+            return False
+        first, last = int(line.cells[0]), int(line.cells[-1])
+        return self.count == (last if line.width == 1 else last - first + 1)
 
     def hits(self, record: Record) -> int:
         return len(self.value_columns.intersection(record.values))

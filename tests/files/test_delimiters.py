@@ -62,3 +62,7 @@ def test_lines_quoted_as_a_whole_are_doubted(read):
 def test_a_long_header_may_have_another_separator(columns):
     header = "".join(f"Key{index}\t{index}\n" for index in range(100))
     assert columns(header + "x,y\n" + "1,2\n" * 12) == {"x": [1] * 12, "y": [2] * 12}
+
+
+def test_a_comma_between_spaces_is_the_separator_and_no_column(columns):
+    assert columns("*BLOCK 1  ( Time  Photons )\n0.0 ,    0\n0.5 ,   12\n") == {1: [0, 0.5], 2: [0, 12]}

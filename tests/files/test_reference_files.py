@@ -1,17 +1,7 @@
-import os
-from pathlib import Path
-
 import numpy as np
 import pytest
 
-from symfit_lin.files import load
-
-
-@pytest.fixture
-def folder():
-    if not (name := os.environ.get("SYMFIT_LIN_REFERENCE_DATA")):
-        pytest.skip("set SYMFIT_LIN_REFERENCE_DATA to the folder of reference data")
-    return Path(name)
+from symfit_lin.files import Layout, load, read_table
 
 
 @pytest.mark.parametrize(
@@ -29,8 +19,8 @@ def folder():
         ("Indometh.csv", 66, "iiff", "conc"),
     ],
 )
-def test_real_files_need_no_option(folder, name, rows, kinds, label):
-    loaded = load(folder / "real" / name)
+def test_real_files_need_no_option(reference, name, rows, kinds, label):
+    loaded = load(reference / "real" / name)
     assert len(loaded.frame) == rows
     assert "".join(dtype.kind for dtype in loaded.frame.dtypes) == kinds
     assert label in loaded.frame
@@ -38,10 +28,29 @@ def test_real_files_need_no_option(folder, name, rows, kinds, label):
     assert list(loaded.cautions) == ([4] if name.startswith("co2") else [])
 
 
-def test_nist_files_need_no_option(folder):
-    paths = sorted(folder.glob("nist/*/*.dat"))
+def test_nist_files_need_no_option(reference):
+    paths = sorted(reference.glob("nist/*/*.dat"))
     assert len(paths) == 38
     for path in paths:
         loaded = load(path)
         np.testing.assert_array_equal(loaded.frame, np.loadtxt(path, skiprows=60), err_msg=path.name)
         assert (loaded.frame.columns[0], dict(loaded.cautions)) == ("y", {}), path.name
+
+
+def test_units_that_start_with_a_hash_stay_under_their_names(reference):
+    first, second = (read_table(reference / "real/gamry.DTA", table=number) for number in (1, 2))
+    assert (first.shape, second.shape) == ((387, 7), (72, 11))
+    assert list(second.columns[1:4]) == ["Time (s)", "Freq (Hz)", "Zreal (ohm)"]
+    assert second["Freq (Hz)"][0] == 200015.6
+
+
+def test_field_formats_under_the_names_are_left_out(reference):
+    frame = load(reference / "real/usgs_peaks.rdb", Layout()).frame
+    assert frame.shape == (20, 13)
+    assert list(frame.columns[:3]) == ["agency_cd", "site_no", "peak_dt"]
+
+
+def test_the_time_base_of_an_oscilloscope_is_usable(reference):
+    frame = read_table(reference / "real/rigol_DS2072A-5.csv")
+    time = frame["Start"] + frame["X (Sequence)"] * frame["Increment"]
+    np.testing.assert_array_equal(time, -2.52e-6 + 1e-8 * np.arange(1400))

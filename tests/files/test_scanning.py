@@ -109,3 +109,51 @@ def test_a_known_label_makes_a_line_of_words_a_row(read, rows, line):
 
 def test_a_missing_value_makes_a_line_of_words_a_row(read):
     assert "line 2" in read("x,y\nnan,oops\n1,2\n3,4\n").problems["y"]
+
+
+@pytest.mark.parametrize("width", [1, 2, 3, 4, 5])
+@pytest.mark.parametrize(
+    "directives",
+    [
+        '@    title "Energy"\n@TYPE xy\n',
+        '@ view 0.15, 0.15, 0.75, 0.85\n@ legend on\n@ legend length 2\n@ s0 legend "Pot 1"\n',
+        "@version 50122\n@with g0\n@target G0.S0\n@type xy\n",
+    ],
+)
+def test_plotting_directives_are_neither_names_nor_rows(columns, directives, width):
+    rows = "".join("  ".join([f"{row}.5"] * width) + "\n" for row in range(4))
+    assert columns("# made today\n" + directives + rows) == dict.fromkeys(
+        range(1, width + 1), [0.5, 1.5, 2.5, 3.5]
+    )
+
+
+def test_an_at_sign_may_start_a_name_or_a_label(columns):
+    assert columns("@time y\n1 2\n") == {"@time": [1], "y": [2]}
+    assert columns("who,y\n@ann,2\n@bo,3\n") == {"who": ["@ann", "@bo"], "y": [2, 3]}
+
+
+@pytest.mark.parametrize("channels", [32, 1500])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "<<SETUP>>\nGAIN - 3\nLIVE - 9.5\n<<SCALE>>\nLABEL - keV\n0 0\n60 1.5\n90 2.2\n<<DATA>>\n{counts}<<END>>\n"
+        "<<STATUS>>\nCLOCK=20;  MHz\nCount: 528\n",
+        "$ID:\nsoil\n$TIME:\n600 605\n$DATA:\n0 {last}\n{counts}$ROI:\n1\n10 12\n$FIT:\n0.0 0.378\n",
+        "[Setup]\nGain=2\n[Data]\n{counts}[Regions]\n0\n[Limits]\n5\n7\n",
+    ],
+)
+def test_a_column_of_counts_is_found_between_sections_of_settings(columns, text, channels):
+    counts = [(7 * channel) % 11 for channel in range(channels)]
+    text = text.format(counts="".join(f"{count}\n" for count in counts), last=channels - 1)
+    assert columns(text) == {1: counts}
+
+
+def test_sections_that_both_hold_data_ask_which(read):
+    with pytest.raises(DataError, match="holds 2 tables"):
+        read("[Sample]\n" + "1\n" * 40 + "[Blank]\n" + "2\n" * 40)
+    with pytest.raises(DataError, match="holds 2 tables"):
+        read("[Standards]\n" + ROWS + "[Data]\nu,v\n" + "7,8\n" * 40)
+
+
+def test_a_note_in_brackets_ends_no_table_in_a_file_without_sections(read):
+    assert read("x,y\n1,2\n[paused]\n2,3\n3,5\n").frame.to_dict("list") == TABLE
