@@ -40,9 +40,7 @@ class Lines:
         self._start = 0
         self._partial = ""
         self._ended = False
-        head = "".join(self.peek(50))[:4096]
-        if len(_CONTROL.findall(head)) > 4 + len(head) / 50:
-            raise DataError(f"{source.name} is not a text file. Export the table as CSV, Excel or Parquet.")
+        self._refuse_binary("".join(self.peek(50))[:4096])
 
     def peek(self, count: int) -> list[str]:
         while len(self._lines) - self._start < count and not self._ended:
@@ -68,11 +66,20 @@ class Lines:
             ) from None
         if self._guessing and not text.isascii() and _UNDECODED.search(text):
             text = self._as_western(text)
+        self._refuse_binary(text)
         for filler in "\0\x1a\ufeff":
             text = text.replace(filler, "")
         lines = (self._partial + text).split("\n")
         self._partial = "" if self._ended and lines[-1] else lines.pop()
         self._lines += lines
+
+    def _refuse_binary(self, text: str) -> None:
+        """Asked of the first lines, and of each block, since binary data may follow a header of text."""
+        if len(_CONTROL.findall(text)) > 4 + len(text) / 50:
+            raise DataError(
+                f"{self._source.name} is not a text file: it holds binary data. Export the table as CSV, "
+                "Excel or Parquet."
+            )
 
     def _as_western(self, text: str) -> str:
         self.encoding = "cp1252"

@@ -1,5 +1,6 @@
 """Read delimited text, whole or in chunks."""
 
+import re
 from collections.abc import Iterator
 
 from symfit_lin.errors import DataError
@@ -10,6 +11,7 @@ from .cells import NUMBER, as_texts
 from .choosing import candidates, choose, overlooked
 from .decoding import Lines
 from .delimiters import NAMES, find_delimiter
+from .formats import doubt_disguised_series, refuse_packed_jcamp
 from .layout import Layout, option
 from .loaded import Loaded, Origin
 from .numbers import shown_mark
@@ -22,6 +24,8 @@ from .table import SAMPLE_ROWS, Table
 _FEWEST_LINES, _MOST_LINES, _MOST_CHARACTERS = 64, 65_536, 1 << 22
 # A table this long is data, not settings, and its last rows can be held back in case they are totals.
 _SURE_ROWS, _HELD_ROWS = 1000, 10
+# An NMR spectrum has some thousand lines of parameters.
+_JCAMP_HEAD_LINES = 10_000
 
 
 class _TextFeed:
@@ -86,6 +90,7 @@ class _TextFile:
         while ignored and (count := len(lines.peek(min(ignored, _MOST_LINES)))):
             lines.advance(count)
             ignored -= count
+        refuse_packed_jcamp(source.name, _jcamp_head(lines))
         self._delimiter = layout.delimiter or find_delimiter(lines, layout.missing_words)
         self._names: Record | None = None
         self._tables: list[Table] = []
@@ -143,6 +148,8 @@ class _TextFile:
         table, layout = assembler.table, self._layout
         cautions = [self._lines.caution] if self._lines.caution else []
         cautions += overlooked(self._tables, table, layout, self._origin)
+        if not assembler.named and layout.header is None:
+            cautions += doubt_disguised_series(table, self._origin)
         sure_cut = assembler.named or self._delimiter != " "
         lone = next((row for row in table.sample if _has_lone_comma(row, sure_cut)), None)
         if lone and self._delimiter not in ",;" and not (layout.delimiter or layout.mark):
@@ -158,6 +165,12 @@ class _TextFile:
 def read_text(source: Source, layout: Layout, rows: int | None) -> Iterator[Loaded]:
     """Chunks of at most ``rows`` rows, or for None the whole table as one."""
     return _TextFile(source, layout).chunks(rows)
+
+
+def _jcamp_head(lines: Lines) -> list[str]:
+    """Enough lines to reach the data, if the file starts with labels such as ``##TITLE=``."""
+    has_labels = any(re.match(r"\s*##[^#=]+=", line) for line in lines.peek(_FEWEST_LINES))
+    return lines.peek(_JCAMP_HEAD_LINES) if has_labels else []
 
 
 def _has_lone_comma(row: Record, sure_cut: bool) -> bool:

@@ -15,19 +15,12 @@ from typing import IO, Any, Literal
 
 from symfit_lin.errors import DataError
 
+from .formats import refuse_by_signature
+
 Readable = str | os.PathLike[str] | IO[str] | IO[bytes]
 
 _HEAD_BYTES = 4096
 _PACKERS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY&SY": bz2, rb"\xfd7zXZ\x00": lzma}
-_FOREIGN = {
-    rb"%PDF-": "a PDF document",
-    rb"\x89HDF|CDF[\x01\x02]": "an HDF5 or NetCDF file",
-    rb"\x89PNG|\xff\xd8\xff": "a picture",
-    rb"\x93NUMPY": "a NumPy array",
-    rb"MATLAB \d\.\d MAT": "a MATLAB file",
-    rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|\?xml)": "an HTML or XML document",
-    rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"[^"]*"\s*:': "a JSON document",
-}
 
 
 @dataclass(frozen=True)
@@ -101,9 +94,7 @@ def opened(path: Readable) -> Iterator[Source]:
                 guarded, ours = _Guarded(stack.enter_context(packer.open(guarded)), name), False
                 break
         head = guarded.peek(_HEAD_BYTES)
-        for magic, what in _FOREIGN.items():
-            if re.match(magic, head):
-                raise DataError(f"{name} is {what}. Export the table as CSV, Excel or Parquet.")
+        refuse_by_signature(name, head)
         if ours and file.seekable():
             file.seek(0)
             yield Source(name, file, head, decoded=False)

@@ -86,3 +86,20 @@ def test_what_cannot_be_opened_says_why(tmp_path):
 def test_importing_the_reader_does_not_import_pandas():
     code = "import sys, symfit_lin.files; sys.exit('pandas' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("data", "name"),
+    [
+        (b"SIMPLE  =                    T".ljust(80) + b"BITPIX  =  8".ljust(2800), "a FITS file"),
+        (b"SQLite format 3\0 1 2\n3 4\n", "an SQLite database"),
+        (b"TDSm\x0e\0\0\0 1 2\n", "a TDMS file"),
+        (b"run.csv".ljust(257, b"\0") + b"ustar\0" + b"x,y\n1,2\n", "tar archive"),
+        (b'<scan xmlns="a">\n1 2\n3 4\n</scan>', "XML document"),
+        (b"Gain\t2\t3\n" * 500 + bytes(range(256)) * 30, "binary data"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_other_formats_are_refused_by_name(read, data, name):
+    with pytest.raises(DataError, match=name):
+        read(data)
