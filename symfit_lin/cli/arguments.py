@@ -147,4 +147,5 @@ def _add_file(parser: argparse.ArgumentParser) -> None:
     order = partial(add, dest="dayfirst", action="store_const")
     order("--dayfirst", const=True, help="01/02/2024 is in February")
     order("--monthfirst", const=False, help="01/02/2024 is in January")
+    add("--yearfirst", action="store_const", const=True, help="21.04.08 is in 2021")
     each("--text", type=values.name_or_position, metavar="COLUMN", help="keep a column as text")

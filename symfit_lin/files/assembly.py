@@ -149,17 +149,30 @@ class Assembler:
         ]
 
     def _convert(self, grid: Grid) -> dict[int, Converted]:
-        cells = [grid.cells(column.index) for column in self._columns]
-        found = [column.survey(some) for column, some in zip(self._columns, cells, strict=True)]
+        cells = {column.index: grid.cells(column.index) for column in self._columns}
+        found = {column.index: column.survey(cells[column.index]) for column in self._columns}
         marks = {column.mark for column in self._columns if column.mark}
         mark = self._layout.mark or (marks.pop() if len(marks) == 1 else None)
-        converted = {
-            column.index: column.convert(grid, cells.pop(0), found.pop(0), mark) for column in self._columns
-        }
-        for left, right in pairwise(self._columns):
-            if {left.kind, right.kind} == {DATE, CLOCK}:
-                date, clock = (left, right) if left.kind == DATE else (right, left)
-                _join(converted[date.index], converted[clock.index], grid.texts(clock.index))
+        pairs = [
+            (left, right) if left.kind == DATE else (right, left)
+            for left, right in pairwise(self._columns)
+            if {left.kind, right.kind} == {DATE, CLOCK}
+        ]
+        converted: dict[int, Converted] = {}
+        # Dates come last, since the times beside them help to tell where their year stands.
+        for column in sorted(self._columns, key=lambda column: column.kind == DATE):
+            beside = [converted[clock.index].values for date, clock in pairs if date is column]
+            clocks = next((values for values in beside if values.dtype.kind == "m"), None)
+            converted[column.index] = column.convert(
+                grid, cells.pop(column.index), found.pop(column.index), mark, clocks
+            )
+        for date, clock in pairs:
+            undated = _join(converted[date.index], converted[clock.index], grid.texts(clock.index))
+            if undated:
+                converted[clock.index].cautions.append(
+                    f"{self._origin.at(grid.lines[undated[0]])}, column {clock.label!r}: a time has no date "
+                    f"beside it ({counted(len(undated), 'row')}), and was read as missing. Fill in the dates."
+                )
         for column in self._columns:
             self._doubt_midnight(column, converted[column.index], grid)
         return converted
@@ -182,6 +195,8 @@ class Assembler:
         numbers = f"decimal {' and '.join({'.': 'point', ',': 'comma'}[mark] for mark in marks)}"
         numbers += ", thousands grouped" * any(column.grouped for column in self._columns)
         parts += [f"{details}, {numbers}"] if details else []
+        if any(column.yearfirst and column.kind == DATE for column in self._columns):
+            parts.append("two-digit years first")
         above = heading.start - 1 - bool(heading.record)
         within = int(grid.lines[-1] - grid.lines[0]) + 1 - len(grid.lines)
         places = {"above": above, "within": within, "below": after}
@@ -217,16 +232,20 @@ def _extent(grid: Grid, index: int) -> int:
     return int(np.flatnonzero(filled)[-1]) + 1 if filled.any() else 0
 
 
-def _join(date: Converted, clock: Converted, clock_texts: Any) -> None:
+def _join(date: Converted, clock: Converted, clock_texts: Any) -> list[int]:
+    """Give both columns the full date-time. Returns the rows whose time is lost for want of a date."""
     if clock.values.dtype.kind != "m" and not clock.problem:
-        return
+        return []
     if problem := date.problem or clock.problem:
         date.problem, clock.problem = date.problem or problem, clock.problem or problem
         clock.values = clock_texts
         date.values = date.values if date.values.dtype == object else date.values.astype("M8[D]").astype(str)
-        return
+        return []
     days = date.values.astype("M8[D]")
     # A date that has its own time of day stands beside a duration.
-    if not (days < date.values).any() and not (clock.values > np.timedelta64(36, "h")).any():
-        date.values = add_clocks(days, clock.values)
-        clock.values, clock.cautions = date.values.copy(), date.cautions
+    if (days < date.values).any() or (clock.values > np.timedelta64(36, "h")).any():
+        return []
+    has_time = ~np.isnat(clock.values)
+    clock.values, clock.cautions = add_clocks(days, clock.values), date.cautions
+    date.values = np.where(has_time, clock.values, days.astype(clock.values.dtype))
+    return np.flatnonzero(has_time & np.isnat(days)).tolist()

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from . import numbers
 from .cells import CLOCK, DATE, EMPTY, MISSING, NUMBER, VALUES, WORD, Texts, among, as_texts, kind, kinds
-from .dates import read_times
+from .date_order import shown_year_first
+from .dates import Times, read_times
 from .grid import Cells, Grid
 from .layout import Layout, option
 from .loaded import Origin, counted, excerpt
@@ -19,6 +20,7 @@ from .loaded import Origin, counted, excerpt
 _MISSING_TEXT = frozenset({"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"})
 _NOUNS = {NUMBER: "number", DATE: "date", CLOCK: "time"}
 _ORDERS = "dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)"
+_YEAR_FIRST = "yearfirst=True (--yearfirst)"
 
 
 class _Untrusted(Exception):
@@ -45,7 +47,9 @@ class Column:
     kind: str | None = None
     mark: str | None = None
     dayfirst: bool | None = None
+    yearfirst: bool | None = None
     grouped: bool = False
+    _has_read_short_years: bool = False
     _cautions: list[tuple[int, str]] = field(default_factory=list)
 
     def survey(self, cells: Cells) -> NDArray[np.str_]:
@@ -66,7 +70,15 @@ class Column:
             self.mark = self.layout.mark or cells.mark or numbers.shown_mark(cells.texts[found == NUMBER])
         return found
 
-    def convert(self, grid: Grid, cells: Cells, found: NDArray[np.str_], table_mark: str | None) -> Converted:
+    def convert(
+        self,
+        grid: Grid,
+        cells: Cells,
+        found: NDArray[np.str_],
+        table_mark: str | None,
+        clocks: NDArray[Any] | None,
+    ) -> Converted:
+        """``clocks`` are the times of day in the column beside a column of dates."""
         if self.kind == WORD:
             return Converted(self._text(grid.texts(self.index)))
         self._cautions = []
@@ -80,7 +92,7 @@ class Column:
             if len(stray):
                 raise _Untrusted(stray, self._stray(grid.texts(self.index)[stray[0]], len(stray)))
             if self.kind in (DATE, CLOCK):
-                read = self._times(texts, rows)
+                read = self._times(texts, rows, clocks)
                 values = np.full(len(grid.lines), "NaT", read.dtype)
                 values[rows] = read
             else:
@@ -167,7 +179,7 @@ class Column:
         self._cautions += [caution] if caution else []
         return values
 
-    def _times(self, texts: Texts, rows: NDArray[Any]) -> NDArray[Any]:
+    def _times(self, texts: Texts, rows: NDArray[Any], clocks: NDArray[Any] | None) -> NDArray[Any]:
         times = read_times(texts)
         if times.zoned.any() and not times.zoned.all():
             raise _Untrusted(
@@ -176,29 +188,44 @@ class Column:
         if self.kind == CLOCK:
             values, valid = times.clocks()
         else:
+            self._settle_year(times, None if clocks is None else clocks[rows])
+            if self.yearfirst:
+                times = times.with_year_first()
             known = (self.layout.dayfirst, self.dayfirst, times.shown_order())
             self.dayfirst = next((order for order in known if order is not None), None)
             if self.dayfirst is None and times.unordered.any():
+                year = f", or {_YEAR_FIRST} if it starts with the year" if times.short_years.any() else ""
                 raise _Untrusted(
                     rows[times.unordered],
-                    f"may have the day or the month first, and no other date settles it. Pass {_ORDERS}.",
+                    f"may have the day or the month first, and no other date settles it. Pass {_ORDERS}{year}.",
                 )
             values, valid = times.dates(bool(self.dayfirst))
-            if self.layout.dayfirst is None and times.short_years.any():
+            if self.yearfirst is None and times.short_years.any():
                 first = int(times.short_years.argmax())
                 caution = (
-                    f"{excerpt(texts[first])} was read as {values[first].astype('M8[D]')}. Write years with "
-                    f"four digits, or confirm that the year comes last with {_ORDERS}."
+                    f"{excerpt(texts[first])} was read as {values[first].astype('M8[D]')}. Confirm that the "
+                    f"year comes last with {_ORDERS}, or pass {_YEAR_FIRST}."
                 )
                 self._cautions.append((rows[first], caution))
         if not valid.all():
             order = f" check the order with {_ORDERS}," if times.unordered.any() else ""
+            if self.yearfirst or times.short_years.any():
+                order += f" check whether it needs {_YEAR_FIRST},"
             raise _Untrusted(
                 rows[~valid],
                 f"is no {_NOUNS[self.kind or DATE]} that exists. Correct it,{order} or keep the column as "
                 f"text with {option('text', self.label)}.",
             )
         return values
+
+    def _settle_year(self, times: Times, clocks: NDArray[Any] | None) -> None:
+        """Only the first dates may put the year first: later chunks must be read as those before them."""
+        if self.layout.yearfirst is not None or self.layout.dayfirst is not None:
+            self.yearfirst = bool(self.layout.yearfirst)
+        elif self.yearfirst is None and times.short_years.any():
+            shown = shown_year_first(times, clocks)
+            self.yearfirst = None if shown and self._has_read_short_years else shown
+            self._has_read_short_years = True
 
 
 def without_sentinels(values: NDArray[Any], layout: Layout) -> tuple[NDArray[Any], tuple[int, str] | None]:

@@ -1,6 +1,7 @@
 """Dates and times of day, read by slicing the digits of all cells that share an outline."""
 
 from collections import defaultdict
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,10 +27,21 @@ class Times:
 
     @property
     def short_years(self) -> NDArray[np.bool_]:
-        """The cells such as 24/01/31, if the whole column could as well start with the year."""
-        field = self.fields
-        possible = (field["next"] <= 12).all() and (field["year"] % 100 <= 31).all()
-        return (field["short"] > 0) & (field["open"] > 0) & possible
+        """The cells such as 24/01/31, whose three numbers do not show which is the year."""
+        return (self.fields["short"] > 0) & (self.fields["open"] > 0)
+
+    def with_year_first(self) -> "Times":
+        """The same cells, with each year of two digits exchanged for the number that leads its date."""
+        field, short = self.fields, self.fields["short"] > 0
+        changed = {
+            "year": _full_year(field["first"] + field["day"]),
+            "month": field["month"] + field["next"],
+            "day": field["year"] % 100,
+            **dict.fromkeys(("first", "next", "open", "dotted"), np.zeros_like(field["year"])),
+        }
+        fields = copy(field)
+        fields.update({name: np.where(short, values, field[name]) for name, values in changed.items()})
+        return Times(fields)
 
     @property
     def zoned(self) -> NDArray[np.bool_]:
@@ -75,6 +87,11 @@ def add_clocks(days: NDArray[Any], clocks: NDArray[Any]) -> NDArray[Any]:
     return np.asarray(days.astype(f"M8[{unit}]") + clocks.astype(f"m8[{unit}]"))
 
 
+def _full_year(two_digits: NDArray[np.int64]) -> NDArray[np.int64]:
+    """1969 to 2068, as POSIX has it."""
+    return two_digits + np.where(two_digits < 69, 2000, 1900)
+
+
 def read_times(texts: Texts) -> Times:
     """Every cell must be of the kind DATE or CLOCK, and so is ASCII once joined."""
     fields: dict[str, NDArray[np.int64]] = defaultdict(lambda: np.zeros(len(texts), np.int64))
@@ -105,7 +122,7 @@ def _read_outline(outline: str, characters: NDArray[np.uint8]) -> dict[str, Any]
     if "month" in fields:
         fields.setdefault("day", 1)
     if len(parts.get("year", "")) == 2:
-        fields["year"] += np.where(fields["year"] < 69, 2000, 1900)
+        fields["year"] = _full_year(fields["year"])
         fields["short"] = 1
     if "fraction" in parts:
         fields["nanosecond"] = number("fraction") * 10 ** max(9 - len(parts["fraction"]), 0)

@@ -33,6 +33,7 @@ class Layout:
     skip: int | None = None
     dayfirst: bool | None = None
     text: Any = ()
+    yearfirst: bool | None = None
 
     def __post_init__(self) -> None:
         self._collect("na", Real, "spellings or numbers")
@@ -51,8 +52,9 @@ class Layout:
             self._check_count("sheet", 1)
         if self.header and self.header <= (self.skip or 0):
             self._refuse("header", f"a line of the file after the {self.skip} that skip leaves out")
-        if self.dayfirst not in (None, True, False):
-            self._refuse("dayfirst", "True or False")
+        for name in ("dayfirst", "yearfirst"):
+            if getattr(self, name) not in (None, True, False):
+                self._refuse(name, "True or False")
         if self.encoding is not None:
             try:
                 "".encode(self.encoding)

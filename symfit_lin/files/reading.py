@@ -32,6 +32,7 @@ def read_table(
     skip: int | None = None,
     dayfirst: bool | None = None,
     text: str | int | Iterable[str | int] = (),
+    yearfirst: bool | None = None,
 ) -> "pd.DataFrame":
     """Read the table in a file as an instrument or a spreadsheet wrote it.
 
@@ -64,11 +65,14 @@ def read_table(
         Whether 01/02/2024 is in February (True) or in January (False).
     text : str, int or several of them
         Columns to keep as text, by name or by position from 1.
+    yearfirst : bool, optional
+        Whether 21.04.08 is in 2021 (True) or in 2008 (False). It concerns only years of two digits, and for
+        those it goes before ``dayfirst``.
 
     Returns
     -------
     pandas.DataFrame
-        Numbers are int64 or float64, dates datetime64 (UTC if the file gives offsets), and times of day
+        Numbers are int64 or float64 (Parquet keeps float32), dates datetime64 (UTC if the file gives offsets), and times of day
         timedelta64. A column without a name is labelled with its position from 1.
 
     Raises
@@ -84,12 +88,15 @@ def read_table(
     Examples
     --------
     >>> import io
+    >>> from symfit_lin import read_table
     >>> read_table(io.StringIO("Run 7\\nTime;Signal\\ns;V\\n0;1,5\\n1;2,25\\n"))
        Time (s)  Signal (V)
     0         0        1.50
     1         1        2.25
     """
-    layout = Layout(na, sheet, table, delimiter, decimal, thousands, encoding, header, skip, dayfirst, text)
+    layout = Layout(
+        na, sheet, table, delimiter, decimal, thousands, encoding, header, skip, dayfirst, text, yearfirst
+    )
     loaded = load(path, layout)
     for problem in loaded.problems.values():
         raise DataError(problem)

@@ -17,6 +17,7 @@ from symfit_lin.files import Layout
         ("header", "first"),
         ("encoding", "klingon"),
         ("dayfirst", "yes"),
+        ("yearfirst", "yes"),
         ("na", [None]),
         ("text", 1.5),
     ],

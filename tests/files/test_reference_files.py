@@ -48,9 +48,16 @@ def test_field_formats_under_the_names_are_left_out(reference):
     frame = load(reference / "real/usgs_peaks.rdb", Layout()).frame
     assert frame.shape == (20, 13)
     assert list(frame.columns[:3]) == ["agency_cd", "site_no", "peak_dt"]
+    assert frame["peak_dt"].count() == 20
 
 
 def test_the_time_base_of_an_oscilloscope_is_usable(reference):
     frame = read_table(reference / "real/rigol_DS2072A-5.csv")
     time = frame["Start"] + frame["X (Sequence)"] * frame["Increment"]
     np.testing.assert_array_equal(time, -2.52e-6 + 1e-8 * np.arange(1400))
+
+
+def test_a_logger_that_writes_the_year_first_is_read_in_april_2021(reference):
+    frame = read_table(reference / "real/hobo.csv")
+    assert frame.shape == (298, 9)
+    assert frame.iloc[[0, -1], 1].dt.strftime("%F").tolist() == ["2021-04-08", "2021-04-12"]

@@ -122,9 +122,9 @@ def test_a_missing_value_makes_a_line_of_words_a_row(read):
 )
 def test_plotting_directives_are_neither_names_nor_rows(columns, directives, width):
     rows = "".join("  ".join([f"{row}.5"] * width) + "\n" for row in range(4))
-    assert columns("# made today\n" + directives + rows) == dict.fromkeys(
-        range(1, width + 1), [0.5, 1.5, 2.5, 3.5]
-    )
+    assert columns("# made today\n" + directives + rows) == {
+        key: [0.5, 1.5, 2.5, 3.5] for key in range(1, width + 1)
+    }
 
 
 def test_an_at_sign_may_start_a_name_or_a_label(columns):
@@ -136,8 +136,8 @@ def test_an_at_sign_may_start_a_name_or_a_label(columns):
 @pytest.mark.parametrize(
     "text",
     [
-        "<<SETUP>>\nGAIN - 3\nLIVE - 9.5\n<<SCALE>>\nLABEL - keV\n0 0\n60 1.5\n90 2.2\n<<DATA>>\n{counts}<<END>>\n"
-        "<<STATUS>>\nCLOCK=20;  MHz\nCount: 528\n",
+        "<<SETUP>>\nGAIN - 3\nLIVE - 9.5\n<<SCALE>>\nLABEL - keV\n0 0\n60 1.5\n90 2.2\n"
+        "<<DATA>>\n{counts}<<END>>\n<<STATUS>>\nCLOCK=20;  MHz\nCount: 528\n",
         "$ID:\nsoil\n$TIME:\n600 605\n$DATA:\n0 {last}\n{counts}$ROI:\n1\n10 12\n$FIT:\n0.0 0.378\n",
         "[Setup]\nGain=2\n[Data]\n{counts}[Regions]\n0\n[Limits]\n5\n7\n",
     ],
