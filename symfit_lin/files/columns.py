@@ -1,7 +1,7 @@
 """Give a column its type, or say why it has none that can be trusted."""
 
 import unicodedata
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -97,6 +97,8 @@ class Column:
                 values[rows] = read
             else:
                 values = self._merge(cells, self._numbers(texts, rows, table_mark), rows)
+                if merged := doubt_long_integers(values, lambda: grid.texts(self.index), self.label):
+                    self._cautions.append(merged)
                 if grid.delimiter == ";" and not self.grouped and not self.layout.mark:
                     self._doubt_points(texts, rows)
         except _Untrusted as doubt:
@@ -231,16 +233,36 @@ class Column:
 def without_sentinels(values: NDArray[Any], layout: Layout) -> tuple[NDArray[Any], tuple[int, str] | None]:
     """Turn the numbers that ``na`` lists to NaN; give the row and a warning for one that it should."""
     listed = [_as_number(word) for word in layout.na]
-    if listed and (missing := np.isin(values, listed)).any():
+    if listed and (missing := numbers.equal_to_any(values, listed)).any():
         values = np.where(missing, np.nan, values)
     if (suspect := numbers.sentinel(values)) is None:
         return values, None
-    rows = np.flatnonzero(values == suspect)
+    rows = np.flatnonzero(numbers.equal_to_any(values, [suspect]))
     shown = int(suspect) if suspect.is_integer() and abs(suspect) < 1e15 else suspect
     return values, (
         int(rows[0]),
         f"{shown} ({counted(len(rows), 'row')}) looks like a code for a missing value but was read as a "
         f"number. If it is one, pass {option('na', shown)}.",
+    )
+
+
+def doubt_long_integers(
+    values: NDArray[Any], texts: Callable[[], Texts], label: Hashable
+) -> tuple[int, str] | None:
+    """A row and a warning, if long integers that differ in ``texts`` became one float beside a gap."""
+    if values.dtype != np.float64:
+        return None
+    rows = np.flatnonzero(np.abs(values) >= 2**53)
+    distinct = len(np.unique(values[rows]))
+    if distinct == len(rows):
+        return None
+    cells = set(texts()[rows])
+    if len(cells) == distinct or not all(cell.lstrip("-").isdecimal() for cell in cells):
+        return None
+    return (
+        int(rows[0]),
+        "whole numbers that differ are too long to stay apart as floats. If they are identifiers, pass "
+        f"{option('text', label)}.",
     )
 
 

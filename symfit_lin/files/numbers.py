@@ -57,16 +57,27 @@ def parse(texts: Texts, mark: str) -> NDArray[Any]:
         return np.fromiter(map(float, cells), np.float64, len(cells))
 
 
+def equal_to_any(values: NDArray[Any], numbers: list[float]) -> NDArray[np.bool_]:
+    """Compared in the precision of the values, since no float32 equals the float64 -99.99."""
+    wanted = np.array(numbers)
+    if values.dtype.kind == "f":
+        wanted = wanted[np.isinf(wanted) | (np.abs(wanted) <= np.finfo(values.dtype).max)].astype(
+            values.dtype
+        )
+    return np.isin(values, wanted)
+
+
 def sentinel(values: NDArray[Any]) -> float | None:
     """An extreme such as -99.99, 9999 or 9.9e37 that stands far from the other values."""
     finite = values[np.isfinite(values)]
     if not len(finite):
         return None
-    for extreme in (float(finite.min()), float(finite.max())):
+    for stored in (finite.min(), finite.max()):
+        extreme = float(str(stored))  # -99.99 and not -99.98999786, if it is stored as float32
         overload = abs(extreme) in (9.9e37, 9.91e37, 1e30, 1e31, 1e38)
         if not overload and not _NINES.fullmatch(repr(extreme)):
             continue
-        rest = finite[finite != extreme].astype(float)
+        rest = finite[finite != stored].astype(float)
         if len(rest) < (2 if extreme < 0 or overload else 4):
             continue
         low, high = float(rest.min()), float(rest.max())

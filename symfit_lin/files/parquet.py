@@ -1,34 +1,44 @@
 """Read Parquet, whole or in chunks."""
 
 from collections.abc import Hashable, Iterator
+from functools import partial
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from symfit_lin.errors import DataError
 
 from .assembly import text_columns
-from .columns import without_sentinels
+from .cells import Texts
+from .columns import doubt_long_integers, without_sentinels
 from .layout import Layout
 from .loaded import Loaded, counted
 from .source import Source, missing_extra
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import pyarrow as pa
+    import pyarrow.parquet as pq
 
 
 def read_parquet(source: Source, layout: Layout, rows: int | None) -> Iterator[Loaded]:
     """Chunks of at most ``rows`` rows, or for None the whole table as one."""
     done = 0
-    for frame in _frames(source, rows):
+    for stored, frame in _batches(source, rows):
         text = text_columns(list(frame.columns), layout, source.name)
         cautions: dict[Hashable, str] = {}
         for label in frame.columns:
             column = frame[label]
             if label in text:
-                frame[label] = column.astype(str).where(column.notna())
+                frame[label] = _as_text(stored[label], column)
             elif column.dtype.kind in "if":
-                frame[label], caution = without_sentinels(column.to_numpy(), layout)
+                values, caution = without_sentinels(column.to_numpy(), layout)
+                texts = partial(_as_text, stored[label], column)
+                frame[label], caution = values, caution or doubt_long_integers(values, texts, label)
                 if caution:
-                    cautions[label] = (
-                        f"{source.name}, row {done + caution[0] + 1}, column {label!r}: {caution[1]}"
-                    )
+                    row, message = caution
+                    cautions[label] = f"{source.name}, row {done + row + 1}, column {label!r}: {message}"
             elif column.dtype.kind == "O" and layout.missing_words:
                 frame[label] = column.mask(column.astype(str).isin(layout.missing_words))
         done += len(frame)
@@ -38,7 +48,8 @@ def read_parquet(source: Source, layout: Layout, rows: int | None) -> Iterator[L
         raise DataError(f"{source.name} has no rows. Check that it was saved whole.")
 
 
-def _frames(source: Source, rows: int | None) -> Iterator[Any]:
+def _batches(source: Source, rows: int | None) -> Iterator[tuple[dict[str, "pa.Array"], "pd.DataFrame"]]:
+    """The columns as they are stored, and as a frame."""
     try:
         import pyarrow as pa
         import pyarrow.parquet as pq
@@ -50,18 +61,50 @@ def _frames(source: Source, rows: int | None) -> Iterator[Any]:
         if len(set(names)) < len(names):
             raise ValueError("two columns have the same name")
         kept = [name for name in file.schema_arrow.names if not name.startswith("__index_level_")]
+        indexes = _named_ranges(file)
+        done = 0
         for batch in file.iter_batches(rows, columns=kept) if rows else [file.read(kept)]:
-            columns = {name.strip(): _plain(batch[name]) for name in kept}
+            stored = {name.strip(): batch[name] for name in kept}
+            for name, index in indexes.items():
+                part = index[done : done + batch.num_rows]
+                stored.setdefault(name, pa.array(np.arange(part.start, part.stop, part.step)))
+            done += batch.num_rows
             if batch.num_rows:
-                yield pa.table(columns).to_pandas(date_as_object=False)
+                plain = pa.table({name: _plain(column) for name, column in stored.items()})
+                yield stored, plain.to_pandas(date_as_object=False)
     except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
         raise DataError(
             f"{source.name} cannot be read as Parquet ({error}). Save or copy it again."
         ) from None
 
 
-def _plain(column: Any) -> Any:
-    """The column in the types that text files give."""
+def _named_ranges(file: "pq.ParquetFile") -> dict[str, range]:
+    """pandas stores an evenly spaced index as a start, a stop and a step, and any other as last columns."""
+    try:
+        described = (file.schema_arrow.pandas_metadata or {}).get("index_columns", [])
+        ranges = {
+            str(index["name"]).strip(): range(index["start"], index["stop"], index["step"])
+            for index in described
+            if isinstance(index, dict) and index["name"] is not None
+        }
+    except (ValueError, KeyError, TypeError, AttributeError):  # damaged notes do not spoil the columns
+        return {}
+    # Tools that select rows may pass the description on unchanged.
+    return {name: index for name, index in ranges.items() if len(index) == file.metadata.num_rows}
+
+
+def _as_text(stored: "pa.Array", column: "pd.Series") -> Texts:
+    import pyarrow as pa
+
+    # Integers beside a null have become floats in the frame, and long ones have lost digits.
+    if pa.types.is_integer(stored.type):
+        column = stored.cast(pa.string()).to_pandas()
+    texts: Texts = column.astype(str).where(column.notna()).to_numpy(object)
+    return texts
+
+
+def _plain(column: "pa.Array") -> "pa.Array":
+    """The column in the types that text files give. Floats keep their width, so that 0.1 stays equal to 0.1."""
     import pyarrow as pa
 
     kind = column.type
@@ -70,7 +113,7 @@ def _plain(column: Any) -> Any:
     if pa.types.is_decimal(kind):
         # Arrow's direct cast does not round to the nearest float.
         return column.cast(pa.string()).cast(pa.float64())
-    if pa.types.is_floating(kind) or kind == pa.uint64():
+    if kind == pa.uint64():
         return column.cast(pa.float64(), safe=False)
     if pa.types.is_integer(kind):
         return column.cast(pa.int64())

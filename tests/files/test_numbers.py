@@ -96,3 +96,15 @@ def test_read_table_raises_problems_and_warns_of_cautions():
         read_table(io.StringIO(table(1, "oops", 2)))
     with pytest.warns(FitWarning, match="--na=-999"):
         assert read_table(io.StringIO(table(1, -999, 2)))["y"].tolist() == [1, -999, 2]
+
+
+@pytest.mark.parametrize("repeats", [1, 200])
+def test_long_identifiers_beside_a_gap_do_not_merge_silently(read, columns, repeats):
+    assert "text='g'" in read("g,y\n" + f"{2**53},1\n{2**53 + 1},2\n,3\n" * repeats).cautions["g"]
+    assert columns("g,y\n" + "2e30,1\n2.0e30,2\n,3\n" * repeats)["g"][:3] == [2e30, 2e30, None]
+
+
+@pytest.mark.parametrize("repeats", [1, 200])
+def test_true_and_false_stay_as_they_are_spelled(columns, repeats):
+    found = columns("good,y\n" + "TRUE,1\nFALSE,2\n,3\n" * repeats)
+    assert found["good"] == ["TRUE", "FALSE", None] * repeats

@@ -44,3 +44,26 @@ def test_a_missing_reader_names_the_extra(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     with pytest.raises(DataError, match=r"symfit_lin\[files\]"):
         read(data)
+
+
+@pytest.mark.parametrize("code", [-99.99, "-99.99"])
+def test_float32_keeps_its_width_and_matches_na(read, code):
+    data = parquet(y=pd.array([0.1, -99.99, 0.3, None], dtype="Float32"))
+    assert "na=-99.99 " in read(data).cautions["y"]
+    y = read(data, na=[code, 1e99]).frame["y"].to_numpy()
+    assert y.dtype == "float32"
+    assert (y <= 0.1).tolist() == [True, False, False, False]
+
+
+@pytest.mark.parametrize("index", [range(10, 0, -2), [3, 1, 4, 1, 5]])
+def test_a_named_index_comes_back_as_the_last_column(columns, index):
+    data = pd.DataFrame({"y": list("abcde")}, index=pd.Index(index, name="t")).to_parquet()
+    assert list(columns(data).items()) == [("y", list("abcde")), ("t", list(index))]
+    parts = load_chunks(io.BytesIO(data), rows=2)
+    assert [t for part in parts for t in part.frame["t"]] == list(index)
+
+
+def test_long_identifiers_beside_a_null_do_not_merge_silently(read, columns):
+    data = parquet(g=pd.array([2**53, 2**53 + 1, None], dtype="Int64"))
+    assert "text='g'" in read(data).cautions["g"]
+    assert columns(data, text="g") == {"g": [str(2**53), str(2**53 + 1), None]}
