@@ -1,6 +1,8 @@
 """The pieces of typeset mathematics, in LaTeX and in MathML. Whatever takes text escapes it."""
 
 import html
+import re
+import unicodedata
 from typing import Protocol
 
 _NAMES = (
@@ -9,37 +11,85 @@ _NAMES = (
 )
 GREEK = dict(zip(_NAMES.split(), "αβγδεζηθικλμνξπρστυϕχψωΓΔΘΛΞΠΣΦΨΩφ", strict=True))
 
-_COMMANDS = {letter: rf"\{name}" for name, letter in GREEK.items()} | {
-    "µ": r"\mu",
+_SUPERSCRIPTS, _SUBSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁼⁽⁾ⁱⁿ", "₀₁₂₃₄₅₆₇₈₉₊₋₌₍₎ₐₑₒₓₕₖₗₘₙₚₛₜᵢᵣᵤᵥⱼ"
+SCRIPT_RUN = re.compile(f"[{_SUPERSCRIPTS}]+|[{_SUBSCRIPTS}]+")
+
+
+def script_parts(run: str) -> tuple[str, str]:
+    """``⁻¹`` as ``^`` and ``-1``, and ``₂`` as ``_`` and ``2``."""
+    return "^" if run[0] in _SUPERSCRIPTS else "_", unicodedata.normalize("NFKC", run).replace("−", "-")
+
+
+def _commands(characters: str, names: str) -> dict[str, str]:
+    return {character: rf"\{name}" for character, name in zip(characters, names.split(), strict=True)}
+
+
+# pdflatex without packages knows few characters beyond ASCII, and fewer still in mathematics.
+_MATH_COMMANDS = {
+    **{letter: rf"\{name}" for name, letter in GREEK.items()},
+    **_commands("µςϑϵϖϱΥ∆ℏħℓ", "mu varsigma vartheta epsilon varpi varrho Upsilon Delta hbar hbar ell"),
+    **_commands("·⋅×÷±∓√∂∇∞∑∫", "cdot cdot times div pm mp surd partial nabla infty sum int"),
+    **_commands("≤≥≠≈∼∝∈∉⊥∥⊙⊕", "le ge ne approx sim propto in notin perp parallel odot oplus"),
+    **_commands("→←↔↑↓⇌⟨⟩", "to leftarrow leftrightarrow uparrow downarrow rightleftharpoons langle rangle"),
+    # Greek letters that look like Latin ones have no command.
+    **{greek: rf"\mathrm{{{latin}}}" for greek, latin in zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧ", "ABEZHIKMNOPTX", strict=True)},
+    "ο": "o",
     "−": "-",
-    "·": r"\cdot",
-    "×": r"\times",
-    "±": r"\pm",
-    "≤": r"\le",
-    "≥": r"\ge",
-    "≠": r"\ne",
-    "∈": r"\in",
-    "∉": r"\notin",
-    "∞": r"\infty",
-    "²": "^2",
-    "³": "^3",
+    "⁄": "/",
     "°": r"^\circ",
+    "′": "'",
     "{": r"\{",
 }
-_ESCAPES = {c: rf"\ensuremath{{{command}}}" for c, command in _COMMANDS.items()} | {
-    **{c: rf"\{c}" for c in "#$%&_{}"},
-    "\\": r"\textbackslash{}",
-    "^": r"\textasciicircum{}",
-    "~": r"\textasciitilde{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
+_TEXT_COMMANDS = {
+    **_commands("ßæÆœŒøØłŁı", "ss ae AE oe OE o O l L i"),
+    **_commands("\\^~<>|", "textbackslash textasciicircum textasciitilde textless textgreater textbar"),
+    **_commands("–—‘’", "textendash textemdash textquoteleft textquoteright"),
+    **_commands("“”‰€£§", "textquotedblleft textquotedblright textperthousand texteuro pounds S"),
 }
+# These are only in the T1 font encoding, which LaTeX can switch to without a package.
+_T1_COMMANDS = _commands('þÞðÐđĐŋŊ«»"', "th TH dh DH dj DJ ng NG guillemotleft guillemotright textquotedbl")
+_ESCAPES = {
+    **{character: rf"\ensuremath{{{command}}}" for character, command in _MATH_COMMANDS.items()},
+    **{character: rf"\{character}" for character in "#$%&_{}"},
+    **{character: f"{command}{{}}" for character, command in _TEXT_COMMANDS.items()},
+    **{character: rf"\UseTextSymbol{{T1}}{{{command}}}" for character, command in _T1_COMMANDS.items()},
+}
+_ACCENTS = _commands("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308", "` ' ^ ~ = u . \"") | {
+    **_commands("\u030a\u030b\u030c\u0323\u0326\u0327\u0331", "r H v d textcommabelow c b"),
+    "\u0328": r"\UseTextAccent{T1}{\k}",
+}
+# A run of raised or lowered characters, or one character with its accents.
+_TEXT_PIECE = re.compile(f"{SCRIPT_RUN.pattern}|.[\u0300-\u036f]*", re.DOTALL)
+# TeX would join these pairs into a dash, a double quote, ¡ or ¿.
+_LIGATURE = re.compile(r"(?<=-)(?=-)|(?<=')(?=')|(?<=[`!?])(?=`)")
 
 
 def latex_text(text: str) -> str:
-    """Text that LaTeX prints as it stands."""
-    return "".join(_ESCAPES.get(c, c) for c in text)
+    """ASCII that LaTeX prints as the text. A character that its fonts lack is printed as ``[U+6E29]``."""
+    pieces = _TEXT_PIECE.findall(unicodedata.normalize("NFC", text))
+    return _LIGATURE.sub("{}", "".join(map(_latex_piece, pieces)))
+
+
+def _latex_piece(piece: str) -> str:
+    if piece in _ESCAPES or piece.isascii():
+        return _ESCAPES.get(piece, piece)
+    if SCRIPT_RUN.fullmatch(piece):
+        sign, plain = script_parts(piece)
+        script = plain if len(plain) == 1 else f"{{{plain}}}"
+        return rf"\ensuremath{{{sign}{script}}}"
+    base, *accents = list(unicodedata.normalize("NFD", piece))
+    if accents and all(accent in _ACCENTS for accent in accents):
+        letter = _latex_piece(base)
+        if not letter.startswith("[U+"):
+            for accent in accents:
+                letter = f"{_ACCENTS[accent]}{{{letter}}}"
+            return letter
+    # Variants such as ℃, ﬁ and full-width letters. Other raised letters would lose their height.
+    plain = unicodedata.normalize("NFKC", piece)
+    if plain != piece and not unicodedata.decomposition(piece[0]).startswith(("<super>", "<sub>")):
+        above, slash, below = plain.partition("⁄")
+        return rf"\ensuremath{{\tfrac{{{above}}}{{{below}}}}}" if slash else latex_text(plain)
+    return "".join(f"[U+{ord(character):04X}]" for character in piece)
 
 
 class Notation(Protocol):
@@ -65,20 +115,22 @@ class Latex:
     """Needs amsmath."""
 
     def letters(self, name: str) -> str:
-        spelled = " ".join(_COMMANDS.get(c, c) for c in name) if not name.isascii() else name
+        if not all(letter.isascii() or letter in _MATH_COMMANDS for letter in name):
+            return rf"\text{{\textit{{{latex_text(name)}}}}}"  # accents exist only in text
+        spelled = name if name.isascii() else " ".join(_MATH_COMMANDS.get(letter, letter) for letter in name)
         return spelled if len(name) == 1 else rf"\mathit{{{spelled}}}"
 
     def function(self, name: str) -> str:
-        return rf"\operatorname{{{latex_text(name)}}}"
+        return rf"\operatorname{{{latex_text(name) if name.isascii() else self.text(name)}}}"
 
     def text(self, text: str) -> str:
         return rf"\text{{{latex_text(text)}}}"
 
     def digits(self, digits: str) -> str:
-        return digits
+        return digits if digits.isascii() else self.text(digits)
 
     def operator(self, sign: str) -> str:
-        return _COMMANDS.get(sign, sign)
+        return _MATH_COMMANDS.get(sign, sign)
 
     def space(self) -> str:
         return r"\,"

@@ -1,3 +1,5 @@
+import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -45,3 +47,65 @@ def test_group_labels_stay_text_and_warnings_are_comments():
     assert r"$c_{\text{A\&B\_1}}$ & $1.50 \pm 0.79$ & \\" in lines
     assert r"$c_{\text{\textbackslash{}end}}$ & $4.00 \pm 0.79$ & \\" in lines
     assert lines[-1].startswith("% Warning: Dropped 1 row")
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("größe", r"\text{\textit{gr\"{o}\ss{}e}}"),
+        ("`CO₂`", r"\text{CO\ensuremath{_2}}"),
+        ("`cm⁻¹`", r"\text{cm\ensuremath{^{-1}}}"),
+        ("`1½`", r"\text{1\ensuremath{\tfrac{1}{2}}}"),
+        ("`a--b`", r"\text{a-{}-b}"),
+        ("温", r"\text{\textit{[U+6E29]}}"),
+    ],
+)
+def test_a_name_in_any_script_becomes_ascii_with_the_same_meaning(name, expected):
+    assert Model(f"{name} = a*x", "x").latex() == rf"{expected} = a \, x"
+
+
+NAMES = ["größe", "CO₂", "Δt", "λ_máx", "ångström", "έ", "Α", "ϑ1", "ħ", "длина", "温度", "þ", "x_٣", "k_α"]
+LABELS = [
+    *("Zürich", "Łódź", "Kraków ąę", "São Tomé", "Việt", "İı", "e\u0301", "x\u0304", "Ștefan", "Þórð", "œuf"),
+    *(
+        "µg m⁻³",
+        "10²³",
+        "H₂SO₄",
+        "25 °C",
+        "5 ℃",
+        "Å Ω",
+        "1½",
+        "5 ‰",
+        "a→b",
+        "≈ ≤ ≠ ≮",
+        "“q” «r»",
+        '5" ~^',
+        "€",
+    ),
+    *("Ａ，１", "a\u200bb", "😀", "שלום", "й", "a--b", "[1]", "$&#%_{}\\", "f′", "M⊙"),
+]
+
+
+def result_with_awkward_names():
+    formula = " + ".join(f"{name}*x^{power}" for power, name in enumerate(NAMES, 1))
+    x = np.linspace(-1, 1, 4 * len(LABELS))
+    table = {"x": x, "größe (m²)": np.cos(40 * x), "g": LABELS * 4}
+    return fit(f"`größe (m²)` = c[g] + {formula} + fünf(x)", table, functions={"fünf": np.sin})
+
+
+def test_a_report_with_names_in_any_script_is_ascii_and_keeps_them_apart():
+    lines = [line for line in result_with_awkward_names().latex().splitlines() if not line.startswith("%")]
+    assert all(line.isascii() for line in lines)
+    names = {line.split(" & ")[0] for line in lines if r"\pm" in line}
+    assert len(names) == len(NAMES) + len(LABELS)
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_a_report_with_names_in_any_script_compiles_with_amsmath_alone(tmp_path):
+    body = result_with_awkward_names().latex()
+    source = rf"\documentclass{{article}}\usepackage{{amsmath}}\begin{{document}}{body}\end{{document}}"
+    (tmp_path / "report.tex").write_text(source, encoding="utf-8")
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "report.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
+    assert done.returncode == 0, done.stdout[-1000:]
+    assert "Missing character" not in (tmp_path / "report.log").read_text(errors="replace")
