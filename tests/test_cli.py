@@ -143,7 +143,7 @@ def test_explain_help_and_version(run):
     expected = Model(formula, "u", fixed={"w": 11}).explain()
     assert run(f"explain '{formula}' --variables u --fix w=11")[0] == expected + "\n"
     assert run("--version")[0] == f"symfit-lin {version('symfit_lin')}\n"
-    for command in ("", "fit", "predict", "explain"):
+    for command in ("", "fit", "predict", "show", "explain"):
         assert f"examples:\n  symfit-lin {command}" in run(f"{command} --help")[0]
 
 

@@ -19,6 +19,9 @@ _FIT_EXAMPLES = """\
   symfit-lin fit "rate = Vm*conc/(K + conc)" assay.xlsx --by enzyme --bound K=0:
   symfit-lin fit "a*sin(w*t + theta)" wave.csv --fix "w=4*pi" --save fit.json
 """
+_SHOW_EXAMPLES = """\
+  symfit-lin show log.txt --table 2 --rows 20
+"""
 _PREDICT_EXAMPLES = """\
   symfit-lin predict fit.json new.csv > predicted.csv
 """
@@ -70,7 +73,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     parser = argparse.ArgumentParser(
         "symfit-lin",
         description="Least-squares fits from a formula, with no starting values.",
-        epilog=f"examples:\n{_FIT_EXAMPLES}{_PREDICT_EXAMPLES}{_EXPLAIN_EXAMPLES}",
+        epilog=f"examples:\n{_FIT_EXAMPLES}{_PREDICT_EXAMPLES}{_SHOW_EXAMPLES}{_EXPLAIN_EXAMPLES}",
         **style,
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
@@ -89,10 +92,15 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     fit = command("fit", "FORMULA FILE", "fit a formula to the table in a file", _FIT_EXAMPLES)
     _add_model(fit)
     _add_fit(fit)
-    _add_file(fit)
+    _add_binding(_add_file(fit))
     predict = command("predict", "FIT FILE", "evaluate a saved fit at the rows of a file", _PREDICT_EXAMPLES)
     predict.add_argument("fit", metavar="FIT", help="a file that fit --save wrote")
-    _add_file(predict)
+    _add_binding(_add_file(predict))
+    show = command("show", "FILE", "print the first rows of a file as they are read", _SHOW_EXAMPLES)
+    show.add_argument(
+        "--rows", type=values.row_count, default=10, metavar="N", help="how many; 10 by default"
+    )
+    _add_file(show)
     explain = command("explain", "FORMULA", "say which parameters are linear, and why", _EXPLAIN_EXAMPLES)
     _add_model(explain)
     return parser, commands.choices
@@ -128,13 +136,11 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add("--plot", metavar="PATH", help="save a figure, such as fit.png, fit.pdf or fit.svg")
 
 
-def _add_file(parser: argparse.ArgumentParser) -> None:
+def _add_file(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     parser.add_argument("file", metavar="FILE", help="delimited text, Excel, ODS or Parquet; - is stdin")
     group = parser.add_argument_group("the file (its layout is found; a message says if a flag is needed)")
     add = group.add_argument
     each = partial(add, action="append", default=[])
-    binding = "bind a name to a column, given by name or by position from 1"
-    each("-c", "--column", type=values.binding, metavar="NAME=COLUMN", help=binding)
     each("--na", type=values.missing_value, metavar="VALUE", help="another spelling of a missing value")
     add("--sheet", type=values.name_or_position, help="a sheet's name, or its position from 1")
     add("--table", type=int, metavar="N", help="which of several tables, from 1")
@@ -149,3 +155,16 @@ def _add_file(parser: argparse.ArgumentParser) -> None:
     order("--monthfirst", const=False, help="01/02/2024 is in January")
     add("--yearfirst", action="store_const", const=True, help="21.04.08 is in 2021")
     each("--text", type=values.name_or_position, metavar="COLUMN", help="keep a column as text")
+    return group
+
+
+def _add_binding(group: argparse._ArgumentGroup) -> None:
+    group.add_argument(
+        "-c",
+        "--column",
+        action="append",
+        default=[],
+        type=values.binding,
+        metavar="NAME=COLUMN",
+        help="bind a name to a column, given by name or by position from 1",
+    )

@@ -2,16 +2,13 @@
 
 import re
 import sys
-import unicodedata
 import warnings
 from typing import Any, TextIO
 
+from symfit_lin.cli.spelling import spelled_for
 from symfit_lin.errors import FitWarning
-from symfit_lin.output.notation import GREEK
 from symfit_lin.output.notes import SEE_MESSAGES
 
-_SIGNS = dict(zip("±²³−·×…≤≥≠°µ", "+/- ^2 ^3 - * * ... <= >= != deg u".split(), strict=True))  # noqa: SIM905
-_PLAIN = {letter: name.removeprefix("var") for name, letter in GREEK.items()} | _SIGNS
 _FLAGS = {
     "fixed": "--fix",
     "bounds": "--bound",
@@ -48,16 +45,16 @@ def show_warnings() -> None:
     warnings.showwarning = show
 
 
+def output_encoding() -> str:
+    return _encoding(sys.stdout)
+
+
+def _encoding(stream: TextIO | None) -> str:
+    return getattr(stream, "encoding", None) or "utf-8"
+
+
 def _write(stream: TextIO | None, text: str) -> None:
-    if stream is None:
-        return
-    if not text.isascii():
-        encoding = getattr(stream, "encoding", None) or "utf-8"
-        text = text.translate({ord(c): _plain(c) for c in set(text) if not c.encode(encoding, "ignore")})
-    stream.write(text)
-    stream.flush()
-
-
-def _plain(character: str) -> str:
-    unaccented = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
-    return _PLAIN.get(character) or unaccented or character.encode("ascii", "backslashreplace").decode()
+    """A stream is None where the program has no console, or was started with that stream closed."""
+    if stream is not None:
+        stream.write(spelled_for(_encoding(stream), text))
+        stream.flush()

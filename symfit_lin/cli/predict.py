@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from symfit_lin.cli import console
+from symfit_lin.cli.csv_text import csv_text
 from symfit_lin.cli.inputs import chunk_summary, chunks_of, columns_of
 from symfit_lin.data.containers import file_table
 from symfit_lin.data.table import title
@@ -26,10 +27,12 @@ def run_predict(arguments: Namespace) -> None:
             warn(caution)
         values = result.predict(file_table(loaded), columns=columns_of(arguments, loaded))
         table = _beside(loaded, values)
-        console.say(table.to_csv(index=False, header=not number, lineterminator="\n"), end="")
+        console.say(csv_text(table, console.output_encoding(), with_names=not number), end="")
 
 
 def _saved_fit(name: str) -> FitResult:
+    if name == "-" and sys.stdin is None:
+        raise DataError("Standard input is closed. Give the path of a file that fit --save wrote.")
     try:
         text = sys.stdin.read() if name == "-" else Path(os.path.expanduser(name)).read_bytes()
     except (OSError, ValueError) as error:

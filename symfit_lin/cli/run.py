@@ -11,9 +11,10 @@ from symfit_lin.cli.arguments import parse_arguments
 from symfit_lin.cli.explain import run_explain
 from symfit_lin.cli.fit import run_fit
 from symfit_lin.cli.predict import run_predict
+from symfit_lin.cli.show import run_show
 from symfit_lin.errors import FitError
 
-_COMMANDS = {"explain": run_explain, "fit": run_fit, "predict": run_predict}
+_COMMANDS = {"explain": run_explain, "fit": run_fit, "predict": run_predict, "show": run_show}
 
 # What a shell reports for a process that SIGINT or SIGPIPE ended.
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
@@ -44,6 +45,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _abandon_output() -> None:
     """Python flushes standard output at exit, and would report the same failure with a traceback."""
+    if sys.stdout is None:
+        return
     try:
         sys.stdout.flush()
     except OSError:

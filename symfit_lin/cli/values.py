@@ -30,6 +30,12 @@ def header_line(text: str) -> int | bool:
     return int(text)
 
 
+def row_count(text: str) -> int:
+    if not text.isdecimal():
+        raise ArgumentTypeError(f"{text!r} is no whole number from 0")
+    return int(text)
+
+
 def binding(text: str) -> tuple[str, str | int]:
     name, column = _assignment(text, "t=3 or y=Signal")
     return name, name_or_position(column)

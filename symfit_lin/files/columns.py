@@ -12,6 +12,7 @@ from . import numbers
 from .cells import CLOCK, DATE, EMPTY, MISSING, NUMBER, VALUES, WORD, Texts, among, as_texts, kind, kinds
 from .date_order import shown_year_first
 from .dates import Times, read_times
+from .formula_guard import unguarded
 from .grid import Cells, Grid
 from .layout import Layout, option
 from .loaded import Origin, counted, excerpt
@@ -122,6 +123,8 @@ class Column:
     def _text(self, texts: Texts) -> Texts:
         text = "\0".join(texts.tolist())
         values = as_texts((text if text.isascii() else unicodedata.normalize("NFC", text)).split("\0"))
+        if "'" in text:
+            values = as_texts(map(unguarded, values))
         spellings = {str(word) for word in self.layout.na} | ({""} if self.as_text else _MISSING_TEXT)
         values[among(values, frozenset(spellings))] = np.nan
         return values
@@ -199,7 +202,8 @@ class Column:
                 year = f", or {_YEAR_FIRST} if it starts with the year" if times.short_years.any() else ""
                 raise _Untrusted(
                     rows[times.unordered],
-                    f"may have the day or the month first, and no other date settles it. Pass {_ORDERS}{year}.",
+                    "may have the day or the month first, and no other date settles it. "
+                    f"Pass {_ORDERS}{year}.",
                 )
             values, valid = times.dates(bool(self.dayfirst))
             if self.yearfirst is None and times.short_years.any():

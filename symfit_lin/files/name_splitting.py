@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from .annotations import BRACKETED
 from .cells import CLOCK, DATE, EMPTY, WORD
+from .formula_guard import unguarded
 from .records import COMMENT, Record
 from .splitting import split
 
@@ -40,7 +41,7 @@ class NameSplitter:
             cells = split(line.text.strip().strip("|"), "|")
         elif line.comment and self.delimiter and not self._marker_is_cell(line):
             cells = self._uncommented(line, self.delimiter)
-        return [unicodedata.normalize("NFC", " ".join(cell.splitlines())) for cell in cells]
+        return [unicodedata.normalize("NFC", " ".join(unguarded(cell).splitlines())) for cell in cells]
 
     def is_spaced(self, line: Record) -> bool:
         """Whether spaces part the names. In a comment they may, whatever parts the cells below."""

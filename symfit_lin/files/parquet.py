@@ -104,7 +104,7 @@ def _as_text(stored: "pa.Array", column: "pd.Series") -> Texts:
 
 
 def _plain(column: "pa.Array") -> "pa.Array":
-    """The column in the types that text files give. Floats keep their width, so that 0.1 stays equal to 0.1."""
+    """The column in the types that text files give. Floats keep their width, or 0.1 would not equal 0.1."""
     import pyarrow as pa
 
     kind = column.type

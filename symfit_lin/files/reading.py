@@ -72,8 +72,8 @@ def read_table(
     Returns
     -------
     pandas.DataFrame
-        Numbers are int64 or float64 (Parquet keeps float32), dates datetime64 (UTC if the file gives offsets), and times of day
-        timedelta64. A column without a name is labelled with its position from 1.
+        Numbers are int64 or float64 (Parquet keeps float32), dates datetime64 (UTC if the file gives
+        offsets), and times of day timedelta64. A column without a name is labelled with its position from 1.
 
     Raises
     ------
