@@ -25,6 +25,7 @@ SCRAPS = [
     *'\n\r\t ,;|"#%-+.:eE0\0\x0c\x1a\xa0\u2212\u2028µ٣²',
     *("\n\n", '""', "NA", "inf", "1e999", "9" * 30, "1,234", "1.234,5", "oops", "Total", "True", "sep=;"),
     *("2024-02-30", "01/02/03", "25:61", "12:00 PM", "0000-00-00", "+01:00", "31 Jan 2024", "\nx,y\n"),
+    *("21.04.08", "\n[Data]\n", "\n@ legend on\n", "\n5s,15s\n", "\n\t#\ts\n", "\n| a |\n", "'=1"),
 ]
 TITLES = [
     "Run 7",
@@ -33,6 +34,7 @@ TITLES = [
     "Gain: 2",
     "",
     "[Header]",
+    "@ legend length 2",
     "% a note, with comma",
 ]
 FOOTERS = ["", "# end", "End of data", "Saved: 2024-01-05 10:00"]
@@ -46,6 +48,7 @@ OPTIONS = {
     "header": [False, 1, 2, 5],
     "skip": [1, 3, 10**6],
     "dayfirst": [True, False],
+    "yearfirst": [True, False],
     "text": [1, "b", 9],
 }
 

@@ -54,6 +54,7 @@ _ESCAPES = {
     **{character: f"{command}{{}}" for character, command in _TEXT_COMMANDS.items()},
     **{character: rf"\UseTextSymbol{{T1}}{{{command}}}" for character, command in _T1_COMMANDS.items()},
 }
+_ACUTE = "\u0301"
 _ACCENTS = _commands("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308", "` ' ^ ~ = u . \"") | {
     **_commands("\u030a\u030b\u030c\u0323\u0326\u0327\u0331", "r H v d textcommabelow c b"),
     "\u0328": r"\UseTextAccent{T1}{\k}",
@@ -78,12 +79,15 @@ def _latex_piece(piece: str) -> str:
         script = plain if len(plain) == 1 else f"{{{plain}}}"
         return rf"\ensuremath{{{sign}{script}}}"
     base, *accents = list(unicodedata.normalize("NFD", piece))
-    if accents and all(accent in _ACCENTS for accent in accents):
+    if base in _MATH_COMMANDS and accents == [_ACUTE]:
+        return rf"\ensuremath{{\acute{{{_MATH_COMMANDS[base]}}}}}"
+    is_latin = base.isascii() or base in _TEXT_COMMANDS
+    if is_latin and accents and all(accent in _ACCENTS for accent in accents):
         letter = _latex_piece(base)
-        if not letter.startswith("[U+"):
-            for accent in accents:
-                letter = f"{_ACCENTS[accent]}{{{letter}}}"
-            return letter
+        # TeX centres an accent only above a bare letter, so those below the letter go on last.
+        for accent in sorted(accents, key=unicodedata.combining, reverse=True):
+            letter = f"{_ACCENTS[accent]}{{{letter}}}"
+        return letter
     # Variants such as ℃, ﬁ and full-width letters. Other raised letters would lose their height.
     plain = unicodedata.normalize("NFKC", piece)
     if plain != piece and not unicodedata.decomposition(piece[0]).startswith(("<super>", "<sub>")):

@@ -57,6 +57,7 @@ def test_group_labels_stay_text_and_warnings_are_comments():
         ("`cm⁻¹`", r"\text{cm\ensuremath{^{-1}}}"),
         ("`1½`", r"\text{1\ensuremath{\tfrac{1}{2}}}"),
         ("`a--b`", r"\text{a-{}-b}"),
+        ("`έ ệ`", r"\text{\ensuremath{\acute{\epsilon}} \d{\^{e}}}"),
         ("温", r"\text{\textit{[U+6E29]}}"),
     ],
 )
