@@ -10,6 +10,7 @@ from .table import Table
 
 # A section of numbers is one of settings only if it is this short, also in comparison with the data.
 _MOST_SETTING_ROWS, _SETTINGS_SHARE = 30, 0.25
+_MOST_LONE_SETTINGS = 3
 
 
 def weight(table: Table) -> float:
@@ -64,6 +65,8 @@ def _is_section_of_settings(table: Table, best: Table) -> bool:
     """Whether a table is like the points of a calibration: a few rows without names, in their own section."""
     if table.section is None or best.section is None or table.section is best.section:
         return False
+    if table.width == best.width and (table.width > 1 or table.count > _MOST_LONE_SETTINGS):
+        return False  # rows of the same shape may be more of the data
     has_names = any(line.size == table.sample[0].size and not line.is_section for line in table.word_lines)
     return not has_names and table.count <= min(_MOST_SETTING_ROWS, best.count * _SETTINGS_SHARE)
 

@@ -84,7 +84,7 @@ def doubt_disguised_series(table: Table, origin: Origin) -> list[str]:
             f"{place}: {rows[0].lead} was read as a value, but it is also the number of rows below it. Leave "
             f"it out with {option('skip', rows[0].line)}, or confirm it with {option('header', False)}."
         ]
-    if table.width >= _FEWEST_WRAPPED_COLUMNS and table.above and _runs_on_across_lines(values):
+    if table.width >= _FEWEST_WRAPPED_COLUMNS and table.first_line > 1 and _runs_on_across_lines(values):
         return [
             f"{place}: the numbers run on from each line to the next, like one series with {table.width} "
             f"values to a line. If so, save them as one column. Else confirm with {option('header', False)}."

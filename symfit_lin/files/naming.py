@@ -141,7 +141,7 @@ class _HeadingFinder:
             return not introduces_names and not all(cell.endswith(":") for cell in cells)
         # "Mode,UV" is one of a list of settings if "Points,40" and then more of the header follow it.
         below = [other for other in self._above if line.line < other.line < self.heading.start - 1]
-        return line.width == _SETTING_WIDTH and any(
+        return self._width == _SETTING_WIDTH and any(
             other.width == _SETTING_WIDTH and other.values == [1] and not other.comment for other in below
         )
 

@@ -157,6 +157,7 @@ def test_a_value_under_a_name_is_no_constant_if_a_later_row_has_another(read):
     ("head", "row"),
     [
         ("Title\tdye\nMode\tUV\nPoints\t3\nXYDATA\n", "1\t2\n"),
+        ("Data type\tUV\nPoints\t3\nXYDATA\n", "1\t2\n"),
         ("_VERSION=2\n_DATE='4-Mar 20:59'\n_COUNTS\n", "1 2\n"),
         ("#SPECTRUM    : starts here\n", "1,2\n"),
     ],

@@ -157,3 +157,7 @@ def test_sections_that_both_hold_data_ask_which(read):
 
 def test_a_note_in_brackets_ends_no_table_in_a_file_without_sections(read):
     assert read("x,y\n1,2\n[paused]\n2,3\n3,5\n").frame.to_dict("list") == TABLE
+
+
+def test_a_short_section_shaped_like_the_data_is_not_dropped_silently(read):
+    assert "line 44: '7,8'" in read("[Run 1]\nx,y\n" + "1,2\n" * 40 + "[Run 2]\n7,8\n9,10\n").cautions[None]
