@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from symfit_lin import __version__
-from symfit_lin.cli import values
+from symfit_lin.cli import flag_values
 from symfit_lin.solve.robust import LOSSES
 
 _EXPLAIN_EXAMPLES = """\
@@ -98,7 +98,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     _add_binding(_add_file(predict))
     show = command("show", "FILE", "print the first rows of a file as they are read", _SHOW_EXAMPLES)
     show.add_argument(
-        "--rows", type=values.row_count, default=10, metavar="N", help="how many; 10 by default"
+        "--rows", type=flag_values.row_count, default=10, metavar="N", help="how many; 10 by default"
     )
     _add_file(show)
     explain = command("explain", "FORMULA", "say which parameters are linear, and why", _EXPLAIN_EXAMPLES)
@@ -111,8 +111,10 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the model").add_argument
     each = partial(add, action="append", default=[])
     add("--variables", metavar="NAMES", help="the variables, with commas between them")
-    each("--fix", type=values.setting, metavar="NAME=VALUE", help="hold a parameter, as in w=11 or w=4*pi")
-    each("--bound", type=values.bound, metavar="NAME=LOW:HIGH", help="limit a parameter, as in k=0:")
+    each(
+        "--fix", type=flag_values.setting, metavar="NAME=VALUE", help="hold a parameter, as in w=11 or w=4*pi"
+    )
+    each("--bound", type=flag_values.bound, metavar="NAME=LOW:HIGH", help="limit a parameter, as in k=0:")
     each("--constraint", metavar="EQUATION", help='tie parameters together, as in "a + b = 1"')
 
 
@@ -125,8 +127,12 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add("--rescale", action="store_true", help="take --sigma as relative: rescale by chi^2/dof")
     add("--loss", choices=["linear", *LOSSES], default="linear", help="all but linear discount outliers")
     add("--where", metavar="CONDITION", help="the rows to fit, as in \"t > 0 and state == 'treated'\"")
-    each("--by", type=values.name_or_position, metavar="COLUMN", help="fit each group of rows on its own")
-    each("--start", type=values.setting, metavar="NAME=VALUE", help="look for a parameter near this value")
+    each(
+        "--by", type=flag_values.name_or_position, metavar="COLUMN", help="fit each group of rows on its own"
+    )
+    each(
+        "--start", type=flag_values.setting, metavar="NAME=VALUE", help="look for a parameter near this value"
+    )
     add("--nonlinear", choices=["estimate", "raise"], default="estimate", help="raise refuses to search")
     add("--missing", choices=["drop", "raise"], default="drop", help="for rows with a missing value")
     add("--time-unit", metavar="UNIT", default="s", help="for dates: ns, us, ms, s, min, h, d, week, year")
@@ -141,20 +147,25 @@ def _add_file(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     group = parser.add_argument_group("the file (its layout is found; a message says if a flag is needed)")
     add = group.add_argument
     each = partial(add, action="append", default=[])
-    each("--na", type=values.missing_value, metavar="VALUE", help="another spelling of a missing value")
-    add("--sheet", type=values.name_or_position, help="a sheet's name, or its position from 1")
+    each("--na", type=flag_values.missing_value, metavar="VALUE", help="another spelling of a missing value")
+    add("--sheet", type=flag_values.name_or_position, help="a sheet's name, or its position from 1")
     add("--table", type=int, metavar="N", help="which of several tables, from 1")
     add("--delimiter", metavar="CHAR", help="the character between cells, or tab or space")
     add("--decimal", metavar="CHAR", help="the decimal mark")
     add("--thousands", metavar="CHAR", help="what groups thousands")
     add("--encoding", metavar="NAME", help="such as utf-8 or cp1252")
-    add("--header", type=values.header_line, metavar="LINE", help="the line that holds the names, or none")
+    add(
+        "--header",
+        type=flag_values.header_line,
+        metavar="LINE",
+        help="the line that holds the names, or none",
+    )
     add("--skip", type=int, metavar="N", help="lines to ignore at the top")
     order = partial(add, dest="dayfirst", action="store_const")
     order("--dayfirst", const=True, help="01/02/2024 is in February")
     order("--monthfirst", const=False, help="01/02/2024 is in January")
     add("--yearfirst", action="store_const", const=True, help="21.04.08 is in 2021")
-    each("--text", type=values.name_or_position, metavar="COLUMN", help="keep a column as text")
+    each("--text", type=flag_values.name_or_position, metavar="COLUMN", help="keep a column as text")
     return group
 
 
@@ -164,7 +175,7 @@ def _add_binding(group: argparse._ArgumentGroup) -> None:
         "--column",
         action="append",
         default=[],
-        type=values.binding,
+        type=flag_values.binding,
         metavar="NAME=COLUMN",
         help="bind a name to a column, given by name or by position from 1",
     )

@@ -16,12 +16,12 @@ from symfit_lin.cli.inputs import (
     layout_of,
     model_options,
 )
-from symfit_lin.cli.outputs import check_outputs, figure_format, replacing
+from symfit_lin.cli.output_files import check_outputs, figure_format, replacing
 from symfit_lin.data.containers import file_table
 from symfit_lin.data.table import title
 from symfit_lin.errors import FitError, FormulaError, warn
 from symfit_lin.files import Loaded, load
-from symfit_lin.files.source import opened
+from symfit_lin.files.opening import opened
 from symfit_lin.fitting import fit, fit_chunks
 from symfit_lin.formula.parser import parse
 from symfit_lin.many import fit_many

@@ -4,8 +4,8 @@ bytes (source) -> lines (decoding) -> records (splitting, sheets) -> tables (sca
 (choosing) -> its names (naming) -> typed columns (columns, numbers, dates) -> a frame (assembly)
 """
 
-from .layout import Layout
-from .loaded import Loaded
-from .reading import load, load_chunks, read_table
+from symfit_lin.files.layout import Layout
+from symfit_lin.files.loaded import Loaded
+from symfit_lin.files.reading import load, load_chunks, read_table
 
 __all__ = ["Layout", "Loaded", "load", "load_chunks", "read_table"]

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from .cells import VALUES, kind
+from symfit_lin.files.cell_kinds import VALUES, kind
 
 BRACKETED = re.compile(r"\(.*\)|\[.*\]")
 

@@ -9,54 +9,54 @@ from typing import Any
 import numpy as np
 
 from symfit_lin.errors import DataError
-
-from .bulk import Block
-from .cells import CLOCK, DATE, VALUES
-from .columns import Column, Converted
-from .dates import add_clocks
-from .grid import Grid
-from .layout import Layout, option
-from .loaded import Loaded, Origin, counted, excerpt
-from .naming import find_heading
-from .records import Record
-from .table import Table
+from symfit_lin.files.bulk_parsing import ParsedBlock
+from symfit_lin.files.cell_kinds import CLOCK, DATE, VALUES
+from symfit_lin.files.conversion import ColumnConverter, ConvertedColumn
+from symfit_lin.files.dates import add_clocks
+from symfit_lin.files.grid import CellGrid
+from symfit_lin.files.heading import find_heading
+from symfit_lin.files.layout import Layout
+from symfit_lin.files.loaded import Loaded
+from symfit_lin.files.records import FileRecord
+from symfit_lin.files.scanned_table import ScannedTable
+from symfit_lin.files.wording import Location, counted, excerpt, option
 
 _MOST_SIDE_ROWS = 60
 _MOST_COLUMNS = 20_000
 
 
-class Assembler:
+class FrameBuilder:
     """Builds one frame, or the chunks of one. The first chunk settles which columns there are."""
 
     def __init__(
         self,
-        table: Table,
-        names: Record | None,
+        table: ScannedTable,
+        names: FileRecord | None,
         layout: Layout,
         delimiter: str | None,
         source: str,
-        origin: Origin,
+        location: Location,
     ) -> None:
         self.table = table
-        self._layout, self._delimiter, self._source, self._origin = layout, delimiter, source, origin
+        self._layout, self._delimiter, self._source, self._location = layout, delimiter, source, location
         if table.width > _MOST_COLUMNS:
             raise DataError(
-                f"{origin.at(table.first_line)}: a row has {table.width} cells, and at most {_MOST_COLUMNS} "
+                f"{location.at(table.first_line)}: a row has {table.width} cells, and at most {_MOST_COLUMNS} "
                 "columns are read. Save the data with one row for each measurement."
             )
         self._heading = find_heading(table, delimiter, False if layout.header is False else names)
         self.start, self.named = self._heading.start, self._heading.record is not None
-        self._columns: list[Column] = []
+        self._columns: list[ColumnConverter] = []
         self._side: range = range(0)
         self._said: set[str] = set()
 
     def assemble(
-        self, rows: Sequence[Record | Block], details: str, after: int, cautions: list[str]
+        self, rows: Sequence[FileRecord | ParsedBlock], details: str, after: int, cautions: list[str]
     ) -> Loaded:
         """``details`` describes the format, and ``after`` counts the lines below the table."""
         import pandas as pd
 
-        grid = Grid(rows, self.table, self._heading, self._delimiter, self._origin)
+        grid = CellGrid(rows, self.table, self._heading, self._delimiter, self._location)
         cautions = [*cautions, *grid.doubts, *self._doubts()]
         if self._columns:
             cautions += self._late_columns(grid)
@@ -91,21 +91,21 @@ class Assembler:
 
     def _doubts(self) -> list[str]:
         doubts = [
-            f"{self._origin.at(line.line)}: {excerpt(line.text)} {what}. If that is wrong, edit the file."
+            f"{self._location.at(line.line)}: {excerpt(line.text)} {what}. If that is wrong, edit the file."
             for what, line in self.table.doubts.items()
             if line.line > self.start
         ]
         if self._heading.doubt:
-            doubts.append(f"{self._origin.at(self._heading.doubt[0])}: {self._heading.doubt[1]}")
+            doubts.append(f"{self._location.at(self._heading.doubt[0])}: {self._heading.doubt[1]}")
         return doubts
 
-    def _lay_out(self, grid: Grid) -> list[str]:
+    def _lay_out(self, grid: CellGrid) -> list[str]:
         named = all(map(self._name, range(grid.width)))
         extents = [len(grid.lines) if named else _extent(grid, index) for index in range(grid.width)]
         self._side = self._side_columns(extents, len(grid.lines))
         kept = [i for i in range(grid.width) if i not in self._side and (extents[i] or self._name(i))]
         if not kept:
-            raise DataError(f"{self._origin.name} has no values under its names. Check header (--header).")
+            raise DataError(f"{self._location.name} has no values under its names. Check header (--header).")
         cautions = []
         labels: dict[Hashable, int] = {}
         copies: Counter[Hashable] = Counter()
@@ -116,12 +116,13 @@ class Assembler:
                 label = f"{name}_{copies[name] + 1}"
             if copies[name] == 1:
                 cautions.append(
-                    f"{self._origin.name}: a second column is named {name!r}; it is now {label!r}."
+                    f"{self._location.name}: a second column is named {name!r}; it is now {label!r}."
                 )
             labels[label] = index
-        text = text_columns(list(labels), self._layout, self._origin.name)
+        text = text_columns(list(labels), self._layout, self._location.name)
         self._columns = [
-            Column(index, label, self._layout, self._origin, label in text) for label, index in labels.items()
+            ColumnConverter(index, label, self._layout, self._location, label in text)
+            for label, index in labels.items()
         ]
         return cautions
 
@@ -139,16 +140,16 @@ class Assembler:
                 return side
         return range(0)
 
-    def _late_columns(self, grid: Grid) -> list[str]:
+    def _late_columns(self, grid: CellGrid) -> list[str]:
         taken = {column.index for column in self._columns}
         return [
-            f"{self._origin.name}: field {index + 1} has no name and is empty in the first chunk, so its "
+            f"{self._location.name}: field {index + 1} has no name and is empty in the first chunk, so its "
             "later values were left out. Give it a name in the file."
             for index in range(grid.width)
             if index not in taken and _extent(grid, index)
         ]
 
-    def _convert(self, grid: Grid) -> dict[int, Converted]:
+    def _convert(self, grid: CellGrid) -> dict[int, ConvertedColumn]:
         cells = {column.index: grid.cells(column.index) for column in self._columns}
         found = {column.index: column.survey(cells[column.index]) for column in self._columns}
         marks = {column.mark for column in self._columns if column.mark}
@@ -158,7 +159,7 @@ class Assembler:
             for left, right in pairwise(self._columns)
             if {left.kind, right.kind} == {DATE, CLOCK}
         ]
-        converted: dict[int, Converted] = {}
+        converted: dict[int, ConvertedColumn] = {}
         # Dates come last, since the times beside them help to tell where their year stands.
         for column in sorted(self._columns, key=lambda column: column.kind == DATE):
             beside = [converted[clock.index].values for date, clock in pairs if date is column]
@@ -170,25 +171,25 @@ class Assembler:
             undated = _join(converted[date.index], converted[clock.index], grid.texts(clock.index))
             if undated:
                 converted[clock.index].cautions.append(
-                    f"{self._origin.at(grid.lines[undated[0]])}, column {clock.label!r}: a time has no date "
+                    f"{self._location.at(grid.lines[undated[0]])}, column {clock.label!r}: a time has no date "
                     f"beside it ({counted(len(undated), 'row')}), and was read as missing. Fill in the dates."
                 )
         for column in self._columns:
             self._doubt_midnight(column, converted[column.index], grid)
         return converted
 
-    def _doubt_midnight(self, column: Column, converted: Converted, grid: Grid) -> None:
+    def _doubt_midnight(self, column: ColumnConverter, converted: ConvertedColumn, grid: CellGrid) -> None:
         if converted.values.dtype.kind == "m":
             back = np.flatnonzero(np.diff(converted.values) < np.timedelta64(-12, "h"))
             if len(back):
                 converted.cautions.append(
-                    f"{self._origin.at(grid.lines[back[0] + 1])}, column {column.label!r}: the time of day "
+                    f"{self._location.at(grid.lines[back[0] + 1])}, column {column.label!r}: the time of day "
                     "jumps back, as at midnight, and no date says which day it is. Add a column of dates."
                 )
 
-    def _summary(self, grid: Grid, width: int, details: str, after: int) -> str:
-        heading, unit = self._heading, self._origin.unit
-        span = self._origin.span(grid.lines[0], grid.lines[-1])
+    def _summary(self, grid: CellGrid, width: int, details: str, after: int) -> str:
+        heading, unit = self._heading, self._location.unit
+        span = self._location.span(grid.lines[0], grid.lines[-1])
         parts = [f"{counted(len(grid.lines), 'row')}, {counted(width, 'column')} from {span}"]
         parts.append(f"names from {unit} {heading.record.line}" if heading.record else "no names")
         marks = sorted({column.mark for column in self._columns if column.mark} or {"."})
@@ -203,7 +204,7 @@ class Assembler:
         skipped = [f"{counted(count, unit)} {place}" for place, count in places.items() if count > 0]
         skipped += ["the notes beside the table"] * bool(self._side)
         parts += [f"skipped {', '.join(skipped)}"] if skipped else []
-        return f"{self._origin.name}: {'; '.join(parts)}"
+        return f"{self._location.name}: {'; '.join(parts)}"
 
 
 def text_columns(labels: Sequence[Hashable], layout: Layout, source: str) -> set[Hashable]:
@@ -224,7 +225,7 @@ def text_columns(labels: Sequence[Hashable], layout: Layout, source: str) -> set
     return chosen
 
 
-def _extent(grid: Grid, index: int) -> int:
+def _extent(grid: CellGrid, index: int) -> int:
     """How many rows there are down to the column's last filled cell."""
     cells = grid.cells(index)
     filled = cells.known.copy()
@@ -232,7 +233,7 @@ def _extent(grid: Grid, index: int) -> int:
     return int(np.flatnonzero(filled)[-1]) + 1 if filled.any() else 0
 
 
-def _join(date: Converted, clock: Converted, clock_texts: Any) -> list[int]:
+def _join(date: ConvertedColumn, clock: ConvertedColumn, clock_texts: Any) -> list[int]:
     """Give both columns the full date-time. Returns the rows whose time is lost for want of a date."""
     if clock.values.dtype.kind != "m" and not clock.problem:
         return []

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .cells import MONTHS, Texts, joined, match_time, outlines
+from symfit_lin.files.cell_kinds import MONTHS, Texts, joined, match_time, outlines
 
 _DIGIT_FIELDS = ("year", "month", "day", "first", "next", "hour", "minute", "second")
 _NANOSECOND_YEARS = (1678, 2261)
 
 
 @dataclass(frozen=True)
-class Times:
+class TimeFields:
     """The fields of each cell. ``first`` and ``next`` are a day and a month in an order not yet known."""
 
     fields: dict[str, NDArray[np.int64]]
@@ -30,7 +30,7 @@ class Times:
         """The cells such as 24/01/31, whose three numbers do not show which is the year."""
         return (self.fields["short"] > 0) & (self.fields["open"] > 0)
 
-    def with_year_first(self) -> "Times":
+    def with_year_first(self) -> "TimeFields":
         """The same cells, with each year of two digits exchanged for the number that leads its date."""
         field, short = self.fields, self.fields["short"] > 0
         changed = {
@@ -41,7 +41,7 @@ class Times:
         }
         fields = copy(field)
         fields.update({name: np.where(short, values, field[name]) for name, values in changed.items()})
-        return Times(fields)
+        return TimeFields(fields)
 
     @property
     def zoned(self) -> NDArray[np.bool_]:
@@ -92,7 +92,7 @@ def _full_year(two_digits: NDArray[np.int64]) -> NDArray[np.int64]:
     return two_digits + np.where(two_digits < 69, 2000, 1900)
 
 
-def read_times(texts: Texts) -> Times:
+def read_times(texts: Texts) -> TimeFields:
     """Every cell must be of the kind DATE or CLOCK, and so is ASCII once joined."""
     fields: dict[str, NDArray[np.int64]] = defaultdict(lambda: np.zeros(len(texts), np.int64))
     codes, distinct = outlines(texts)
@@ -101,7 +101,7 @@ def read_times(texts: Texts) -> Times:
         characters = np.frombuffer((joined(texts[rows]) + "\0").encode(), np.uint8).reshape(len(rows), -1)
         for name, values in _read_outline(outline, characters).items():
             fields[name][rows] = values
-    return Times(fields)
+    return TimeFields(fields)
 
 
 def _read_outline(outline: str, characters: NDArray[np.uint8]) -> dict[str, Any]:

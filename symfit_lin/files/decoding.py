@@ -5,9 +5,8 @@ import io
 import re
 
 from symfit_lin.errors import DataError
-
-from .layout import option
-from .source import Source
+from symfit_lin.files.opening import OpenFile
+from symfit_lin.files.wording import option
 
 _BLOCK_BYTES = 1 << 20
 _MARKS = {
@@ -23,10 +22,10 @@ _OTHER_SCRIPT = re.compile("[\udc80-\udcff][^\0-\x7f]{2}|[^\0-\x7f]{2}[\udc80-\u
 _CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
 
 
-class Lines:
+class LineBuffer:
     """The lines of a text file, with any line end, and as much look-ahead as is asked for."""
 
-    def __init__(self, source: Source, encoding: str | None) -> None:
+    def __init__(self, source: OpenFile, encoding: str | None) -> None:
         self.number = 1
         self.encoding = "utf-8" if source.decoded else _encoding(source.head, encoding)
         self.caution: str | None = None

@@ -2,7 +2,7 @@
 
 import re
 
-from .cells import WORD, kind
+from symfit_lin.files.cell_kinds import WORD, kind
 
 _FORMULA_START = re.compile(r"'*\s*[-=+@]")
 

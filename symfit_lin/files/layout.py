@@ -11,13 +11,6 @@ from symfit_lin.errors import DataError
 _SPELLED_OUT = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "point": "."}
 
 
-def option(name: str, value: object) -> str:
-    """Spell an option for Python and for the command line."""
-    word = "none" if value is False else str(value)
-    word = word if word.replace(".", "").replace("-", "").isalnum() else f"'{word}'"
-    return f"{name}={value!r} (--{name}{'=' if word.startswith('-') else ' '}{word})"
-
-
 @dataclass(frozen=True)
 class Layout:
     """The options of `read_table`, checked. ``na`` and ``text`` become tuples."""

@@ -1,11 +1,14 @@
-"""What reading a file gives, and the words for places in it."""
+"""What reading a file gives."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,32 +30,9 @@ class Loaded:
         The warning for each doubtful column, and under None for the whole file.
     """
 
-    frame: Any
+    frame: "pd.DataFrame"
     source: str
     lines: NDArray[np.int64] | None
     summary: str
     problems: Mapping[Hashable, str]
     cautions: Mapping[Hashable, str]
-
-
-@dataclass(frozen=True)
-class Origin:
-    """A text file or one sheet of a workbook, as messages name it."""
-
-    name: str
-    unit: str = "line"
-
-    def at(self, line: int) -> str:
-        return f"{self.name}, {self.unit} {line}"
-
-    def span(self, first: int, last: int) -> str:
-        return f"{self.unit} {first}" if first == last else f"{self.unit}s {first}-{last}"
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
-
-
-def excerpt(text: str) -> str:
-    text = str(text).strip()
-    return repr(text if len(text) <= 60 else text[:57] + "...")

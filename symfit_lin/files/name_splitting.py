@@ -4,11 +4,11 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from .annotations import BRACKETED
-from .cells import CLOCK, DATE, EMPTY, WORD
-from .formula_guard import unguarded
-from .records import COMMENT, Record
-from .splitting import split
+from symfit_lin.files.annotations import BRACKETED
+from symfit_lin.files.cell_kinds import CLOCK, DATE, EMPTY, WORD
+from symfit_lin.files.formula_guard import unguarded
+from symfit_lin.files.records import COMMENT, FileRecord
+from symfit_lin.files.splitting import split
 
 # A name is empty where there is none, and None for the time of a date-time that a space cut in two.
 Names = list[str | None]
@@ -25,7 +25,7 @@ class NameSplitter:
     ``delimiter`` is None for a sheet.
     """
 
-    rows: list[Record]
+    rows: list[FileRecord]
     kinds: str
     dense: list[int]
     delimiter: str | None
@@ -34,7 +34,7 @@ class NameSplitter:
     def width(self) -> int:
         return len(self.kinds)
 
-    def cells(self, line: Record) -> list[str]:
+    def cells(self, line: FileRecord) -> list[str]:
         """The cells of a header line, without its comment marker."""
         cells = line.cells
         if self.delimiter == " " and line.text.lstrip().startswith("|"):
@@ -43,11 +43,11 @@ class NameSplitter:
             cells = self._uncommented(line, self.delimiter)
         return [unicodedata.normalize("NFC", " ".join(unguarded(cell).splitlines())) for cell in cells]
 
-    def is_spaced(self, line: Record) -> bool:
+    def is_spaced(self, line: FileRecord) -> bool:
         """Whether spaces part the names. In a comment they may, whatever parts the cells below."""
         return self.delimiter == " " or (line.comment and (self.delimiter or "") not in line.text)
 
-    def names(self, line: Record) -> Names | None:
+    def names(self, line: FileRecord) -> Names | None:
         """The names that this line gives, if it has one for each column."""
         cells = self.cells(line)
         if not self.is_spaced(line):
@@ -65,7 +65,7 @@ class NameSplitter:
                 return list(names) if WORD in self.kinds else None
         return None
 
-    def _delimited_names(self, line: Record, cells: list[str]) -> Names | None:
+    def _delimited_names(self, line: FileRecord, cells: list[str]) -> Names | None:
         if len(cells) == self.width - 1 and self._has_row_names(line):
             return ["", *cells]
         reaches_last = len(cells) > max(self.dense, default=0) or line.size >= self.width
@@ -76,7 +76,7 @@ class NameSplitter:
         has_one_column = self.width - self.kinds.count(EMPTY) == 1 or line.width == self.width == 2
         return list(cells) if line.filled > 1 or has_one_column else None
 
-    def _marker_is_cell(self, line: Record) -> bool:
+    def _marker_is_cell(self, line: FileRecord) -> bool:
         """Whether ``#`` or ``%`` is the name or the unit of a column, so that removing it shifts the rest."""
         if self.delimiter == " " or self.is_spaced(line):
             return False
@@ -84,7 +84,7 @@ class NameSplitter:
             return self.kinds.startswith(EMPTY) or line.width == self.width
         return line.lead in ("#", "%") and line.width <= max(row.size for row in self.rows)
 
-    def _uncommented(self, line: Record, delimiter: str) -> list[str]:
+    def _uncommented(self, line: FileRecord, delimiter: str) -> list[str]:
         text = COMMENT.sub("", line.text, count=1)
         cells = split(text, delimiter)
         if len(cells) <= 1:
@@ -94,7 +94,7 @@ class NameSplitter:
             return cells[1:]
         return cells
 
-    def _has_row_names(self, line: Record) -> bool:
+    def _has_row_names(self, line: FileRecord) -> bool:
         """Whether the first column holds row names, above which R and pandas print nothing."""
         fewest_columns = 2 if line.text.startswith('"') else 3
         if line.comment or line.size != self.width - 1 or self.width < fewest_columns:
@@ -111,7 +111,7 @@ class NameSplitter:
         return is_blank_above and are_flush_left and not any("." in first for first in firsts)
 
 
-def _spaced_readings(line: Record, cells: list[str]) -> list[list[str]]:
+def _spaced_readings(line: FileRecord, cells: list[str]) -> list[list[str]]:
     """Ways to cut a line into names, likeliest first, when a space may as well be part of a name."""
     if len(cells) > 1 and cells[0].endswith(":") and not cells[1].endswith(":"):
         return [cells[1:]]  # Columns: t y

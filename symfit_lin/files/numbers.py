@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .cells import Texts, joined, outlines, reads_with
+from symfit_lin.files.cell_kinds import Texts, joined, outlines, reads_with
 
 _NO_GROUP = re.compile(r"(?:^|\0)[-+]?0\d*([.,])")
 _NINES = re.compile(r"-9{2,}(?:\.9*|\.0|\.25)?|9{3,}(?:\.9*|\.0)?|99\.99+|-32768\.0")

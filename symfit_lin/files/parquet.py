@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from symfit_lin.errors import DataError
-
-from .assembly import text_columns
-from .cells import Texts
-from .columns import doubt_long_integers, without_sentinels
-from .layout import Layout
-from .loaded import Loaded, counted
-from .source import Source, missing_extra
+from symfit_lin.files.assembly import text_columns
+from symfit_lin.files.cell_kinds import Texts
+from symfit_lin.files.conversion import doubt_long_integers, without_sentinels
+from symfit_lin.files.layout import Layout
+from symfit_lin.files.loaded import Loaded
+from symfit_lin.files.opening import OpenFile, missing_extra
+from symfit_lin.files.wording import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import pyarrow.parquet as pq
 
 
-def read_parquet(source: Source, layout: Layout, rows: int | None) -> Iterator[Loaded]:
+def read_parquet(source: OpenFile, layout: Layout, rows: int | None) -> Iterator[Loaded]:
     """Chunks of at most ``rows`` rows, or for None the whole table as one."""
     done = 0
     for stored, frame in _batches(source, rows):
@@ -48,7 +48,7 @@ def read_parquet(source: Source, layout: Layout, rows: int | None) -> Iterator[L
         raise DataError(f"{source.name} has no rows. Check that it was saved whole.")
 
 
-def _batches(source: Source, rows: int | None) -> Iterator[tuple[dict[str, "pa.Array"], "pd.DataFrame"]]:
+def _batches(source: OpenFile, rows: int | None) -> Iterator[tuple[dict[str, "pa.Array"], "pd.DataFrame"]]:
     """The columns as they are stored, and as a frame."""
     try:
         import pyarrow as pa

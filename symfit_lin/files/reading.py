@@ -4,13 +4,12 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from symfit_lin.errors import DataError, warn
-
-from .delimited import read_text
-from .layout import Layout
-from .loaded import Loaded
-from .parquet import read_parquet
-from .sheets import read_sheet
-from .source import Readable, opened
+from symfit_lin.files.layout import Layout
+from symfit_lin.files.loaded import Loaded
+from symfit_lin.files.opening import Readable, opened
+from symfit_lin.files.parquet import read_parquet
+from symfit_lin.files.text_file import read_text
+from symfit_lin.files.workbook import read_sheet
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from .cells import EMPTY, MISSING, VALUES, WORD, kind
+from symfit_lin.files.cell_kinds import EMPTY, MISSING, VALUES, WORD, kind
 
 COMMENT = re.compile(r"\s*(?:#+(?! of )|%+(?! of )|//+|!+|;+(?= ?[A-Za-z][^;]*$))")
 # A command to a plotting program. Without the space, "@home" may be a label or a name.
@@ -17,7 +17,7 @@ SUMMARY = re.compile(
 )
 
 
-class Record:
+class FileRecord:
     """One row: its ``cells`` up to the last filled one, their ``kinds``, and its ``size`` in all."""
 
     __slots__ = ("cells", "comment", "kinds", "line", "size", "text", "values")
@@ -66,7 +66,7 @@ class Record:
     def kind_at(self, column: int) -> str:
         return self.kinds[column : column + 1] or EMPTY
 
-    def shares_label(self, rows: Sequence["Record"]) -> bool:
+    def shares_label(self, rows: Sequence["FileRecord"]) -> bool:
         """Whether one of its words is a label that rows with values have in the same column."""
         return any(
             mine == theirs and found == WORD

@@ -10,9 +10,9 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import Protocol
 
-from .cells import EMPTY, MISSING, WORD
-from .records import SUMMARY, Record
-from .table import Table
+from symfit_lin.files.cell_kinds import EMPTY, MISSING, WORD
+from symfit_lin.files.records import SUMMARY, FileRecord
+from symfit_lin.files.scanned_table import ScannedTable
 
 _LONGEST_GAP = 30
 _LINES_ABOVE = 60
@@ -26,40 +26,40 @@ _TOTAL = "looks like a summary of the rows above it and was left out"
 _BLOCK = "follows a break; the rows above and below the break were read as one table"
 
 
-class Feed(Protocol):
+class RecordFeed(Protocol):
     """Records from a text file or a sheet."""
 
-    def next(self) -> Record | None: ...
+    def next(self) -> FileRecord | None: ...
 
-    def extend(self, table: Table) -> bool:
+    def extend(self, table: ScannedTable) -> bool:
         """Add many plain rows to the table at once, if they come next."""
 
 
 class ListFeed:
     """Records that are all at hand."""
 
-    def __init__(self, records: Iterable[Record]) -> None:
+    def __init__(self, records: Iterable[FileRecord]) -> None:
         self._records = iter(records)
 
-    def next(self) -> Record | None:
+    def next(self) -> FileRecord | None:
         return next(self._records, None)
 
-    def extend(self, table: Table) -> bool:
+    def extend(self, table: ScannedTable) -> bool:
         return False
 
 
-def scan(feed: Feed) -> Iterator[Table]:
+def scan(feed: RecordFeed) -> Iterator[ScannedTable]:
     """Yield each table as it grows, and a last time when it is finished."""
     return _Scanner(feed).tables()
 
 
 class _Scanner:
-    def __init__(self, feed: Feed) -> None:
+    def __init__(self, feed: RecordFeed) -> None:
         self._feed = feed
-        self._ahead: deque[Record] = deque()
+        self._ahead: deque[FileRecord] = deque()
 
-    def tables(self) -> Iterator[Table]:
-        above: deque[Record] = deque(maxlen=_LINES_ABOVE)
+    def tables(self) -> Iterator[ScannedTable]:
+        above: deque[FileRecord] = deque(maxlen=_LINES_ABOVE)
         section = None
         while record := self._take():
             if record.is_section:
@@ -69,7 +69,7 @@ class _Scanner:
                     above.append(record)
                 continue
             early = _early_rows(above, record, self._peek(_LONGEST_GAP))
-            table = Table(list(above)[: len(above) - len(early)], section)
+            table = ScannedTable(list(above)[: len(above) - len(early)], section)
             for row in (*early, record):
                 table.add(row)
             while self._grow(table):
@@ -80,7 +80,7 @@ class _Scanner:
             # A line of names that holds a number looks like a table of one row.
             above = deque([*table.above, record] if table.count == 1 else [], maxlen=_LINES_ABOVE)
 
-    def _starts_table(self, record: Record, above: deque[Record]) -> bool:
+    def _starts_table(self, record: FileRecord, above: deque[FileRecord]) -> bool:
         if not record.values:
             return False
         if record.comment:
@@ -91,18 +91,18 @@ class _Scanner:
             return not any(line.text.startswith("@") and not line.values for line in neighbours)
         return True
 
-    def _take(self) -> Record | None:
+    def _take(self) -> FileRecord | None:
         return self._ahead.popleft() if self._ahead else self._feed.next()
 
-    def _peek(self, count: int) -> list[Record]:
+    def _peek(self, count: int) -> list[FileRecord]:
         while len(self._ahead) < count and (record := self._feed.next()):
             self._ahead.append(record)
         return [self._ahead[index] for index in range(min(count, len(self._ahead)))]
 
-    def _grow(self, table: Table) -> bool:
+    def _grow(self, table: ScannedTable) -> bool:
         if not self._ahead and self._feed.extend(table):
             return True
-        gap: list[Record] = []
+        gap: list[FileRecord] = []
         lines = strangers = 0
         while lines < _LONGEST_GAP and strangers < 4 and (record := self._take()):
             if table.is_ended_by(record):
@@ -123,7 +123,7 @@ class _Scanner:
         _doubt_footer(table, gap)
         return False
 
-    def _fits(self, table: Table, record: Record, gap: list[Record]) -> bool:
+    def _fits(self, table: ScannedTable, record: FileRecord, gap: list[FileRecord]) -> bool:
         if not record.width or record.is_rule or (record.comment and not _fits_with_hash(table, record)):
             return False
         last = table.sample[-1]
@@ -159,7 +159,7 @@ class _Scanner:
     def _goes_on(self) -> bool:
         return all(record.kinds[:1] in (WORD, "") for record in self._peek(1))
 
-    def _starts_other_shape(self, table: Table, record: Record, gap: list[Record]) -> bool:
+    def _starts_other_shape(self, table: ScannedTable, record: FileRecord, gap: list[FileRecord]) -> bool:
         if record.width == table.sample[-1].width or not record.values:
             return False
         unsettled = table.count <= 3 and not any(
@@ -173,9 +173,9 @@ class _Scanner:
         return all(other.size == record.size for other in following)
 
 
-def _early_rows(above: deque[Record], first: Record, following: list[Record]) -> list[Record]:
+def _early_rows(above: deque[FileRecord], first: FileRecord, following: list[FileRecord]) -> list[FileRecord]:
     """Rows just above the first value that have none, because their numbers are missing or spoiled."""
-    rows: list[Record] = []
+    rows: list[FileRecord] = []
     lines = list(above)
     while lines and lines[-1].line + len(rows) + 1 == first.line:
         line = lines[-1]
@@ -194,21 +194,21 @@ def _early_rows(above: deque[Record], first: Record, following: list[Record]) ->
     return rows
 
 
-def _is_hash_label(record: Record, above: deque[Record]) -> bool:
+def _is_hash_label(record: FileRecord, above: deque[FileRecord]) -> bool:
     """Whether this is a first row such as ``#1,2.5`` under a line of names."""
     named = above and not above[-1].comment and not above[-1].values and above[-1].width == record.width
     return bool(named and re.fullmatch(r"#\w+", record.cells[0]))
 
 
-def _fits_with_hash(table: Table, record: Record) -> bool:
+def _fits_with_hash(table: ScannedTable, record: FileRecord) -> bool:
     return table.labelled and record.kinds == table.sample[-1].kinds and bool(re.match(r"#\w", record.text))
 
 
-def _is_repeat(table: Table, record: Record) -> bool:
+def _is_repeat(table: ScannedTable, record: FileRecord) -> bool:
     return any(record.cells == line.cells for line in table.above[-3:])
 
 
-def _ends_table(table: Table, gap: list[Record], row: Record) -> bool:
+def _ends_table(table: ScannedTable, gap: list[FileRecord], row: FileRecord) -> bool:
     lines = [line for line in gap if line.width and not line.comment and not line.is_rule]
     if not lines:
         return False
@@ -226,7 +226,7 @@ def _ends_table(table: Table, gap: list[Record], row: Record) -> bool:
     )
 
 
-def _bridge(table: Table, gap: list[Record], row: Record) -> None:
+def _bridge(table: ScannedTable, gap: list[FileRecord], row: FileRecord) -> None:
     blanks = sum(not line.width for line in gap)
     if blanks > 1 or (blanks and any(line.comment for line in gap)):
         table.doubt(_BLOCK, row)
@@ -243,7 +243,7 @@ def _bridge(table: Table, gap: list[Record], row: Record) -> None:
             table.doubt(_NOTE, line)
 
 
-def _doubt_footer(table: Table, gap: list[Record]) -> None:
+def _doubt_footer(table: ScannedTable, gap: list[FileRecord]) -> None:
     """Doubt a first line of the footer that could be a damaged row."""
     first = next((line for line in gap if line.width and not line.comment and not line.is_rule), None)
     if first is None or first.is_setting or (_END.match(first.text) and not first.values):
@@ -260,7 +260,7 @@ def _doubt_footer(table: Table, gap: list[Record]) -> None:
         table.doubt(_NOTE, first)
 
 
-def _starts_settings(table: Table, footer: list[Record]) -> bool:
+def _starts_settings(table: ScannedTable, footer: list[FileRecord]) -> bool:
     """Whether several lines follow that start with a word, as the rows do not, and have another length."""
     lines = footer[:_FEWEST_SETTINGS]
     if table.labelled or len(lines) < _FEWEST_SETTINGS:
@@ -271,11 +271,11 @@ def _starts_settings(table: Table, footer: list[Record]) -> bool:
     )
 
 
-def _drop_totals(table: Table) -> None:
+def _drop_totals(table: ScannedTable) -> None:
     """Take rows such as ``Total`` and ``Mean`` off the end, unless labels like them are usual above."""
-    totals: list[Record] = []
+    totals: list[FileRecord] = []
     for row in reversed(table.rows):
-        if not isinstance(row, Record) or not SUMMARY.fullmatch(row.lead):
+        if not isinstance(row, FileRecord) or not SUMMARY.fullmatch(row.lead):
             break
         totals.append(row)
     if not totals:

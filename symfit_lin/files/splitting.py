@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Callable
 
-from .records import Record
+from symfit_lin.files.records import FileRecord
 
 _LONGEST_QUOTE = 50
 _TOKEN = re.compile(r'"((?:[^"]|"")*)"(?!\S)|([\d:.]+:[\d.]+ [AaPp][Mm](?!\S)|[^ \t\f\v]+)')
@@ -27,11 +27,11 @@ def split(line: str, delimiter: str) -> list[str]:
 
 def next_record(
     peek: Callable[[int], list[str]], number: int, delimiter: str, missing: frozenset[str]
-) -> tuple[Record, int] | None:
+) -> tuple[FileRecord, int] | None:
     """The record that starts at line ``number``, and how many lines it takes."""
     if not (lines := peek(1)):
         return None
-    record = Record(number, lines[0], split(lines[0], delimiter), missing)
+    record = FileRecord(number, lines[0], split(lines[0], delimiter), missing)
     if delimiter == " " or record.comment or record.text.count('"') % 2 == 0:
         return record, 1
     lines = peek(_LONGEST_QUOTE)
@@ -41,7 +41,7 @@ def next_record(
     # Two whole rows that each hold one stray quote must not swallow the rows between them.
     if cells is None or len(cells) == record.size == len(lines[count - 1].split(delimiter)):
         return record, 1
-    return Record(number, text, [cell.strip() for cell in cells], missing), count
+    return FileRecord(number, text, [cell.strip() for cell in cells], missing), count
 
 
 def _without_remark(line: str) -> str:

@@ -5,29 +5,29 @@ from collections import Counter
 from collections.abc import Iterable
 from statistics import median
 
-from .cells import NUMBER, VALUES, WORD, kind
-from .decoding import Lines
-from .naming import find_heading
-from .records import Record
-from .scanning import ListFeed, scan
-from .splitting import next_record, split
-from .table import Table
+from symfit_lin.files.cell_kinds import NUMBER, VALUES, WORD, kind
+from symfit_lin.files.decoding import LineBuffer
+from symfit_lin.files.heading import find_heading
+from symfit_lin.files.records import FileRecord
+from symfit_lin.files.scanned_table import ScannedTable
+from symfit_lin.files.scanning import ListFeed, scan
+from symfit_lin.files.splitting import next_record, split
 
 # Of equally good separators the first wins: a tab is seldom part of a cell, and a space often is.
-NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+DELIMITER_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _HEAD_LINES = (400, 4000, 40_000)
 _HEAD_CHARACTERS = 500
 _SURE_ROWS = 60
 
 
-def find_delimiter(lines: Lines, missing: frozenset[str]) -> str:
+def find_delimiter(lines: LineBuffer, missing: frozenset[str]) -> str:
     for count in _HEAD_LINES:
         head = _limited(lines.peek(count), count * _HEAD_CHARACTERS)
         if declared := re.match(r'"?sep=([^\w"])', head[0] if head else ""):
             return declared[1]
         scores = {
             delimiter: max(_scores(head, delimiter, missing), default=0)
-            for delimiter in NAMES
+            for delimiter in DELIMITER_NAMES
             if delimiter == " " or any(delimiter in line for line in head)
         }
         best = max(scores, key=scores.__getitem__)
@@ -45,7 +45,7 @@ def _limited(lines: list[str], characters: int) -> list[str]:
 
 
 def _scores(head: list[str], delimiter: str, missing: frozenset[str]) -> Iterable[float]:
-    records: list[Record] = []
+    records: list[FileRecord] = []
     at = 0
     while found := next_record(lambda count: head[at : at + count], at + 1, delimiter, missing):  # noqa: B023
         records.append(found[0])
@@ -57,7 +57,7 @@ def _scores(head: list[str], delimiter: str, missing: frozenset[str]) -> Iterabl
             yield _score(table, delimiter) * (0.1 if header else 1)
 
 
-def _score(table: Table, delimiter: str) -> float:
+def _score(table: ScannedTable, delimiter: str) -> float:
     heading = find_heading(table, delimiter, None)
     rows = [row for row in table.sample if row.line >= heading.start]
     size = Counter(row.size for row in rows).most_common(1)[0][0]
@@ -80,7 +80,7 @@ def _score(table: Table, delimiter: str) -> float:
     return count * worth * regular * clean * named * (0.5 if wordy else 0.9 if delimiter == " " else 1)
 
 
-def _may_be_spaced(row: Record, delimiter: str) -> bool:
+def _may_be_spaced(row: FileRecord, delimiter: str) -> bool:
     """Whether spaces would cut as well: ``a 0,5`` may have a decimal comma, and ``1 100`` be two cells."""
     if delimiter == "\t":
         return any(" " in row.cells[column] for column in row.values if row.kinds[column] == NUMBER)
@@ -90,14 +90,14 @@ def _may_be_spaced(row: Record, delimiter: str) -> bool:
     return len(cells) > 1 and all(kind(cell) == NUMBER and cell[-1] != "," for cell in cells if "," in cell)
 
 
-def _has_joined_cell(row: Record, delimiter: str) -> bool:
+def _has_joined_cell(row: FileRecord, delimiter: str) -> bool:
     """Whether a word is really a number joined to something by another separator."""
     if '"' in row.text:
         return delimiter == " " and any('"' in cell for cell in row.cells)
     for cell, found in zip(row.cells, row.kinds, strict=True):
         if found != WORD or (delimiter == "\t" and " " not in cell):
             continue
-        if delimiter == " " and cell in NAMES:
+        if delimiter == " " and cell in DELIMITER_NAMES:
             return True
         if " " in cell and all(kind(part) in VALUES for part in cell.split()):
             return True

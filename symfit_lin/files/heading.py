@@ -15,14 +15,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
 
-from .annotations import annotates, are_data_types, is_unit, unit_share, with_unit
-from .cells import EMPTY, VALUES, WORD, kind
-from .layout import option
-from .loaded import excerpt
-from .name_splitting import Names, NameSplitter
-from .records import Record
-from .shape import leading_rows, usual_kinds
-from .table import Table
+from symfit_lin.files.annotations import annotates, are_data_types, is_unit, unit_share, with_unit
+from symfit_lin.files.cell_kinds import EMPTY, VALUES, WORD, kind
+from symfit_lin.files.leading_rows import leading_rows, usual_kinds
+from symfit_lin.files.name_splitting import Names, NameSplitter
+from symfit_lin.files.records import FileRecord
+from symfit_lin.files.scanned_table import ScannedTable
+from symfit_lin.files.wording import excerpt, option
 
 # Names stand within this many lines of the rows; in comments, only a line of units may follow them.
 _NEAR_LINES, _NEAR_COMMENTS = 6, 2
@@ -50,15 +49,15 @@ class Heading:
     start: int
     width: int
     names: Names = field(default_factory=list)
-    record: Record | None = None
+    record: FileRecord | None = None
     constants: dict[int, str] = field(default_factory=dict)
     doubt: tuple[int, str] | None = None
 
 
-def find_heading(table: Table, delimiter: str | None, given: Record | bool | None) -> Heading:
+def find_heading(table: ScannedTable, delimiter: str | None, given: FileRecord | bool | None) -> Heading:
     """``given`` is the line of names that the user chose, False for no names, or None."""
     finder = _HeadingFinder(table, delimiter, is_searching=given is None)
-    if isinstance(given, Record):
+    if isinstance(given, FileRecord):
         finder.take_names(given)
     elif given is None:
         finder.search()
@@ -70,7 +69,7 @@ def find_heading(table: Table, delimiter: str | None, given: Record | bool | Non
 class _HeadingFinder:
     """Fills in the heading of one table from the lines above its rows."""
 
-    def __init__(self, table: Table, delimiter: str | None, is_searching: bool) -> None:
+    def __init__(self, table: ScannedTable, delimiter: str | None, is_searching: bool) -> None:
         kinds = usual_kinds(table)
         value_counts = Counter(column for row in table.sample for column in row.values)
         most = max(value_counts.values(), default=0)
@@ -97,7 +96,7 @@ class _HeadingFinder:
         if near and not ends_in_comment and self._delimiter not in (" ", None):
             self._take_too_few_names(near[-1])
 
-    def take_names(self, line: Record) -> None:
+    def take_names(self, line: FileRecord) -> None:
         self.heading.record = line
         self.heading.names = self._splitter.names(line) or list(self._splitter.cells(line))
         below = [other for other in self._above if other.line > line.line]
@@ -106,11 +105,11 @@ class _HeadingFinder:
             self._fold_units(annotations[0], line)
             self.heading.constants = self._constants(annotations[0], self.heading.names)
 
-    def _holds_data_types(self, line: Record) -> bool:
+    def _holds_data_types(self, line: FileRecord) -> bool:
         # The % of a first cell such as %d is no comment marker.
         return are_data_types(line.cells) or are_data_types(self._splitter.cells(line))
 
-    def _could_be_names(self, line: Record) -> bool:
+    def _could_be_names(self, line: FileRecord) -> bool:
         if not self._splitter.names(line) or line.is_directive or self._is_setting(line):
             return False
         cells = self._splitter.cells(line)
@@ -127,14 +126,14 @@ class _HeadingFinder:
             return False
         return not line.comment and line.line + 1 == self._rows[0].line and line.width >= self._width
 
-    def _is_outside_section(self, line: Record) -> bool:
+    def _is_outside_section(self, line: FileRecord) -> bool:
         """Any word could name a lone column, so the title of its section and all before it are ruled out."""
         section = self._table.section
         if section is None or is_unit(section.lead.strip("[]")):  # [mV] is no title
             return False
         return line.line <= section.line
 
-    def _is_setting(self, line: Record) -> bool:
+    def _is_setting(self, line: FileRecord) -> bool:
         cells = self._splitter.cells(line)
         if line.is_setting:
             introduces_names = self._delimiter == " " and len(cells) == self._width + 1  # Columns: t y
@@ -145,7 +144,7 @@ class _HeadingFinder:
             other.width == _SETTING_WIDTH and other.values == [1] and not other.comment for other in below
         )
 
-    def _is_sentence_or_command(self, line: Record, words: list[str]) -> bool:
+    def _is_sentence_or_command(self, line: FileRecord, words: list[str]) -> bool:
         """Whether a line has as many words as there are columns only by chance."""
         if self._width > 1:
             if self._delimiter == " " and _SENTENCE_WORDS.intersection(words) and "  " not in line.text:
@@ -156,7 +155,7 @@ class _HeadingFinder:
         sign = line.text[:1]
         return sign in _DIRECTIVE_SIGNS and sum(other.text.startswith(sign) for other in self._above) > 1
 
-    def _header_lines(self, possible: list[Record]) -> list[Record]:
+    def _header_lines(self, possible: list[FileRecord]) -> list[FileRecord]:
         """Of the lines that could be names, the last and those that form one header with it."""
         # Annotations with few filled cells could not be names, but they do not cut a header in two.
         size = possible[-1].size
@@ -168,7 +167,7 @@ class _HeadingFinder:
             header.insert(0, line)
         return header
 
-    def _names_among(self, header: list[Record]) -> Record:
+    def _names_among(self, header: list[FileRecord]) -> FileRecord:
         cells = [self._padded_cells(line) for line in header]
         # Whatever follows the names and their units is a remark, however much it looks like names.
         if len(header) > 2 and self._width > _SETTING_WIDTH:
@@ -182,11 +181,11 @@ class _HeadingFinder:
                 return header[index]
         return header[0]
 
-    def _padded_cells(self, line: Record) -> list[str]:
+    def _padded_cells(self, line: FileRecord) -> list[str]:
         cells = self._splitter.cells(line)
         return cells + [""] * (self._width - len(cells))
 
-    def _fold_units(self, line: Record, names_line: Record) -> None:
+    def _fold_units(self, line: FileRecord, names_line: FileRecord) -> None:
         names, units = self.heading.names, self._splitter.cells(line)
         if (
             self._delimiter == " "
@@ -206,7 +205,7 @@ class _HeadingFinder:
             with_unit(name, unit or "") for name, unit in zip_longest(names, units, fillvalue="")
         ]
 
-    def _constants(self, line: Record, names: Sequence[str | None]) -> dict[int, str]:
+    def _constants(self, line: FileRecord, names: Sequence[str | None]) -> dict[int, str]:
         """Oscilloscopes write the start and the step of their time base once, in the line of units."""
         if self._delimiter == " " or line.comment:
             return {}
@@ -214,7 +213,7 @@ class _HeadingFinder:
         empty = [column for column in named if all(row.kind_at(column) == EMPTY for row in self._rows)]
         return {column: line.cells[column] for column in empty}
 
-    def _take_too_few_names(self, line: Record) -> None:
+    def _take_too_few_names(self, line: FileRecord) -> None:
         if line.filled < 2 or line.width >= self._width or line.values or line.is_setting:
             return
         self.heading.record, self.heading.names = line, list(self._splitter.cells(line))
@@ -225,7 +224,7 @@ class _HeadingFinder:
             f"confirm with {option('header', line.line)}, or pass {option('header', False)}.",
         )
 
-    def _doubt_line_above(self, chosen: Record, header: list[Record]) -> None:
+    def _doubt_line_above(self, chosen: FileRecord, header: list[FileRecord]) -> None:
         """The header starts with two lines of words, and either could hold the names."""
         upper = header[0]
         if upper.line + 1 != chosen.line or upper.comment:
@@ -258,7 +257,7 @@ class _HeadingFinder:
                 f"that with {option('skip', lost[-1].line)}, or pass {option('header', False)}.",
             )
 
-    def _could_be_row(self, line: Record) -> bool:
+    def _could_be_row(self, line: FileRecord) -> bool:
         if line.comment or line.is_setting or line.line + 1 < self.heading.start:
             return False
         if self.heading.record and self.heading.record.line >= line.line:
@@ -270,6 +269,6 @@ class _HeadingFinder:
         is_count = line.text.strip().isdecimal()
         return not is_count and bool(_DAMAGED_ROW.fullmatch(line.text[:_CHARACTERS_JUDGED]))
 
-    def _has_values(self, line: Record) -> bool:
+    def _has_values(self, line: FileRecord) -> bool:
         """Whether the line has a value in a column where the rows have theirs."""
         return not set(self._dense).isdisjoint(line.values)

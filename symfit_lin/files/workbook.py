@@ -4,19 +4,19 @@ import datetime
 from typing import Any
 
 from symfit_lin.errors import DataError
+from symfit_lin.files.assembly import FrameBuilder
+from symfit_lin.files.cell_kinds import StoredNumber
+from symfit_lin.files.layout import Layout
+from symfit_lin.files.loaded import Loaded
+from symfit_lin.files.opening import OpenFile, missing_extra
+from symfit_lin.files.records import FileRecord
+from symfit_lin.files.scanned_table import ScannedTable
+from symfit_lin.files.scanning import ListFeed, scan
+from symfit_lin.files.table_choice import candidates, choose, overlooked
+from symfit_lin.files.wording import Location, option
 
-from .assembly import Assembler
-from .cells import Stored
-from .choosing import candidates, choose, overlooked
-from .layout import Layout, option
-from .loaded import Loaded, Origin
-from .records import Record
-from .scanning import ListFeed, scan
-from .source import Source, missing_extra
-from .table import Table
 
-
-def read_sheet(source: Source, layout: Layout) -> Loaded:
+def read_sheet(source: OpenFile, layout: Layout) -> Loaded:
     sheets = {name: _records(rows, layout) for name, rows in _read(source, layout).items()}
     ignored = layout.header or layout.skip or 0
     tables = {
@@ -24,15 +24,15 @@ def read_sheet(source: Source, layout: Layout) -> Loaded:
         for name, records in sheets.items()
     }
     name = _sheet_with_data(tables, source)
-    origin = Origin(f"{source.name}, sheet {name!r}", "row")
-    table = choose(tables[name], layout, origin)
+    location = Location(f"{source.name}, sheet {name!r}", "row")
+    table = choose(tables[name], layout, location)
     names = sheets[name][layout.header - 1] if layout.header else None
-    assembler = Assembler(table, names, layout, None, source.name, origin)
-    after = len(sheets[name]) - table.rows[-1].line if isinstance(table.rows[-1], Record) else 0
-    return assembler.assemble(table.rows, "", after, overlooked(tables[name], table, layout, origin))
+    builder = FrameBuilder(table, names, layout, None, source.name, location)
+    after = len(sheets[name]) - table.rows[-1].line if isinstance(table.rows[-1], FileRecord) else 0
+    return builder.assemble(table.rows, "", after, overlooked(tables[name], table, layout, location))
 
 
-def _sheet_with_data(tables: dict[str, list[Table]], source: Source) -> str:
+def _sheet_with_data(tables: dict[str, list[ScannedTable]], source: OpenFile) -> str:
     serious = set(candidates([table for found in tables.values() for table in found]))
     names = [name for name, found in tables.items() if serious.intersection(found)] or list(tables)[:1]
     if len(names) > 1:
@@ -43,7 +43,7 @@ def _sheet_with_data(tables: dict[str, list[Table]], source: Source) -> str:
     return names[0]
 
 
-def _read(source: Source, layout: Layout) -> dict[str, list[list[Any]]]:
+def _read(source: OpenFile, layout: Layout) -> dict[str, list[list[Any]]]:
     try:
         from python_calamine import CalamineWorkbook, SheetVisibleEnum
     except ImportError:
@@ -66,7 +66,7 @@ def _read(source: Source, layout: Layout) -> dict[str, list[list[Any]]]:
         ) from None
 
 
-def _named(names: list[str], sheet: str | int, source: Source) -> str:
+def _named(names: list[str], sheet: str | int, source: OpenFile) -> str:
     if sheet in names:
         return str(sheet)
     for position, name in enumerate(names, 1):
@@ -78,17 +78,18 @@ def _named(names: list[str], sheet: str | int, source: Source) -> str:
     )
 
 
-def _records(rows: list[list[Any]], layout: Layout) -> list[Record]:
+def _records(rows: list[list[Any]], layout: Layout) -> list[FileRecord]:
     missing = layout.missing_words
     texts = ([_text(value) for value in row] for row in rows)
     return [
-        Record(line, ", ".join(filter(None, cells)), cells, missing) for line, cells in enumerate(texts, 1)
+        FileRecord(line, ", ".join(filter(None, cells)), cells, missing)
+        for line, cells in enumerate(texts, 1)
     ]
 
 
 def _text(value: Any) -> str:
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return Stored(repr(value).removesuffix(".0"))
+        return StoredNumber(repr(value).removesuffix(".0"))
     if isinstance(value, datetime.timedelta) and value.days >= 0:
         minutes, seconds = divmod(value.days * 86400 + value.seconds, 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}.{value.microseconds:06}"

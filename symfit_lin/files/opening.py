@@ -14,8 +14,7 @@ from dataclasses import dataclass
 from typing import IO, Any, Literal
 
 from symfit_lin.errors import DataError
-
-from .formats import refuse_by_signature
+from symfit_lin.files.other_formats import refuse_by_signature
 
 Readable = str | os.PathLike[str] | IO[str] | IO[bytes]
 
@@ -24,7 +23,7 @@ _PACKERS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY&SY": bz2, rb"\xfd7
 
 
 @dataclass(frozen=True)
-class Source:
+class OpenFile:
     """An open file. ``decoded`` says that the caller gave text, which ``stream`` holds as UTF-8."""
 
     name: str
@@ -42,7 +41,7 @@ class Source:
         return self.stream if self.stream.seekable() else io.BytesIO(self.stream.read())
 
 
-class _Guarded(io.RawIOBase):
+class _GuardedStream(io.RawIOBase):
     """Bytes from any readable object, whose failures become DataError."""
 
     def __init__(self, file: Any, name: str) -> None:
@@ -84,22 +83,22 @@ class _Guarded(io.RawIOBase):
 
 
 @contextmanager
-def opened(path: Readable) -> Iterator[Source]:
+def opened(path: Readable) -> Iterator[OpenFile]:
     """Open a file by its content, whatever its extension. A file that the caller opened stays open."""
     with ExitStack() as stack:
         file, name, ours = _open(path, stack)
-        guarded = _Guarded(file, name)
+        guarded = _GuardedStream(file, name)
         for magic, packer in _PACKERS.items():
             if re.match(magic, guarded.peek(_HEAD_BYTES)):
-                guarded, ours = _Guarded(stack.enter_context(packer.open(guarded)), name), False
+                guarded, ours = _GuardedStream(stack.enter_context(packer.open(guarded)), name), False
                 break
         head = guarded.peek(_HEAD_BYTES)
         refuse_by_signature(name, head)
         if ours and file.seekable():
             file.seek(0)
-            yield Source(name, file, head, decoded=False)
+            yield OpenFile(name, file, head, decoded=False)
         else:
-            yield Source(name, stack.enter_context(io.BufferedReader(guarded)), head, guarded.decoded)
+            yield OpenFile(name, stack.enter_context(io.BufferedReader(guarded)), head, guarded.decoded)
 
 
 def _open(path: Readable, stack: ExitStack) -> tuple[Any, str, bool]:

@@ -35,11 +35,11 @@ def test_long_files_are_exact_whole_and_in_chunks(read, separator, mark):
 
 
 def test_plain_rows_are_not_read_one_by_one(read, monkeypatch):
-    from symfit_lin.files.table import Table
+    from symfit_lin.files.scanned_table import ScannedTable
 
     added = []
-    add = Table.add
-    monkeypatch.setattr(Table, "add", lambda table, row: (added.append(row.line), add(table, row)))
+    add = ScannedTable.add
+    monkeypatch.setattr(ScannedTable, "add", lambda table, row: (added.append(row.line), add(table, row)))
     assert len(read(long_file()).frame) == COUNT
     assert max(added) < 500
 

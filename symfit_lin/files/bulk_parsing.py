@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .cells import NUMBER, VALUES, WORD, Texts, as_texts, kinds
-from .records import SUMMARY
-from .table import Table
+from symfit_lin.files.cell_kinds import NUMBER, VALUES, WORD, Texts, as_texts, kinds
+from symfit_lin.files.records import SUMMARY
+from symfit_lin.files.scanned_table import ScannedTable
 
 _COMMON_MISSING = ["", "NA", "N/A", "NaN", "nan", "-", "null", "NULL"]
 _SWAP_MARKS = bytes.maketrans(b".,", b",.")
@@ -19,7 +19,7 @@ _COMMENT_LINE = re.compile(rb"\n[ \t]*(?:[%!]|//|@ |#(?!N/A))|[\d.][ \t]+#")
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class ParsedBlock:
     """Rows that were parsed together. The text is kept, in case a number column must stay text after all."""
 
     lines: NDArray[np.int64]
@@ -39,10 +39,10 @@ class Block:
         frame = _parse(self.data, self.delimiter, usecols=[column], dtype=object, na_filter=False)
         return _stripped(frame[column])[self.offset : self.offset + len(self.lines)]
 
-    def cut(self, count: int) -> tuple["Block", "Block"]:
+    def cut(self, count: int) -> tuple["ParsedBlock", "ParsedBlock"]:
         return self._part(0, count), self._part(count, len(self.lines))
 
-    def _part(self, start: int, end: int) -> "Block":
+    def _part(self, start: int, end: int) -> "ParsedBlock":
         return replace(
             self,
             lines=self.lines[start:end],
@@ -53,8 +53,8 @@ class Block:
 
 
 def read_block(
-    lines: list[str], first: int, table: Table, delimiter: str, mark: str, missing: frozenset[str]
-) -> Block | None:
+    lines: list[str], first: int, table: ScannedTable, delimiter: str, mark: str, missing: frozenset[str]
+) -> ParsedBlock | None:
     """These lines as rows of the table, or None unless the scanner would take every one without a doubt."""
     filled = np.flatnonzero(np.fromiter(map(bool, lines), bool, len(lines)))
     data = "\n".join(lines).encode("utf-8", "replace")
@@ -82,7 +82,7 @@ def read_block(
         return None
     if frame.shape != (len(filled), width) or _has_short_rows(frame, data, delimiter):
         return None
-    block = Block(first + filled.astype(np.int64), data, delimiter, width, mark, {}, {})
+    block = ParsedBlock(first + filled.astype(np.int64), data, delimiter, width, mark, {}, {})
     valued = np.zeros(len(filled), bool)
     for column in range(width):
         if frame[column].dtype in (np.int64, np.float64):

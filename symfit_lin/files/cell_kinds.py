@@ -69,7 +69,7 @@ _CLOCKS = [
 ]
 
 
-class Stored(str):
+class StoredNumber(str):
     """The text of a number that a workbook holds as a number, so that no decimal mark applies to it."""
 
 

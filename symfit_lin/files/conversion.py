@@ -8,14 +8,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import numbers
-from .cells import CLOCK, DATE, EMPTY, MISSING, NUMBER, VALUES, WORD, Texts, among, as_texts, kind, kinds
-from .date_order import shown_year_first
-from .dates import Times, read_times
-from .formula_guard import unguarded
-from .grid import Cells, Grid
-from .layout import Layout, option
-from .loaded import Origin, counted, excerpt
+from symfit_lin.files import numbers
+from symfit_lin.files.cell_kinds import (
+    CLOCK,
+    DATE,
+    EMPTY,
+    MISSING,
+    NUMBER,
+    VALUES,
+    WORD,
+    Texts,
+    among,
+    as_texts,
+    kind,
+    kinds,
+)
+from symfit_lin.files.date_order import shown_year_first
+from symfit_lin.files.dates import TimeFields, read_times
+from symfit_lin.files.formula_guard import unguarded
+from symfit_lin.files.grid import CellGrid, ColumnCells
+from symfit_lin.files.layout import Layout
+from symfit_lin.files.wording import Location, counted, excerpt, option
 
 # "None", "Na" and "-" can be real labels, so text columns know fewer spellings.
 _MISSING_TEXT = frozenset({"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"})
@@ -24,26 +37,26 @@ _ORDERS = "dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)"
 _YEAR_FIRST = "yearfirst=True (--yearfirst)"
 
 
-class _Untrusted(Exception):
+class _UntrustedCells(Exception):
     def __init__(self, rows: NDArray[Any], cause: str) -> None:
         self.rows, self.cause = rows, cause
 
 
 @dataclass
-class Converted:
+class ConvertedColumn:
     values: NDArray[Any]
     problem: str | None = None
     cautions: list[str] = field(default_factory=list)
 
 
 @dataclass
-class Column:
+class ColumnConverter:
     """One column of the file. What a chunk settles about it holds for the chunks that follow."""
 
     index: int
     label: Hashable
     layout: Layout
-    origin: Origin
+    location: Location
     as_text: bool = False
     kind: str | None = None
     mark: str | None = None
@@ -53,7 +66,7 @@ class Column:
     _has_read_short_years: bool = False
     _cautions: list[tuple[int, str]] = field(default_factory=list)
 
-    def survey(self, cells: Cells) -> NDArray[np.str_]:
+    def survey(self, cells: ColumnCells) -> NDArray[np.str_]:
         """The kind of each text cell; also notes the column's kind and the decimal mark that it shows."""
         if self.as_text or self.kind == WORD:
             self.kind = WORD
@@ -73,15 +86,15 @@ class Column:
 
     def convert(
         self,
-        grid: Grid,
-        cells: Cells,
+        grid: CellGrid,
+        cells: ColumnCells,
         found: NDArray[np.str_],
         table_mark: str | None,
         clocks: NDArray[Any] | None,
-    ) -> Converted:
+    ) -> ConvertedColumn:
         """``clocks`` are the times of day in the column beside a column of dates."""
         if self.kind == WORD:
-            return Converted(self._text(grid.texts(self.index)))
+            return ConvertedColumn(self._text(grid.texts(self.index)))
         self._cautions = []
         places = np.flatnonzero(~cells.known)
         present = (found != EMPTY) & (found != MISSING)
@@ -91,7 +104,7 @@ class Column:
             if self.kind in (DATE, CLOCK):
                 stray = np.union1d(stray, np.flatnonzero(cells.known)[cells.numbers == cells.numbers])
             if len(stray):
-                raise _Untrusted(stray, self._stray(grid.texts(self.index)[stray[0]], len(stray)))
+                raise _UntrustedCells(stray, self._stray(grid.texts(self.index)[stray[0]], len(stray)))
             if self.kind in (DATE, CLOCK):
                 read = self._times(texts, rows, clocks)
                 values = np.full(len(grid.lines), "NaT", read.dtype)
@@ -102,15 +115,17 @@ class Column:
                     self._cautions.append(merged)
                 if grid.delimiter == ";" and not self.grouped and not self.layout.mark:
                     self._doubt_points(texts, rows)
-        except _Untrusted as doubt:
+        except _UntrustedCells as doubt:
             text = grid.texts(self.index)
             row = int(doubt.rows[0])
             problem = f"{self._at(grid, row)}: {excerpt(text[row])} {doubt.cause}"
-            return Converted(self._text(text), problem)
-        return Converted(values, None, [f"{self._at(grid, row)}: {text}" for row, text in self._cautions])
+            return ConvertedColumn(self._text(text), problem)
+        return ConvertedColumn(
+            values, None, [f"{self._at(grid, row)}: {text}" for row, text in self._cautions]
+        )
 
-    def _at(self, grid: Grid, row: int) -> str:
-        return f"{self.origin.at(grid.lines[row])}, column {self.label!r}"
+    def _at(self, grid: CellGrid, row: int) -> str:
+        return f"{self.location.at(grid.lines[row])}, column {self.label!r}"
 
     def _stray(self, cell: str, count: int) -> str:
         others = f" ({count} cells are not)" if count > 1 else ""
@@ -133,7 +148,7 @@ class Column:
         mark = self.mark or table_mark
         commas = numbers.holding(texts, ",")
         if mark is None and commas.any():
-            raise _Untrusted(
+            raise _UntrustedCells(
                 rows[commas],
                 f"has two readings, and no other number settles it. Pass {option('decimal', ',')} if the "
                 f"comma is the decimal mark, or {option('thousands', ',')} if it groups thousands.",
@@ -141,7 +156,7 @@ class Column:
         mark = mark or "."
         misfits = ~numbers.readable(texts, mark) | numbers.false_groups(texts, mark)
         if misfits.any():
-            raise _Untrusted(
+            raise _UntrustedCells(
                 rows[misfits],
                 f"is not a number with {mark!r} as the decimal mark. Write the whole column with one mark, "
                 f"and name it if need be, as in {option('decimal', ',' if mark == '.' else '.')}.",
@@ -172,7 +187,7 @@ class Column:
             )
             self._cautions.append((rows[points][0], caution))
 
-    def _merge(self, cells: Cells, read: NDArray[Any], rows: NDArray[Any]) -> NDArray[Any]:
+    def _merge(self, cells: ColumnCells, read: NDArray[Any], rows: NDArray[Any]) -> NDArray[Any]:
         values = cells.numbers
         if not cells.known.all():
             whole = len(read) + len(cells.numbers) == len(cells.known)
@@ -187,7 +202,7 @@ class Column:
     def _times(self, texts: Texts, rows: NDArray[Any], clocks: NDArray[Any] | None) -> NDArray[Any]:
         times = read_times(texts)
         if times.zoned.any() and not times.zoned.all():
-            raise _Untrusted(
+            raise _UntrustedCells(
                 rows[~times.zoned], "has no time zone, unlike other cells. Give all or none one."
             )
         if self.kind == CLOCK:
@@ -200,7 +215,7 @@ class Column:
             self.dayfirst = next((order for order in known if order is not None), None)
             if self.dayfirst is None and times.unordered.any():
                 year = f", or {_YEAR_FIRST} if it starts with the year" if times.short_years.any() else ""
-                raise _Untrusted(
+                raise _UntrustedCells(
                     rows[times.unordered],
                     "may have the day or the month first, and no other date settles it. "
                     f"Pass {_ORDERS}{year}.",
@@ -217,14 +232,14 @@ class Column:
             order = f" check the order with {_ORDERS}," if times.unordered.any() else ""
             if self.yearfirst or times.short_years.any():
                 order += f" check whether it needs {_YEAR_FIRST},"
-            raise _Untrusted(
+            raise _UntrustedCells(
                 rows[~valid],
                 f"is no {_NOUNS[self.kind or DATE]} that exists. Correct it,{order} or keep the column as "
                 f"text with {option('text', self.label)}.",
             )
         return values
 
-    def _settle_year(self, times: Times, clocks: NDArray[Any] | None) -> None:
+    def _settle_year(self, times: TimeFields, clocks: NDArray[Any] | None) -> None:
         """Only the first dates may put the year first: later chunks must be read as those before them."""
         if self.layout.yearfirst is not None or self.layout.dayfirst is not None:
             self.yearfirst = bool(self.layout.yearfirst)

@@ -7,11 +7,9 @@ from itertools import takewhile
 import numpy as np
 
 from symfit_lin.errors import DataError
-
-from .cells import NUMBER
-from .layout import option
-from .loaded import Origin
-from .table import Table
+from symfit_lin.files.cell_kinds import NUMBER
+from symfit_lin.files.scanned_table import ScannedTable
+from symfit_lin.files.wording import Location, option
 
 _SIGNATURES = {
     rb"%PDF-": "a PDF document",
@@ -69,7 +67,7 @@ def refuse_packed_jcamp(name: str, lines: Sequence[str]) -> None:
             )
 
 
-def doubt_disguised_series(table: Table, origin: Origin) -> list[str]:
+def doubt_disguised_series(table: ScannedTable, location: Location) -> list[str]:
     """A warning if numbers without names are one series, wrapped over lines or led by its length."""
     rows = [row for row in table.sample if row.kinds == NUMBER * table.width]
     try:
@@ -78,7 +76,7 @@ def doubt_disguised_series(table: Table, origin: Origin) -> list[str]:
         return []
     if len(rows) < _FEWEST_WRAPPED_ROWS or not np.isfinite(values).all():
         return []
-    place = origin.at(rows[0].line)
+    place = location.at(rows[0].line)
     if table.width == 1 and values[0, 0] == table.count - 1 != values[1, 0] + 1:
         return [
             f"{place}: {rows[0].lead} was read as a value, but it is also the number of rows below it. Leave "

@@ -4,12 +4,12 @@ import re
 from collections import Counter
 from itertools import pairwise
 
-from .cells import EMPTY, MISSING, WORD
-from .records import Record
-from .table import Table
+from symfit_lin.files.cell_kinds import EMPTY, MISSING, WORD
+from symfit_lin.files.records import FileRecord
+from symfit_lin.files.scanned_table import ScannedTable
 
 
-def usual_kinds(table: Table) -> str:
+def usual_kinds(table: ScannedTable) -> str:
     """The usual kind of each column. Rows as wide as the line above them count double."""
     named = {line.width for line in table.word_lines}
     widths = Counter(row.width for row in reversed(table.sample))
@@ -23,7 +23,7 @@ def usual_kinds(table: Table) -> str:
     return "".join(Counter(column or EMPTY).most_common(1)[0][0] for column in filled)
 
 
-def leading_rows(table: Table, width: int, dense: list[int], free: bool) -> list[Record]:
+def leading_rows(table: ScannedTable, width: int, dense: list[int], free: bool) -> list[FileRecord]:
     """The first rows, where they are names, units or settings that happen to hold a number."""
     if not dense:
         return []
@@ -46,17 +46,17 @@ def leading_rows(table: Table, width: int, dense: list[int], free: bool) -> list
     return rows[:count]
 
 
-def _has_empty_corner(rows: list[Record]) -> bool:
+def _has_empty_corner(rows: list[FileRecord]) -> bool:
     """Whether the first row tops a matrix: a blank above the row labels, and a number above each column."""
     if len(rows) < 3 or rows[0].kinds[0] != EMPTY or any(row.kinds[0] == EMPTY for row in rows[1:]):
         return False
     return rows[0].filled == rows[1].width - 1 and (rows[0].filled > 1 or rows[1].cells[0] == "0")
 
 
-def _tops_labelled_rows(rows: list[Record]) -> bool:
+def _tops_labelled_rows(rows: list[FileRecord]) -> bool:
     """Whether the first row is like ``Country,2000,2001``: rising numbers that look unlike those below."""
 
-    def look(row: Record) -> str:
+    def look(row: FileRecord) -> str:
         numbers = row.cells[1:]
         if all(re.fullmatch(r"(18|19|20)\d\d", cell) for cell in numbers):
             return "years"
