@@ -33,7 +33,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     if not argv or argv[0] not in commands:
         return parser.parse_args(argv)
     command = commands[argv[0]]
-    flags, operands = _sorted_out(argv[1:], command)
+    flags, operands = _flags_and_operands(argv[1:], command)
     arguments = command.parse_args([*flags, "--", *operands], argparse.Namespace(command=argv[0]))
     if argv[0] == "fit" and arguments.by and (arguments.plot or arguments.save):
         command.error(
@@ -45,7 +45,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     return arguments
 
 
-def _sorted_out(argv: Sequence[str], command: argparse.ArgumentParser) -> tuple[list[str], list[str]]:
+def _flags_and_operands(argv: Sequence[str], command: argparse.ArgumentParser) -> tuple[list[str], list[str]]:
     """Flags joined to their values, and operands: argparse would take ``-a*x`` or ``-1e9`` for a flag."""
     known = {flag: action for action in command._actions for flag in action.option_strings}
     flags: list[str] = []
@@ -56,9 +56,11 @@ def _sorted_out(argv: Sequence[str], command: argparse.ArgumentParser) -> tuple[
         if word == "--":
             return flags, operands + rest
         if word in known:
-            has_value = known[word].nargs != 0 and rest and rest[0] not in (*known, "--")
+            takes_value = known[word].nargs != 0
+            has_value = takes_value and rest and rest[0] not in (*known, "--")
             flags.append(f"{known[word].option_strings[-1]}={rest.pop(0)}" if has_value else word)
         elif word.startswith("--") or (operands and word.startswith("-") and word != "-"):
+            # Only the first operand, the formula, may start with a minus.
             flags.append(word)
         else:
             operands.append(word)

@@ -3,7 +3,7 @@
 import re
 import sys
 import warnings
-from typing import Any, TextIO
+from typing import TextIO
 
 from symfit_lin.cli.spelling import spelled_for
 from symfit_lin.errors import FitWarning
@@ -15,31 +15,32 @@ _FLAGS = {
     "constraints": "--constraint",
     **{name: f"--{name}" for name in ("start", "where", "sigma", "variables", "nonlinear", "missing")},
 }
+# A keyword in a message, with its value if it has one: fixed={"w": 1}, missing="drop", or a bare where=.
 _KEYWORD = re.compile(rf'\b({"|".join(_FLAGS)})=(\{{[^{{}}]*\}}|"\w+"|(?=[ .,]|$))')
 
 
-def say(text: str, end: str = "\n") -> None:
+def print_result(text: str, end: str = "\n") -> None:
     _write(sys.stdout, text + end)
 
 
-def remark(text: str) -> None:
+def print_note(text: str) -> None:
     _write(sys.stderr, text + "\n")
 
 
-def complain(kind: str, message: str) -> None:
+def print_message(kind: str, message: str) -> None:
     """Where a message advises a Python keyword, the flag that stands for it is put beside it."""
     message = message.replace(SEE_MESSAGES, "")  # the command prints every curve's messages
-    remark(f"{kind}: " + _KEYWORD.sub(lambda found: f"{found[0]} ({_FLAGS[found[1]]})", message))
+    print_note(f"{kind}: " + _KEYWORD.sub(lambda found: f"{found[0]} ({_FLAGS[found[1]]})", message))
 
 
 def show_warnings() -> None:
     """Print each warning once, without Python's file and line. Call it inside ``catch_warnings``."""
     said: set[str] = set()
 
-    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+    def show(message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in said:
             said.add(str(message))
-            complain("warning", str(message))
+            print_message("warning", str(message))
 
     warnings.simplefilter("always", FitWarning)
     warnings.showwarning = show

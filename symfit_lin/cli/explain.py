@@ -8,4 +8,4 @@ from symfit_lin.model import Model
 
 
 def run_explain(arguments: Namespace) -> None:
-    console.say(Model(arguments.formula, **model_options(arguments)).explain())
+    console.print_result(Model(arguments.formula, **model_options(arguments)).explain())

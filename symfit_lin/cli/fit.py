@@ -33,7 +33,8 @@ from symfit_lin.output.text import report_text
 from symfit_lin.pipeline.remedies import with_remedy
 from symfit_lin.result import FitResult
 
-STREAMED_ABOVE = 100_000_000  # bytes
+# In bytes. A smaller file fits in memory many times over, and is quicker to read once than in passes.
+STREAMED_ABOVE = 100_000_000
 _DOTS_PER_INCH = 200
 
 
@@ -52,7 +53,9 @@ def run_fit(arguments: Namespace) -> None:
     if picture is not None:
         with replacing(arguments.plot) as file:
             detached_figure(result).savefig(file, format=picture, dpi=_DOTS_PER_INCH)
-    console.say(result.to_json(data=False) if arguments.json else _text(result_report(result)))
+    console.print_result(
+        result.to_json(data=False) if arguments.json else _report_without_warnings(result_report(result))
+    )
 
 
 def _check_syntax(arguments: Namespace) -> None:
@@ -67,7 +70,7 @@ def _check_syntax(arguments: Namespace) -> None:
         raise with_remedy(error, head, arguments.formula) from None
 
 
-def _text(report: Report) -> str:
+def _report_without_warnings(report: Report) -> str:
     """The warnings have gone to standard error already."""
     return report_text(replace(report, warnings=()))
 
@@ -91,7 +94,7 @@ def _options(arguments: Namespace, loaded: Loaded) -> dict[str, Any]:
 
 def _read(arguments: Namespace) -> Loaded:
     loaded = load(arguments.file, layout_of(arguments))
-    console.remark(loaded.summary)
+    console.print_note(loaded.summary)
     return loaded
 
 
@@ -104,20 +107,21 @@ def _is_streamed(arguments: Namespace) -> bool:
     path = os.path.expanduser(arguments.file)
     if arguments.plot or arguments.loss != "linear" or path == "-" or not os.path.isfile(path):
         return False
-    with opened(path) as source:
-        return source.format != "workbook" and os.path.getsize(path) > STREAMED_ABOVE
+    with opened(path) as file:
+        return file.format != "workbook" and os.path.getsize(path) > STREAMED_ABOVE
 
 
 def _fit_streamed(arguments: Namespace) -> FitResult:
     first = next(chunks_of(arguments))
-    console.remark(chunk_summary(first))
+    console.print_note(chunk_summary(first))
     options = _options(arguments, first)
     return fit_chunks(arguments.formula, lambda: map(file_table, chunks_of(arguments)), **options)
 
 
 def _fit_groups(arguments: Namespace) -> None:
     loaded = _read(arguments)
-    options, by = _options(arguments, loaded), [column_of(given, loaded) for given in arguments.by]
+    options = _options(arguments, loaded)
+    by = [column_of(given, loaded) for given in arguments.by]
     options["columns"] |= {title(column): column for column in by if isinstance(column, int)}
     many = fit_many(
         arguments.formula, file_table(loaded), by=list(map(title, by)), loss=arguments.loss, **options
@@ -127,7 +131,9 @@ def _fit_groups(arguments: Namespace) -> None:
             # The warning that counts the curves quotes the first message.
             if not any(warning.endswith(f"Curve {label!r}: {message}") for warning in many.warnings):
                 warn(f"Curve {label!r}: {message}")
-    console.say(_groups_json(many, by) if arguments.json else _text(many_report(many, whole=True)))
+    console.print_result(
+        _groups_json(many, by) if arguments.json else _report_without_warnings(many_report(many, whole=True))
+    )
     if not many.success.any():
         raise FitError("No curve could be fitted. The warnings say why.")
 

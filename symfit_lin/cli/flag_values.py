@@ -17,9 +17,10 @@ def name_or_position(text: str) -> str | int:
 def missing_value(text: str) -> str | float:
     """A number matches however the file writes it."""
     try:
-        return number if math.isfinite(number := float(text)) else text
+        number = float(text)
     except ValueError:
         return text
+    return number if math.isfinite(number) else text
 
 
 def header_line(text: str) -> int | bool:

@@ -7,6 +7,7 @@ from typing import Any
 
 from symfit_lin.files import Layout, Loaded, load_chunks
 
+# Enough rows to keep the parser and the solver busy, in some tens of megabytes.
 CHUNK_ROWS = 250_000
 
 
@@ -19,7 +20,9 @@ def chunks_of(arguments: Namespace) -> Iterator[Loaded]:
 
 
 def chunk_summary(first: Loaded) -> str:
-    return first.summary + " (the first chunk; the rest is streamed)" * (len(first.frame) == CHUNK_ROWS)
+    if len(first.frame) < CHUNK_ROWS:
+        return first.summary
+    return f"{first.summary} (the first chunk; the rest is streamed)"
 
 
 def model_options(arguments: Namespace) -> dict[str, Any]:
@@ -34,7 +37,9 @@ def model_options(arguments: Namespace) -> dict[str, Any]:
 def column_of(given: str | int, loaded: Loaded) -> str | int:
     """A number is a position, unless it is past the last column and names one, as a wavelength may."""
     labels = list(loaded.frame.columns)
-    return str(given) if isinstance(given, int) and given > len(labels) and str(given) in labels else given
+    if isinstance(given, int) and given > len(labels) and str(given) in labels:
+        return str(given)
+    return given
 
 
 def columns_of(arguments: Namespace, loaded: Loaded) -> dict[str, str | int]:

@@ -31,7 +31,8 @@ def check_outputs(outputs: Mapping[str, str | None], source: str) -> None:
 def figure_format(name: str) -> str:
     known = matplotlib_module("backend_bases").FigureCanvasBase.get_supported_filetypes().keys()
     # pgf would need a TeX installation.
-    formats, ending = sorted(known - {"pgf"}), Path(name).suffix[1:].lower()
+    formats = sorted(known - {"pgf"})
+    ending = Path(name).suffix[1:].lower()
     if ending not in formats:
         raise FitError(f"--plot cannot tell a format from {name!r}. End it in one of .{', .'.join(formats)}.")
     return ending
@@ -75,6 +76,7 @@ def _identity(name: str) -> object:
 
 
 def _obstacle(name: str) -> str | None:
+    """What the path is, if that keeps it from being written."""
     path = _resolved(name)
     if name in ("", "-"):
         return "not the name of a file"

@@ -4,9 +4,10 @@ import os
 import sys
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from symfit_lin.cli import console
 from symfit_lin.cli.csv_text import csv_text
@@ -17,17 +18,21 @@ from symfit_lin.errors import DataError, FitError, warn
 from symfit_lin.files import Loaded
 from symfit_lin.result import FitResult
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 def run_predict(arguments: Namespace) -> None:
     result = _saved_fit(arguments.fit)
-    for number, loaded in enumerate(chunks_of(arguments)):
-        if not number:
-            console.remark(chunk_summary(loaded))
+    for index, loaded in enumerate(chunks_of(arguments)):
+        is_first = index == 0
+        if is_first:
+            console.print_note(chunk_summary(loaded))
         for caution in loaded.cautions.values():
             warn(caution)
         values = result.predict(file_table(loaded), columns=columns_of(arguments, loaded))
-        table = _beside(loaded, values)
-        console.say(csv_text(table, console.output_encoding(), with_names=not number), end="")
+        table = _with_prediction(loaded, values)
+        console.print_result(csv_text(table, console.output_encoding(), with_names=is_first), end="")
 
 
 def _saved_fit(name: str) -> FitResult:
@@ -43,10 +48,11 @@ def _saved_fit(name: str) -> FitResult:
         raise DataError(f"{name} cannot be opened as a fit that --save wrote. {error}") from None
 
 
-def _beside(loaded: Loaded, values: Any) -> Any:
+def _with_prediction(loaded: Loaded, values: ArrayLike) -> "pd.DataFrame":
     """The file's columns, and then the prediction under a name that none of them has."""
     table, name = loaded.frame.rename(columns=title), "predicted"
-    parts = {"_real": np.real, "_imag": np.imag} if np.iscomplexobj(values) else {"": np.real}
+    array = np.asarray(values)
+    parts = {"_real": array.real, "_imag": array.imag} if np.iscomplexobj(array) else {"": array}
     while any(name + ending in table.columns for ending in parts):
         name += "_"
-    return table.assign(**{name + ending: part(values) for ending, part in parts.items()})
+    return table.assign(**{name + ending: part for ending, part in parts.items()})

@@ -30,7 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except SystemExit as stop:
         return int(stop.code or 0)
     except FitError as error:
-        console.complain("error", str(error))
+        console.print_message("error", str(error))
         return 1
     except KeyboardInterrupt:
         return _INTERRUPTED
@@ -38,7 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         _abandon_output()
         if isinstance(error, BrokenPipeError):
             return _PIPE_CLOSED
-        console.complain("error", f"Input or output failed: {error.strerror or error}.")
+        console.print_message("error", f"Input or output failed: {error.strerror or error}.")
         return 1
     return 0
 

@@ -24,10 +24,10 @@ _GAP = "  "
 def run_show(arguments: Namespace) -> None:
     """What would stop a fit is only a warning here, since this is where one looks for the cause."""
     loaded = next(chunks_of(arguments))
-    console.remark(chunk_summary(loaded))
+    console.print_note(chunk_summary(loaded))
     for message in (*loaded.problems.values(), *loaded.cautions.values()):
         warn(message)
-    console.say(_preview(loaded, arguments.rows))
+    console.print_result(_preview(loaded, arguments.rows))
 
 
 def _preview(loaded: Loaded, rows: int) -> str:

@@ -1,109 +1,150 @@
-"""Hand long runs of plain rows to pandas' C parser. Anything unusual is left to the scanner."""
+"""Feed the scanner from a text file, handing long runs of plain rows to pandas' C parser."""
 
-import io
 import re
-from dataclasses import dataclass, replace
 from statistics import mode
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
-from symfit_lin.files.cell_kinds import NUMBER, VALUES, WORD, Texts, as_texts, kinds
-from symfit_lin.files.records import SUMMARY
-from symfit_lin.files.scanned_table import ScannedTable
+from symfit_lin.files.cell_kinds import NUMBER, VALUES, WORD, as_texts, kinds
+from symfit_lin.files.decoding import LineBuffer
+from symfit_lin.files.layout import Layout
+from symfit_lin.files.numbers import shown_mark
+from symfit_lin.files.parsed_block import ParsedBlock, parse_rows, stripped
+from symfit_lin.files.records import SUMMARY, FileRecord
+from symfit_lin.files.scanned_table import SAMPLE_ROWS, ScannedTable
+from symfit_lin.files.splitting import next_record
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# A smaller block is not worth a call to pandas, and a larger one only takes more memory.
+_FEWEST_LINES, MOST_LINES, _MOST_CHARACTERS = 64, 65_536, 1 << 22
+# After a failure, up to this many rows are read one by one, so that an untidy file is not parsed twice.
+_LONGEST_PAUSE = 1000
 
 _COMMON_MISSING = ["", "NA", "N/A", "NaN", "nan", "-", "null", "NULL"]
 _SWAP_MARKS = bytes.maketrans(b".,", b",.")
+_COMMENT_SIGNS = (b"#", b"%", b"!", b"//", b"@")
 _COMMENT_LINE = re.compile(rb"\n[ \t]*(?:[%!]|//|@ |#(?!N/A))|[\d.][ \t]+#")
 
 
-@dataclass(frozen=True, eq=False)
-class ParsedBlock:
-    """Rows that were parsed together. The text is kept, in case a number column must stay text after all."""
+class TextFeed:
+    """The records of a text file: one by one, or in blocks of at most ``most_lines`` where they are plain."""
 
-    lines: NDArray[np.int64]
-    data: bytes
-    delimiter: str
-    width: int
-    mark: str
-    numbers: dict[int, NDArray[Any]]
-    words: dict[int, Texts]
-    offset: int = 0
+    def __init__(self, lines: LineBuffer, delimiter: str, layout: Layout, most_lines: int) -> None:
+        self._lines, self._delimiter, self._layout, self._most_lines = lines, delimiter, layout, most_lines
+        self._missing = layout.missing_words
+        self._block_lines = _FEWEST_LINES
+        self._pause, self._next_pause = 0, _FEWEST_LINES
+        self._marks: dict[ScannedTable, str] = {}
 
-    def texts(self, column: int) -> Texts:
-        if column >= self.width:
-            return np.full(len(self.lines), "", dtype=object)
-        if column in self.words:
-            return self.words[column]
-        frame = _parse(self.data, self.delimiter, usecols=[column], dtype=object, na_filter=False)
-        return _stripped(frame[column])[self.offset : self.offset + len(self.lines)]
+    def next(self) -> FileRecord | None:
+        found = next_record(self._lines.peek, self._lines.number, self._delimiter, self._missing)
+        if found is None:
+            return None
+        record, line_count = found
+        self._lines.advance(line_count)
+        return record
 
-    def cut(self, count: int) -> tuple["ParsedBlock", "ParsedBlock"]:
-        return self._part(0, count), self._part(count, len(self.lines))
+    def extend(self, table: ScannedTable) -> bool:
+        """Blocks grow while they succeed, and shrink around a line that needs a closer look."""
+        self._pause -= 1
+        if table.count < SAMPLE_ROWS or self._pause > 0 or not self._delimiter.isascii():
+            return False
+        line_length = len(table.sample[-1].text) + 1
+        most = max(min(self._most_lines, _MOST_CHARACTERS // line_length), 1)
+        while lines := self._lines.peek(min(self._block_lines, most)):
+            while len(lines) > 1 and not lines[-1]:
+                lines.pop()
+            if block := self._parse_block(lines, table):
+                table.add_block(block)
+                self._lines.advance(len(lines))
+                self._block_lines = min(self._block_lines * 2, MOST_LINES)
+                self._next_pause = _FEWEST_LINES
+                return True
+            if len(lines) <= _FEWEST_LINES:
+                break
+            self._block_lines = max(len(lines) // 4, _FEWEST_LINES)
+        self._pause = self._next_pause
+        self._next_pause = min(self._next_pause * 2, _LONGEST_PAUSE)
+        return False
 
-    def _part(self, start: int, end: int) -> "ParsedBlock":
-        return replace(
-            self,
-            lines=self.lines[start:end],
-            numbers={column: values[start:end] for column, values in self.numbers.items()},
-            words={column: texts[start:end] for column, texts in self.words.items()},
-            offset=self.offset + start,
+    def _mark(self, table: ScannedTable) -> str:
+        if table not in self._marks:
+            rows = table.sample[len(table.sample) // 2 :]  # the first rows may yet turn out to be a header
+            cells = [
+                row.cells[column] for row in rows for column in row.values if row.kinds[column] == NUMBER
+            ]
+            self._marks[table] = self._layout.mark or shown_mark(as_texts(cells)) or "."
+        return self._marks[table]
+
+    def _parse_block(self, lines: list[str], table: ScannedTable) -> ParsedBlock | None:
+        """These lines as rows of the table, or None unless the scanner would take each without a caution."""
+        delimiter, mark = self._delimiter, self._mark(table)
+        filled = np.flatnonzero(np.fromiter(map(bool, lines), bool, len(lines)))
+        data = "\n".join(lines).encode("utf-8", "replace")
+        if not lines[-1] or _has_comment(data) or SUMMARY.match(lines[-1].lstrip(f'" {delimiter}')):
+            return None
+        has_two_empty_lines = np.diff(filled, prepend=-1).max() > 2
+        width = mode(row.size for row in table.sample)
+        if has_two_empty_lines or (delimiter == " " and max(table.value_columns, default=0) >= width):
+            return None
+        numeric = [i for i in table.value_columns if any(row.kind_at(i) == NUMBER for row in table.sample)]
+        frame = _parse_frame(data, delimiter, mark, width, numeric)
+        if frame is None or frame.shape != (len(filled), width) or _has_short_rows(frame, data, delimiter):
+            return None
+        block = ParsedBlock(
+            self._lines.number + filled.astype(np.int64), data, delimiter, width, mark, {}, {}
         )
+        for column in range(width):
+            if frame[column].dtype in (np.int64, np.float64):
+                block.numbers[column] = frame[column].to_numpy()
+            elif mark == "," or column in numeric:
+                block.words[column] = block.texts(column)  # the frame's text has been altered
+            else:
+                block.words[column] = stripped(frame[column])
+        return block if self._has_plain_rows(block, table) else None
+
+    def _has_plain_rows(self, block: ParsedBlock, table: ScannedTable) -> bool:
+        """Whether each row has a value, and none a stray word."""
+        has_value = np.zeros(len(block), bool)
+        for values in block.numbers.values():
+            has_value |= ~np.isnan(values)
+        for column in table.value_columns.intersection(block.words):
+            cell_kinds = kinds(block.words[column], self._missing)
+            if (cell_kinds == WORD).any():
+                return False
+            has_value |= np.isin(cell_kinds, list(VALUES))
+        return bool(has_value.all())
 
 
-def read_block(
-    lines: list[str], first: int, table: ScannedTable, delimiter: str, mark: str, missing: frozenset[str]
-) -> ParsedBlock | None:
-    """These lines as rows of the table, or None unless the scanner would take every one without a doubt."""
-    filled = np.flatnonzero(np.fromiter(map(bool, lines), bool, len(lines)))
-    data = "\n".join(lines).encode("utf-8", "replace")
-    if not lines[-1] or np.diff(filled, prepend=-1).max() > 2 or _has_comment(data):
-        return None
-    if SUMMARY.match(lines[-1].lstrip(f'" {delimiter}')):
-        return None
-    width = mode(row.size for row in table.sample)
-    if delimiter == " " and max(table.value_columns, default=0) >= width:
-        return None
-    numeric = [
-        column for column in table.value_columns if any(row.kind_at(column) == NUMBER for row in table.sample)
-    ]
-    # pandas takes "1.234" for a decimal fraction even when it is told that the mark is a comma.
-    swap = _SWAP_MARKS if mark == "," else None
+def _parse_frame(
+    data: bytes, delimiter: str, mark: str, width: int, numeric: list[int]
+) -> "pd.DataFrame | None":
+    if mark == ",":
+        # pandas takes "1.234" for a decimal fraction even when it is told that the mark is a comma.
+        data = data.translate(_SWAP_MARKS)
+        delimiter = delimiter.encode().translate(_SWAP_MARKS).decode()
     try:
-        frame = _parse(
-            data.translate(swap) if swap else data,
-            delimiter.encode().translate(swap).decode(),
+        return parse_rows(
+            data,
+            delimiter,
             dtype={column: object for column in range(width) if column not in numeric},
             na_values=dict.fromkeys(numeric, _COMMON_MISSING),
             keep_default_na=False,
         )
     except (ValueError, OverflowError):
         return None
-    if frame.shape != (len(filled), width) or _has_short_rows(frame, data, delimiter):
-        return None
-    block = ParsedBlock(first + filled.astype(np.int64), data, delimiter, width, mark, {}, {})
-    valued = np.zeros(len(filled), bool)
-    for column in range(width):
-        if frame[column].dtype in (np.int64, np.float64):
-            block.numbers[column] = frame[column].to_numpy()
-            valued |= ~np.isnan(block.numbers[column])
-            continue
-        block.words[column] = block.texts(column) if swap or column in numeric else _stripped(frame[column])
-        if column in table.value_columns:
-            found = kinds(block.words[column], missing)
-            if (found == WORD).any():
-                return None
-            valued |= np.isin(found, list(VALUES))
-    return block if valued.all() else None
 
 
 def _has_comment(data: bytes) -> bool:
-    has_sign = any(sign in data for sign in (b"#", b"%", b"!", b"//", b"@"))
+    has_sign = any(sign in data for sign in _COMMENT_SIGNS)  # far quicker than the pattern
     return has_sign and bool(_COMMENT_LINE.search(b"\n" + data))
 
 
-def _has_short_rows(frame: Any, data: bytes, delimiter: str) -> bool:
+def _has_short_rows(frame: "pd.DataFrame", data: bytes, delimiter: str) -> bool:
+    """pandas fills up a short row in silence, so the cells are counted if the last column has gaps."""
     last = frame.iloc[:, -1]
     if not (last.isna() | (last == "")).any():
         return False
@@ -111,24 +152,3 @@ def _has_short_rows(frame: Any, data: bytes, delimiter: str) -> bool:
         return len(data.split()) != frame.size or b'"' in data
     unquoted = b"".join(data.split(b'"')[::2])
     return bool(unquoted.count(delimiter.encode()) != frame.size - len(frame))
-
-
-def _stripped(column: Any) -> Texts:
-    return as_texts(map(str.strip, column.to_numpy(dtype=object, na_value="").tolist()))
-
-
-def _parse(data: bytes, delimiter: str, **options: Any) -> Any:
-    import pandas as pd
-
-    # From 3.1 pandas always reads floats exactly, and warns if it is asked to.
-    if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):
-        options["float_precision"] = "round_trip"
-    return pd.read_csv(
-        io.BytesIO(data),
-        sep=r"\s+" if delimiter == " " else delimiter,
-        header=None,
-        engine="c",
-        skipinitialspace=True,
-        low_memory=False,
-        **options,
-    )

@@ -6,13 +6,14 @@ A million cells have a few dozen outlines, so patterns are matched against outli
 import re
 from collections.abc import Iterable
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Texts = NDArray[np.object_]
+Kinds = NDArray[np.str_]
 
+# Each kind is one character, so that the kinds of a row are a string. A clock is a time without a date.
 EMPTY, MISSING, NUMBER, DATE, CLOCK, WORD = " ", "?", "n", "d", "c", "w"
 VALUES = NUMBER + DATE + CLOCK
 
@@ -27,7 +28,9 @@ _TO_ASCII = str.maketrans("−–\xa0\u202f\u2009’０１２３４５６７８�
     ord("∞"): "inf"
 }
 _TO_ZERO = str.maketrans("123456789", "0" * 9)
+# Dashes, stars and the like in place of a value, and the ### of a spreadsheet's narrow column.
 _FILLER = re.compile(r"[-—*?.]+|#{3,}")
+# For each decimal mark, the outlines of grouped thousands. 00,00,000 is the Indian way.
 _GROUPED = {
     ".": r"0{1,3}(?P<group>[, '])(?:000(?P=group))*000|00?(?:,00)+,000",
     ",": r"0{1,3}(?P<group>[. '])(?:000(?P=group))*000",
@@ -46,6 +49,7 @@ _MONTH = (
     r"(?P<name>jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sep(?:t|tember)?"
     r"|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?)\.?"
 )
+# "first" and "next" are the day and the month, in an order that one cell may not show.
 _DAYS = (
     r"(?P<year>0000)(?P<by>[-/.])(?P<month>00?)(?P=by)(?P<day>00?)",
     r"(?P<year>0000)(?P<month>00)(?P<day>00)(?=[t ])",
@@ -89,7 +93,8 @@ def outlines(texts: Texts) -> tuple[NDArray[np.intp], list[str]]:
         return np.zeros(0, np.intp), []
     text = joined(texts).translate(_TO_ZERO) + "\0"
     first = text[: text.index("\0") + 1]
-    if len(text) == len(first) * len(texts) and text == first * len(texts):
+    are_all_alike = len(text) == len(first) * len(texts) and text == first * len(texts)
+    if are_all_alike:
         return np.zeros(len(texts), np.intp), [first[:-1]]
     every = text.split("\0")[:-1]
     codes = {outline: code for code, outline in enumerate(dict.fromkeys(every))}
@@ -97,10 +102,11 @@ def outlines(texts: Texts) -> tuple[NDArray[np.intp], list[str]]:
 
 
 def kind(cell: str) -> str:
-    return _outline_kind((cell if cell.isascii() else cell.translate(_TO_ASCII)).translate(_TO_ZERO))
+    plain = cell if cell.isascii() else cell.translate(_TO_ASCII)
+    return _outline_kind(plain.translate(_TO_ZERO))
 
 
-def kinds(texts: Texts, missing: frozenset[str]) -> NDArray[np.str_]:
+def kinds(texts: Texts, missing: frozenset[str]) -> Kinds:
     codes, distinct = outlines(texts)
     found = np.array([_outline_kind(outline) for outline in distinct], dtype="U1")[codes]
     found[among(texts, missing)] = MISSING
@@ -118,9 +124,12 @@ def reads_with(outline: str, mark: str) -> bool:
     return _NUMBER[mark].fullmatch(outline) is not None
 
 
-def match_time(outline: str) -> re.Match[Any] | None:
+def match_time(outline: str) -> re.Match[str] | None:
     """The fields of a date, a date with a time, or a time."""
-    return next(filter(None, (pattern.fullmatch(outline) for pattern in _DATES + _CLOCKS)), None)
+    for pattern in _DATES + _CLOCKS:
+        if match := pattern.fullmatch(outline):
+            return match
+    return None
 
 
 @lru_cache(maxsize=4096)

@@ -1,7 +1,7 @@
 """Give a column its type, or say why it has none that can be trusted."""
 
 import unicodedata
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,33 +17,42 @@ from symfit_lin.files.cell_kinds import (
     NUMBER,
     VALUES,
     WORD,
+    Kinds,
     Texts,
     among,
     as_texts,
-    kind,
     kinds,
 )
 from symfit_lin.files.date_order import shown_year_first
-from symfit_lin.files.dates import TimeFields, read_times
+from symfit_lin.files.dates import Clocks, Moments, TimeFields, read_times
 from symfit_lin.files.formula_guard import unguarded
 from symfit_lin.files.grid import CellGrid, ColumnCells
 from symfit_lin.files.layout import Layout
-from symfit_lin.files.wording import Location, counted, excerpt, option
+from symfit_lin.files.missing_codes import RowCaution, check_long_integers, without_missing_codes
+from symfit_lin.files.numbers import Numbers
+from symfit_lin.files.wording import Location, excerpt, option
+
+RowIndices = NDArray[np.intp]
 
 # "None", "Na" and "-" can be real labels, so text columns know fewer spellings.
 _MISSING_TEXT = frozenset({"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"})
 _NOUNS = {NUMBER: "number", DATE: "date", CLOCK: "time"}
 _ORDERS = "dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)"
 _YEAR_FIRST = "yearfirst=True (--yearfirst)"
+_LONGEST_SUGGESTED_NA = 60
 
 
 class _UntrustedCells(Exception):
-    def __init__(self, rows: NDArray[Any], cause: str) -> None:
+    """The cells in ``rows`` keep a column from being converted. ``cause`` follows the first in a message."""
+
+    def __init__(self, rows: RowIndices, cause: str) -> None:
         self.rows, self.cause = rows, cause
 
 
 @dataclass
 class ConvertedColumn:
+    """A column's numbers, dates or times, or its text if it is text or has a ``problem``."""
+
     values: NDArray[Any]
     problem: str | None = None
     cautions: list[str] = field(default_factory=list)
@@ -51,102 +60,108 @@ class ConvertedColumn:
 
 @dataclass
 class ColumnConverter:
-    """One column of the file. What a chunk settles about it holds for the chunks that follow."""
+    """Converts the cells at one ``index`` of the rows.
+
+    What a chunk settles holds for those that follow: the ``kind``, the decimal ``mark``, the order within
+    dates, and whether thousands are grouped.
+    """
 
     index: int
     label: Hashable
     layout: Layout
     location: Location
-    as_text: bool = False
+    keeps_text: bool = False
     kind: str | None = None
     mark: str | None = None
     dayfirst: bool | None = None
     yearfirst: bool | None = None
-    grouped: bool = False
+    has_grouping: bool = False
     _has_read_short_years: bool = False
-    _cautions: list[tuple[int, str]] = field(default_factory=list)
+    _cautions: list[RowCaution] = field(default_factory=list)
 
-    def survey(self, cells: ColumnCells) -> NDArray[np.str_]:
-        """The kind of each text cell; also notes the column's kind and the decimal mark that it shows."""
-        if self.as_text or self.kind == WORD:
+    def survey(self, cells: ColumnCells) -> Kinds:
+        """The kind of each text cell. Also settles the column's kind, and the decimal mark that it shows."""
+        if self.keeps_text or self.kind == WORD:
             self.kind = WORD
             return np.zeros(0, "U1")
-        found = kinds(cells.texts, self.layout.missing_words)
-        counts = {name: int((found == name).sum()) for name in VALUES + WORD}
-        counts[NUMBER] += int((cells.numbers == cells.numbers).sum())
-        if self.kind is None and any(counts.values()):
-            # A code such as OVER may fill most rows of a number column, but it is always the same word.
-            if 0 < counts[NUMBER] < counts[WORD]:
-                counts[WORD] = len(set(cells.texts[found == WORD]))
-                counts[NUMBER] = len(set(cells.texts[found == NUMBER])) + len(np.unique(cells.numbers))
-            self.kind = max(counts, key=counts.__getitem__)
+        cell_kinds = kinds(cells.texts, self.layout.missing_words)
+        if self.kind is None:
+            self.kind = _commonest_kind(cells, cell_kinds)
         if self.kind == NUMBER and self.mark is None:
-            self.mark = self.layout.mark or cells.mark or numbers.shown_mark(cells.texts[found == NUMBER])
-        return found
+            self.mark = (
+                self.layout.mark or cells.mark or numbers.shown_mark(cells.texts[cell_kinds == NUMBER])
+            )
+        return cell_kinds
 
     def convert(
         self,
         grid: CellGrid,
         cells: ColumnCells,
-        found: NDArray[np.str_],
+        cell_kinds: Kinds,
         table_mark: str | None,
-        clocks: NDArray[Any] | None,
+        clocks: Clocks | None,
     ) -> ConvertedColumn:
-        """``clocks`` are the times of day in the column beside a column of dates."""
+        """``table_mark`` is the other columns' decimal mark, and ``clocks`` the times beside a date."""
         if self.kind == WORD:
-            return ConvertedColumn(self._text(grid.texts(self.index)))
+            return ConvertedColumn(self._as_text(grid.texts(self.index)))
         self._cautions = []
-        places = np.flatnonzero(~cells.known)
-        present = (found != EMPTY) & (found != MISSING)
-        texts, rows = cells.texts[present], places[present]
+        present = (cell_kinds != EMPTY) & (cell_kinds != MISSING)
+        texts, rows = cells.texts[present], np.flatnonzero(~cells.is_parsed)[present]
+        values: NDArray[Any]
         try:
-            stray = rows[found[present] != (self.kind or NUMBER)]
+            self._refuse_strays(grid, cells, rows[cell_kinds[present] != (self.kind or NUMBER)])
             if self.kind in (DATE, CLOCK):
-                stray = np.union1d(stray, np.flatnonzero(cells.known)[cells.numbers == cells.numbers])
-            if len(stray):
-                raise _UntrustedCells(stray, self._stray(grid.texts(self.index)[stray[0]], len(stray)))
-            if self.kind in (DATE, CLOCK):
-                read = self._times(texts, rows, clocks)
-                values = np.full(len(grid.lines), "NaT", read.dtype)
-                values[rows] = read
+                times = self._read_times(texts, rows, clocks)
+                values = np.full(len(grid.lines), "NaT", times.dtype)
+                values[rows] = times
             else:
-                values = self._merge(cells, self._numbers(texts, rows, table_mark), rows)
-                if merged := doubt_long_integers(values, lambda: grid.texts(self.index), self.label):
-                    self._cautions.append(merged)
-                if grid.delimiter == ";" and not self.grouped and not self.layout.mark:
-                    self._doubt_points(texts, rows)
-        except _UntrustedCells as doubt:
-            text = grid.texts(self.index)
-            row = int(doubt.rows[0])
-            problem = f"{self._at(grid, row)}: {excerpt(text[row])} {doubt.cause}"
-            return ConvertedColumn(self._text(text), problem)
-        return ConvertedColumn(
-            values, None, [f"{self._at(grid, row)}: {text}" for row, text in self._cautions]
-        )
+                values = _merged(cells, self._read_numbers(texts, rows, table_mark), rows)
+                values, caution = without_missing_codes(values, self.layout)
+                self._add_caution(caution)
+                self._add_caution(check_long_integers(values, lambda: grid.texts(self.index), self.label))
+                if grid.delimiter == ";" and not self.has_grouping and not self.layout.mark:
+                    self._check_points(texts, rows)
+        except _UntrustedCells as untrusted:
+            every_text, row = grid.texts(self.index), int(untrusted.rows[0])
+            problem = f"{self.place(grid, row)}: {excerpt(every_text[row])} {untrusted.cause}"
+            return ConvertedColumn(self._as_text(every_text), problem)
+        cautions = [f"{self.place(grid, row)}: {text}" for row, text in self._cautions]
+        return ConvertedColumn(values, None, cautions)
 
-    def _at(self, grid: CellGrid, row: int) -> str:
+    def place(self, grid: CellGrid, row: int) -> str:
         return f"{self.location.at(grid.lines[row])}, column {self.label!r}"
 
-    def _stray(self, cell: str, count: int) -> str:
-        others = f" ({count} cells are not)" if count > 1 else ""
-        return (
+    def _add_caution(self, caution: RowCaution | None) -> None:
+        if caution:
+            self._cautions.append(caution)
+
+    def _refuse_strays(self, grid: CellGrid, cells: ColumnCells, strays: RowIndices) -> None:
+        if self.kind in (DATE, CLOCK):
+            strays = np.union1d(strays, np.flatnonzero(cells.is_parsed)[~np.isnan(cells.numbers)])
+        if not len(strays):
+            return
+        cell = str(grid.texts(self.index)[strays[0]])[:_LONGEST_SUGGESTED_NA]
+        others = f" ({len(strays)} cells are not)" if len(strays) > 1 else ""
+        raise _UntrustedCells(
+            strays,
             f"is not a {_NOUNS[self.kind or NUMBER]} like the rest of the column{others}. Correct it, "
-            f"mark it as missing with {option('na', str(cell)[:60])}, or keep the column as text with "
-            f"{option('text', self.label)}."
+            f"mark it as missing with {option('na', cell)}, or keep the column as text with "
+            f"{option('text', self.label)}.",
         )
 
-    def _text(self, texts: Texts) -> Texts:
-        text = "\0".join(texts.tolist())
-        values = as_texts((text if text.isascii() else unicodedata.normalize("NFC", text)).split("\0"))
-        if "'" in text:
-            values = as_texts(map(unguarded, values))
-        spellings = {str(word) for word in self.layout.na} | ({""} if self.as_text else _MISSING_TEXT)
+    def _as_text(self, texts: Texts) -> Texts:
+        joined = "\0".join(texts.tolist())
+        if not joined.isascii():
+            joined = unicodedata.normalize("NFC", joined)
+        cells = joined.split("\0")
+        values = as_texts(map(unguarded, cells) if "'" in joined else cells)
+        spellings = {str(word) for word in self.layout.na} | ({""} if self.keeps_text else _MISSING_TEXT)
         values[among(values, frozenset(spellings))] = np.nan
         return values
 
-    def _numbers(self, texts: Texts, rows: NDArray[Any], table_mark: str | None) -> NDArray[Any]:
+    def _read_numbers(self, texts: Texts, rows: RowIndices, table_mark: str | None) -> Numbers:
         mark = self.mark or table_mark
-        commas = numbers.holding(texts, ",")
+        commas, points = numbers.holding(texts, ","), numbers.holding(texts, ".")
         if mark is None and commas.any():
             raise _UntrustedCells(
                 rows[commas],
@@ -159,25 +174,26 @@ class ColumnConverter:
             raise _UntrustedCells(
                 rows[misfits],
                 f"is not a number with {mark!r} as the decimal mark. Write the whole column with one mark, "
-                f"and name it if need be, as in {option('decimal', ',' if mark == '.' else '.')}.",
+                f"and name it if need be, as in {option('decimal', numbers.other_mark(mark))}.",
             )
-        grouped = commas if mark == "." else numbers.holding(texts, ".")
-        if grouped.any() and not self.grouped:
+        grouped = commas if mark == "." else points
+        if grouped.any() and not self.has_grouping:
+            self.has_grouping = True
             self._check_grouping(texts[grouped], rows[grouped], mark)
-        if commas.any() or numbers.holding(texts, ".").any():
+        if commas.any() or points.any():
             self.mark = mark
         return numbers.parse(texts, mark)
 
-    def _check_grouping(self, texts: Texts, rows: NDArray[Any], mark: str) -> None:
-        self.grouped = True
+    def _check_grouping(self, texts: Texts, rows: RowIndices, mark: str) -> None:
+        """Among decimal commas, 1.500 may as well be a number that someone typed with a point."""
         if mark == "," and not self.layout.mark and not numbers.shows_grouping(texts):
             caution = (
                 f"the point in {excerpt(texts[0])} was taken to group thousands, since other numbers have a "
                 f"decimal comma. Confirm that with {option('thousands', '.')}."
             )
-            self._cautions.append((rows[0], caution))
+            self._add_caution(RowCaution(rows[0], caution))
 
-    def _doubt_points(self, texts: Texts, rows: NDArray[Any]) -> None:
+    def _check_points(self, texts: Texts, rows: RowIndices) -> None:
         """Between semicolons, 950 and 1.250 may well be whole numbers from a European spreadsheet."""
         points = numbers.holding(texts, ".")
         if points.any() and not points.all() and numbers.shown_mark(texts) is None:
@@ -185,110 +201,86 @@ class ColumnConverter:
                 f"the point in {excerpt(texts[points][0])} was taken for a decimal mark. Confirm that with "
                 f"{option('decimal', '.')}, or pass {option('thousands', '.')} if it groups thousands."
             )
-            self._cautions.append((rows[points][0], caution))
+            self._add_caution(RowCaution(rows[points][0], caution))
 
-    def _merge(self, cells: ColumnCells, read: NDArray[Any], rows: NDArray[Any]) -> NDArray[Any]:
-        values = cells.numbers
-        if not cells.known.all():
-            whole = len(read) + len(cells.numbers) == len(cells.known)
-            values = np.empty(len(cells.known), np.result_type(read, cells.numbers) if whole else float)
-            if not whole:
-                values[:] = np.nan
-            values[cells.known], values[rows] = cells.numbers, read
-        values, caution = without_sentinels(values, self.layout)
-        self._cautions += [caution] if caution else []
-        return values
-
-    def _times(self, texts: Texts, rows: NDArray[Any], clocks: NDArray[Any] | None) -> NDArray[Any]:
+    def _read_times(self, texts: Texts, rows: RowIndices, clocks: Clocks | None) -> Moments | Clocks:
         times = read_times(texts)
-        if times.zoned.any() and not times.zoned.all():
+        if times.have_zone.any() and not times.have_zone.all():
             raise _UntrustedCells(
-                rows[~times.zoned], "has no time zone, unlike other cells. Give all or none one."
+                rows[~times.have_zone], "has no time zone, unlike other cells. Give all or none one."
             )
         if self.kind == CLOCK:
-            values, valid = times.clocks()
-        else:
-            self._settle_year(times, None if clocks is None else clocks[rows])
-            if self.yearfirst:
-                times = times.with_year_first()
-            known = (self.layout.dayfirst, self.dayfirst, times.shown_order())
-            self.dayfirst = next((order for order in known if order is not None), None)
-            if self.dayfirst is None and times.unordered.any():
-                year = f", or {_YEAR_FIRST} if it starts with the year" if times.short_years.any() else ""
-                raise _UntrustedCells(
-                    rows[times.unordered],
-                    "may have the day or the month first, and no other date settles it. "
-                    f"Pass {_ORDERS}{year}.",
-                )
-            values, valid = times.dates(bool(self.dayfirst))
-            if self.yearfirst is None and times.short_years.any():
-                first = int(times.short_years.argmax())
-                caution = (
-                    f"{excerpt(texts[first])} was read as {values[first].astype('M8[D]')}. Confirm that the "
-                    f"year comes last with {_ORDERS}, or pass {_YEAR_FIRST}."
-                )
-                self._cautions.append((rows[first], caution))
-        if not valid.all():
-            order = f" check the order with {_ORDERS}," if times.unordered.any() else ""
-            if self.yearfirst or times.short_years.any():
-                order += f" check whether it needs {_YEAR_FIRST},"
-            raise _UntrustedCells(
-                rows[~valid],
-                f"is no {_NOUNS[self.kind or DATE]} that exists. Correct it,{order} or keep the column as "
-                f"text with {option('text', self.label)}.",
+            durations, exist = times.clocks()
+            self._refuse_impossible(times, rows[~exist])
+            return durations
+        self._settle_year(times, None if clocks is None else clocks[rows])
+        if self.yearfirst:
+            times = times.with_year_first()
+        self._settle_day(times, rows)
+        moments, exist = times.dates(bool(self.dayfirst))
+        self._refuse_impossible(times, rows[~exist])
+        if self.yearfirst is None and times.have_ambiguous_year.any():
+            first = int(times.have_ambiguous_year.argmax())
+            caution = (
+                f"{excerpt(texts[first])} was read as {moments[first].astype('M8[D]')}. Confirm that the "
+                f"year comes last with {_ORDERS}, or pass {_YEAR_FIRST}."
             )
-        return values
+            self._add_caution(RowCaution(rows[first], caution))
+        return moments
 
-    def _settle_year(self, times: TimeFields, clocks: NDArray[Any] | None) -> None:
+    def _settle_year(self, times: TimeFields, clocks: Clocks | None) -> None:
         """Only the first dates may put the year first: later chunks must be read as those before them."""
         if self.layout.yearfirst is not None or self.layout.dayfirst is not None:
             self.yearfirst = bool(self.layout.yearfirst)
-        elif self.yearfirst is None and times.short_years.any():
+        elif self.yearfirst is None and times.have_ambiguous_year.any():
             shown = shown_year_first(times, clocks)
             self.yearfirst = None if shown and self._has_read_short_years else shown
             self._has_read_short_years = True
 
+    def _settle_day(self, times: TimeFields, rows: RowIndices) -> None:
+        known = (self.layout.dayfirst, self.dayfirst, times.shown_day_first())
+        self.dayfirst = next((order for order in known if order is not None), None)
+        if self.dayfirst is None and times.have_ambiguous_day.any():
+            year = f", or {_YEAR_FIRST} if it starts with the year" if times.have_ambiguous_year.any() else ""
+            raise _UntrustedCells(
+                rows[times.have_ambiguous_day],
+                f"may have the day or the month first, and no other date settles it. Pass {_ORDERS}{year}.",
+            )
 
-def without_sentinels(values: NDArray[Any], layout: Layout) -> tuple[NDArray[Any], tuple[int, str] | None]:
-    """Turn the numbers that ``na`` lists to NaN; give the row and a warning for one that it should."""
-    listed = [_as_number(word) for word in layout.na]
-    if listed and (missing := numbers.equal_to_any(values, listed)).any():
-        values = np.where(missing, np.nan, values)
-    if (suspect := numbers.sentinel(values)) is None:
-        return values, None
-    rows = np.flatnonzero(numbers.equal_to_any(values, [suspect]))
-    shown = int(suspect) if suspect.is_integer() and abs(suspect) < 1e15 else suspect
-    return values, (
-        int(rows[0]),
-        f"{shown} ({counted(len(rows), 'row')}) looks like a code for a missing value but was read as a "
-        f"number. If it is one, pass {option('na', shown)}.",
-    )
+    def _refuse_impossible(self, times: TimeFields, rows: RowIndices) -> None:
+        if not len(rows):
+            return
+        checks = f" check the order with {_ORDERS}," if times.have_ambiguous_day.any() else ""
+        if self.yearfirst or times.have_ambiguous_year.any():
+            checks += f" check whether it needs {_YEAR_FIRST},"
+        raise _UntrustedCells(
+            rows,
+            f"is no {_NOUNS[self.kind or DATE]} that exists. Correct it,{checks} or keep the column as "
+            f"text with {option('text', self.label)}.",
+        )
 
 
-def doubt_long_integers(
-    values: NDArray[Any], texts: Callable[[], Texts], label: Hashable
-) -> tuple[int, str] | None:
-    """A row and a warning, if long integers that differ in ``texts`` became one float beside a gap."""
-    if values.dtype != np.float64:
+def _commonest_kind(cells: ColumnCells, cell_kinds: Kinds) -> str | None:
+    counts = {kind: int((cell_kinds == kind).sum()) for kind in VALUES + WORD}
+    counts[NUMBER] += int((~np.isnan(cells.numbers)).sum())
+    if not any(counts.values()):
         return None
-    rows = np.flatnonzero(np.abs(values) >= 2**53)
-    distinct = len(np.unique(values[rows]))
-    if distinct == len(rows):
-        return None
-    cells = set(texts()[rows])
-    if len(cells) == distinct or not all(cell.lstrip("-").isdecimal() for cell in cells):
-        return None
-    return (
-        int(rows[0]),
-        "whole numbers that differ are too long to stay apart as floats. If they are identifiers, pass "
-        f"{option('text', label)}.",
-    )
+    # A code such as OVER may fill most rows of a number column, but it is always the same word.
+    if 0 < counts[NUMBER] < counts[WORD]:
+        counts[WORD] = len(set(cells.texts[cell_kinds == WORD]))
+        counts[NUMBER] = len(set(cells.texts[cell_kinds == NUMBER])) + len(np.unique(cells.numbers))
+    return max(counts, key=counts.__getitem__)
 
 
-def _as_number(word: Any) -> float:
-    if not isinstance(word, str):
-        return float(word)
-    if kind(word.strip()) != NUMBER:
-        return np.nan
-    texts = as_texts([word.strip()])
-    return float(numbers.parse(texts, numbers.shown_mark(texts) or ("," if "," in word else "."))[0])
+def _merged(cells: ColumnCells, read: Numbers, rows: RowIndices) -> Numbers:
+    """The numbers that were parsed before and those just ``read``, with NaN in all other rows."""
+    if cells.is_parsed.all():
+        return cells.numbers
+    count = len(cells.is_parsed)
+    if len(read) + len(cells.numbers) == count:
+        values = np.empty(count, np.result_type(read, cells.numbers))
+    else:
+        values = np.full(count, np.nan)
+    values[cells.is_parsed] = cells.numbers
+    values[rows] = read
+    return values

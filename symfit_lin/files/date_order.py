@@ -7,7 +7,7 @@ A logger writes ``21.04.08 23:30``, ``21.04.08 23:45``, ``21.04.09 00:00``. With
 import numpy as np
 from numpy.typing import NDArray
 
-from symfit_lin.files.dates import TimeFields
+from symfit_lin.files.dates import Clocks, TimeFields
 
 # Months of 28 and of 31 days count as equal steps.
 _STEP_TOLERANCE = 0.15
@@ -15,7 +15,7 @@ _STEP_TOLERANCE = 0.15
 _FEWEST_EVEN_STEPS = 0.8
 
 
-def shown_year_first(times: TimeFields, clocks: NDArray[np.timedelta64] | None) -> bool | None:
+def shown_year_first(times: TimeFields, clocks: Clocks | None) -> bool | None:
     """Whether the year comes first, if the steps tell. ``clocks`` are the times of day beside the dates."""
     turned = times.with_year_first()
     if (turned.fields["month"] > 12).any() or (turned.fields["day"] > 31).any():
@@ -31,12 +31,10 @@ def shown_year_first(times: TimeFields, clocks: NDArray[np.timedelta64] | None) 
     return None
 
 
-def _steps(
-    times: TimeFields, dayfirst: bool, clocks: NDArray[np.timedelta64] | None
-) -> NDArray[np.float64] | None:
+def _steps(times: TimeFields, dayfirst: bool, clocks: Clocks | None) -> NDArray[np.float64] | None:
     """The seconds from each moment to the next different one, or None if some date does not exist."""
-    moments, valid = times.dates(dayfirst)
-    if not valid.all():
+    moments, exist = times.dates(dayfirst)
+    if not exist.all():
         return None
     if clocks is not None:
         moments = moments + clocks

@@ -1,13 +1,18 @@
-"""Find the separator: the one under which the head of the file gives the best table."""
+"""Find the separator: the one under which the head of the file gives the best table.
+
+Each separator in turn cuts the head into tables. A table scores its number of rows, times a factor for each
+sign that the cut is right or wrong. For ``x;y`` above ``1,5;2``, semicolons give named rows of two numbers.
+Commas give rows with the cell ``5;2``, which is two numbers joined, and so score a fraction of that.
+"""
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterator
 from statistics import median
 
 from symfit_lin.files.cell_kinds import NUMBER, VALUES, WORD, kind
 from symfit_lin.files.decoding import LineBuffer
-from symfit_lin.files.heading import find_heading
+from symfit_lin.files.heading import Heading, find_heading
 from symfit_lin.files.records import FileRecord
 from symfit_lin.files.scanned_table import ScannedTable
 from symfit_lin.files.scanning import ListFeed, scan
@@ -15,15 +20,33 @@ from symfit_lin.files.splitting import next_record, split
 
 # Of equally good separators the first wins: a tab is seldom part of a cell, and a space often is.
 DELIMITER_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_DECLARATION = re.compile(r'"?sep=([^\w"])')
+
+# More of the file is tried only while no table reaches the sure score, as under a very long header.
 _HEAD_LINES = (400, 4000, 40_000)
-_HEAD_CHARACTERS = 500
-_SURE_ROWS = 60
+_SURE_SCORE = 60
+# Very wide files are judged by fewer lines, to bound the time.
+_CHARACTERS_PER_LINE, _FEWEST_LINES = 500, 20
+# Bare labelled rows with more lines than this below them are an instrument's header.
+_LONGEST_FOOTER = 10
+
+# The factors of the score.
+_HEADER_OF_FILE = 0.1
+_PROSE = 0.05
+_BARE_LABELS = 0.5  # mild, since labels must not tip the balance between two separators
+_SHORT_ROW, _LONG_ROW = 0.6, 0.3  # a last cell is often left out, but seldom added
+_NAMED = 1.3
+_NAME_HOLDS_SEPARATOR = 0.1
+_MOSTLY_EMPTY = 0.5
+_SPACES, _SPACES_AMONG_WORDS = 0.9, 0.5  # spaces cut numbers out of titles too
+# How much of a row's worth is lost if it is cut in the wrong places, or has a word among its values.
+_MISCUT_LOSS, _STRAY_WORD_LOSS = 0.8, 0.9
 
 
 def find_delimiter(lines: LineBuffer, missing: frozenset[str]) -> str:
     for count in _HEAD_LINES:
-        head = _limited(lines.peek(count), count * _HEAD_CHARACTERS)
-        if declared := re.match(r'"?sep=([^\w"])', head[0] if head else ""):
+        head = _limited(lines.peek(count), count * _CHARACTERS_PER_LINE)
+        if head and (declared := _DECLARATION.match(head[0])):
             return declared[1]
         scores = {
             delimiter: max(_scores(head, delimiter, missing), default=0)
@@ -31,7 +54,7 @@ def find_delimiter(lines: LineBuffer, missing: frozenset[str]) -> str:
             if delimiter == " " or any(delimiter in line for line in head)
         }
         best = max(scores, key=scores.__getitem__)
-        if scores[best] >= _SURE_ROWS or len(head) < count:
+        if scores[best] >= _SURE_SCORE or len(head) < count:
             break
     return best
 
@@ -39,45 +62,75 @@ def find_delimiter(lines: LineBuffer, missing: frozenset[str]) -> str:
 def _limited(lines: list[str], characters: int) -> list[str]:
     for count, line in enumerate(lines):
         characters -= len(line)
-        if characters < 0 and count >= 20:
+        if characters < 0 and count >= _FEWEST_LINES:
             return lines[:count]
     return lines
 
 
-def _scores(head: list[str], delimiter: str, missing: frozenset[str]) -> Iterable[float]:
-    records: list[FileRecord] = []
-    at = 0
-    while found := next_record(lambda count: head[at : at + count], at + 1, delimiter, missing):  # noqa: B023
-        records.append(found[0])
-        at += found[1]
-    for table in scan(ListFeed(records)):
+def _records(head: list[str], delimiter: str, missing: frozenset[str]) -> Iterator[FileRecord]:
+    start = 0
+
+    def peek(count: int) -> list[str]:
+        return head[start : start + count]
+
+    while found := next_record(peek, start + 1, delimiter, missing):
+        record, line_count = found
+        start += line_count
+        yield record
+
+
+def _scores(head: list[str], delimiter: str, missing: frozenset[str]) -> Iterator[float]:
+    for table in scan(ListFeed(_records(head, delimiter, missing))):
         if table.finished and (delimiter == " " or median(row.size for row in table.sample) > 1):
-            # Bare labelled rows with much below them are an instrument's header.
-            header = table.labelled and not table.headed and table.last_line + 10 < len(head)
-            yield _score(table, delimiter) * (0.1 if header else 1)
+            is_header = _has_bare_labels(table) and table.last_line + _LONGEST_FOOTER < len(head)
+            yield _score(table, delimiter) * (_HEADER_OF_FILE if is_header else 1)
+
+
+def _has_bare_labels(table: ScannedTable) -> bool:
+    return table.is_labelled and not table.has_header
 
 
 def _score(table: ScannedTable, delimiter: str) -> float:
     heading = find_heading(table, delimiter, None)
     rows = [row for row in table.sample if row.line >= heading.start]
-    size = Counter(row.size for row in rows).most_common(1)[0][0]
-    regular = sum(1 if row.size == size else 0.6 if row.size < size else 0.3 for row in rows) / len(rows)
-    named = 1.3 if heading.record and not heading.doubt else 1
-    miscut = [
-        _has_joined_cell(row, delimiter) or (named == 1 and _may_be_spaced(row, delimiter)) for row in rows
-    ]
-    clean = 1 - 0.8 * sum(miscut) / len(rows)
+    usual_size = Counter(row.size for row in rows).most_common(1)[0][0]
+    is_named = heading.record is not None and not heading.caution
+    score = table.count - _STRAY_WORD_LOSS * sum(bool(table.stray_words(row)) for row in table.sample)
+    if table.is_prose:
+        score *= _PROSE
+    elif _has_bare_labels(table):
+        score *= _BARE_LABELS
+    score *= sum(_length_factor(row, usual_size) for row in rows) / len(rows)
+    score *= _cut_factor(rows, delimiter, is_named)
+    score *= _names_factor(heading, delimiter, usual_size, is_named)
+    if delimiter == " ":
+        are_wordy = sum(row.kinds.count(WORD) > len(row.values) for row in rows) > len(rows) / 2
+        score *= _SPACES_AMONG_WORDS if are_wordy else _SPACES
+    return score
+
+
+def _length_factor(row: FileRecord, usual_size: int) -> float:
+    if row.size == usual_size:
+        return 1
+    return _SHORT_ROW if row.size < usual_size else _LONG_ROW
+
+
+def _cut_factor(rows: list[FileRecord], delimiter: str, is_named: bool) -> float:
+    miscut = sum(
+        _has_joined_cell(row, delimiter) or (not is_named and _may_be_spaced(row, delimiter)) for row in rows
+    )
+    factor = 1 - _MISCUT_LOSS * miscut / len(rows)
     if delimiter != " " and median(row.filled for row in rows) < 2:
-        clean /= 2
-    first_names = heading.names[: size // 2 + 1]
+        factor *= _MOSTLY_EMPTY
+    return factor
+
+
+def _names_factor(heading: Heading, delimiter: str, usual_size: int, is_named: bool) -> float:
+    first_names = heading.names[: usual_size // 2 + 1]
+    # "x,y" cut at spaces is one name. A separator in brackets, as in "f(x,y)", is part of a true one.
     if delimiter == " " and any(re.search(r"^[^(\[]*[,;|]", name or "") for name in first_names):
-        named = 0.1 if size == 1 else 1
-    # A block of settings counts for little, but labels must not tip the balance between two separators.
-    worth = 0.05 if table.is_prose else 0.5 if table.labelled and not table.headed else 1
-    wordy = delimiter == " " and sum(row.kinds.count(WORD) > len(row.values) for row in rows) > len(rows) / 2
-    count = table.count - 0.9 * sum(bool(table.clashes(row)) for row in table.sample)
-    # Spaces cut numbers out of titles too, which must not win them the table.
-    return count * worth * regular * clean * named * (0.5 if wordy else 0.9 if delimiter == " " else 1)
+        return _NAME_HOLDS_SEPARATOR if usual_size == 1 else 1
+    return _NAMED if is_named else 1
 
 
 def _may_be_spaced(row: FileRecord, delimiter: str) -> bool:
@@ -91,18 +144,18 @@ def _may_be_spaced(row: FileRecord, delimiter: str) -> bool:
 
 
 def _has_joined_cell(row: FileRecord, delimiter: str) -> bool:
-    """Whether a word is really a number joined to something by another separator."""
+    """Whether a word is really another separator, or a number joined to something by one."""
     if '"' in row.text:
         return delimiter == " " and any('"' in cell for cell in row.cells)
-    for cell, found in zip(row.cells, row.kinds, strict=True):
-        if found != WORD or (delimiter == "\t" and " " not in cell):
+    other_separators = {",": r"[\t;|]", " ": r"[,;|]"}.get(delimiter, r"\t")
+    for cell, cell_kind in zip(row.cells, row.kinds, strict=True):
+        if cell_kind != WORD or (delimiter == "\t" and " " not in cell):
             continue
         if delimiter == " " and cell in DELIMITER_NAMES:
             return True
         if " " in cell and all(kind(part) in VALUES for part in cell.split()):
             return True
-        signs = {",": r"[\t;|]", " ": r"[,;|]"}.get(delimiter, r"\t")
-        parts = re.split(signs, cell)
+        parts = re.split(other_separators, cell)
         if len(parts) > 1 and any(kind(part.strip()) in VALUES for part in parts):
             return True
     return False

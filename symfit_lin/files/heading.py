@@ -43,7 +43,7 @@ class Heading:
     """What stands above the rows of a table, which begin on line ``start`` and are ``width`` cells wide.
 
     ``record`` is the line that gave the ``names``. ``constants`` are values that stand once, under the name
-    of a column that is otherwise empty. ``doubt`` is a line number and a warning about that line.
+    of a column that is otherwise empty. ``caution`` is a line number and a warning about that line.
     """
 
     start: int
@@ -51,30 +51,30 @@ class Heading:
     names: Names = field(default_factory=list)
     record: FileRecord | None = None
     constants: dict[int, str] = field(default_factory=dict)
-    doubt: tuple[int, str] | None = None
+    caution: tuple[int, str] | None = None
 
 
 def find_heading(table: ScannedTable, delimiter: str | None, given: FileRecord | bool | None) -> Heading:
     """``given`` is the line of names that the user chose, False for no names, or None."""
-    finder = _HeadingFinder(table, delimiter, is_searching=given is None)
+    finder = _HeadingFinder(table, delimiter, seeks_names=given is None)
     if isinstance(given, FileRecord):
         finder.take_names(given)
     elif given is None:
         finder.search()
-        finder.doubt_row_taken_for_names()
-    finder.doubt_row_taken_for_note()
+        finder.check_row_taken_for_names()
+    finder.check_row_taken_for_note()
     return finder.heading
 
 
 class _HeadingFinder:
     """Fills in the heading of one table from the lines above its rows."""
 
-    def __init__(self, table: ScannedTable, delimiter: str | None, is_searching: bool) -> None:
+    def __init__(self, table: ScannedTable, delimiter: str | None, seeks_names: bool) -> None:
         kinds = usual_kinds(table)
         value_counts = Counter(column for row in table.sample for column in row.values)
         most = max(value_counts.values(), default=0)
         self._dense = [column for column in sorted(value_counts) if value_counts[column] >= most / 2]
-        self._leading = leading_rows(table, len(kinds), self._dense, is_searching)
+        self._leading = leading_rows(table, len(kinds), self._dense, seeks_names)
         self._rows = table.sample[len(self._leading) :]
         self._above = [line for line in [*table.above, *self._leading] if line.width and not line.is_rule]
         self._table, self._delimiter, self._width = table, delimiter, len(kinds)
@@ -83,15 +83,15 @@ class _HeadingFinder:
 
     def search(self) -> None:
         near = self._above[-_NEAR_LINES:]
-        plain = [line for line in near if not line.comment]
-        ends_in_comment = bool(near) and near[-1].comment
-        comments = [line for line in near[-_NEAR_COMMENTS:] if line.comment and ends_in_comment]
+        plain = [line for line in near if not line.is_comment]
+        ends_in_comment = bool(near) and near[-1].is_comment
+        comments = [line for line in near[-_NEAR_COMMENTS:] if line.is_comment and ends_in_comment]
         for lines in (plain, comments):
             if possible := [line for line in lines if self._could_be_names(line)]:
                 header = self._header_lines(possible)
                 chosen = self._names_among(header)
                 self.take_names(chosen)
-                self._doubt_line_above(chosen, header)
+                self._check_line_above(chosen, header)
                 return
         if near and not ends_in_comment and self._delimiter not in (" ", None):
             self._take_too_few_names(near[-1])
@@ -124,7 +124,7 @@ class _HeadingFinder:
             return False
         if self._delimiter == " " and len(cells) != self._width:
             return False
-        return not line.comment and line.line + 1 == self._rows[0].line and line.width >= self._width
+        return not line.is_comment and line.line + 1 == self._rows[0].line and line.width >= self._width
 
     def _is_outside_section(self, line: FileRecord) -> bool:
         """Any word could name a lone column, so the title of its section and all before it are ruled out."""
@@ -141,7 +141,7 @@ class _HeadingFinder:
         # "Mode,UV" is one of a list of settings if "Points,40" and then more of the header follow it.
         below = [other for other in self._above if line.line < other.line < self.heading.start - 1]
         return self._width == _SETTING_WIDTH and any(
-            other.width == _SETTING_WIDTH and other.values == [1] and not other.comment for other in below
+            other.width == _SETTING_WIDTH and other.values == [1] and not other.is_comment for other in below
         )
 
     def _is_sentence_or_command(self, line: FileRecord, words: list[str]) -> bool:
@@ -191,10 +191,10 @@ class _HeadingFinder:
             self._delimiter == " "
             and line.lead == "%"
             and line.width == len(names)
-            and not names_line.comment
+            and not names_line.is_comment
         ):
             units = list(line.cells)  # the per cent sign is the first unit, and starts no comment
-        could_be_note = line.comment != names_line.comment or line.filled < 2
+        could_be_note = line.is_comment != names_line.is_comment or line.filled < 2
         if could_be_note and not unit_share(units):
             return
         if len(units) == len(names) - 1 and None in names:
@@ -207,7 +207,7 @@ class _HeadingFinder:
 
     def _constants(self, line: FileRecord, names: Sequence[str | None]) -> dict[int, str]:
         """Oscilloscopes write the start and the step of their time base once, in the line of units."""
-        if self._delimiter == " " or line.comment:
+        if self._delimiter == " " or line.is_comment:
             return {}
         named = [column for column in line.values if column < len(names) and names[column]]
         empty = [column for column in named if all(row.kind_at(column) == EMPTY for row in self._rows)]
@@ -217,48 +217,48 @@ class _HeadingFinder:
         if line.filled < 2 or line.width >= self._width or line.values or line.is_setting:
             return
         self.heading.record, self.heading.names = line, list(self._splitter.cells(line))
-        self.heading.doubt = (
+        self.heading.caution = (
             line.line,
             f"there are {line.width} names for {self._width} columns, and the first columns got them. "
             "If the separator is also the decimal mark, save the file with another. Else "
             f"confirm with {option('header', line.line)}, or pass {option('header', False)}.",
         )
 
-    def _doubt_line_above(self, chosen: FileRecord, header: list[FileRecord]) -> None:
+    def _check_line_above(self, chosen: FileRecord, header: list[FileRecord]) -> None:
         """The header starts with two lines of words, and either could hold the names."""
         upper = header[0]
-        if upper.line + 1 != chosen.line or upper.comment:
+        if upper.line + 1 != chosen.line or upper.is_comment:
             return
         if len(set(upper.cells)) < len(set(chosen.cells)):
             return  # titles of groups of columns
         could_be_setting = self._width <= _SETTING_WIDTH and upper is not self._above[0]
         if upper.kinds == chosen.kinds == WORD * self._width and not could_be_setting:
-            self.heading.doubt = (
+            self.heading.caution = (
                 chosen.line,
                 f"{excerpt(chosen.text)} was taken for the column names. Confirm that with "
                 f"{option('header', chosen.line)}, or pass {option('header', upper.line)} if it holds units.",
             )
 
-    def doubt_row_taken_for_names(self) -> None:
+    def check_row_taken_for_names(self) -> None:
         line = self.heading.record
         if line and (self._has_values(line) or line.shares_label(self._rows)):
-            self.heading.doubt = (
+            self.heading.caution = (
                 line.line,
                 f"{excerpt(line.text)} looks like a row but was taken for the column names. Confirm "
                 f"that with {option('header', line.line)}, or pass {option('header', False)}.",
             )
 
-    def doubt_row_taken_for_note(self) -> None:
+    def check_row_taken_for_note(self) -> None:
         lost = [line for line in self._above if self._could_be_row(line)]
-        if lost and not self.heading.doubt:
-            self.heading.doubt = (
+        if lost and not self.heading.caution:
+            self.heading.caution = (
                 lost[-1].line,
                 f"{excerpt(lost[-1].text)} was taken for a note above the table and left out. Confirm "
                 f"that with {option('skip', lost[-1].line)}, or pass {option('header', False)}.",
             )
 
     def _could_be_row(self, line: FileRecord) -> bool:
-        if line.comment or line.is_setting or line.line + 1 < self.heading.start:
+        if line.is_comment or line.is_setting or line.line + 1 < self.heading.start:
             return False
         if self.heading.record and self.heading.record.line >= line.line:
             return False

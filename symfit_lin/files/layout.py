@@ -1,19 +1,20 @@
 """The options that settle what a file leaves open."""
 
 import operator
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, NoReturn
 
 from symfit_lin.errors import DataError
+from symfit_lin.files.wording import option
 
 _SPELLED_OUT = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "point": "."}
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The options of `read_table`, checked. ``na`` and ``text`` become tuples."""
+    """The options of `read_table`, checked. ``na`` and ``text`` become tuples of what is given."""
 
     na: Any = ()
     sheet: str | int | None = None
@@ -35,7 +36,7 @@ class Layout:
             self._check_character(name)
         if self.decimal not in (None, ".", ","):
             self._refuse("decimal", "'.' or ','")
-        if self.thousands not in (None, ".", ",", " ", "'") or self.thousands == (self.decimal or ""):
+        if self.thousands is not None and (self.thousands not in ".,' " or self.thousands == self.decimal):
             self._refuse("thousands", "a point, a comma, a space or an apostrophe, and not the decimal mark")
         self._check_count("table", 1)
         self._check_count("skip", 0)
@@ -63,10 +64,30 @@ class Layout:
     def missing_words(self) -> frozenset[str]:
         return frozenset(word.strip() for word in self.na if isinstance(word, str))
 
+    def text_columns(self, labels: Sequence[Hashable], file_name: str) -> set[Hashable]:
+        """The columns that ``text`` names, with or without their unit, or counts from 1."""
+        chosen: set[Hashable] = set()
+        for wanted in self.text:
+            exact = [label for label in labels if label == wanted]
+            found = exact or [
+                label
+                for position, label in enumerate(labels, 1)
+                if str(wanted) == str(position) or str(label).startswith(f"{wanted} (")
+            ]
+            if not found:
+                raise DataError(
+                    f"{file_name} has no column for {option('text', wanted)}. Its columns are "
+                    f"{', '.join(map(repr, labels))}."
+                )
+            chosen.update(found)
+        return chosen
+
     def _collect(self, name: str, number: type, wanted: str) -> None:
         given = getattr(self, name)
-        several = isinstance(given, Iterable) and not isinstance(given, str | bytes)
-        items = () if given is None else tuple(given) if several else (given,)
+        if isinstance(given, Iterable) and not isinstance(given, str | bytes):
+            items = tuple(given)
+        else:
+            items = () if given is None else (given,)
         if not all(isinstance(item, str | number) for item in items):
             self._refuse(name, wanted)
         object.__setattr__(self, name, items)

@@ -39,13 +39,13 @@ class NameSplitter:
         cells = line.cells
         if self.delimiter == " " and line.text.lstrip().startswith("|"):
             cells = split(line.text.strip().strip("|"), "|")
-        elif line.comment and self.delimiter and not self._marker_is_cell(line):
+        elif line.is_comment and self.delimiter and not self._marker_is_cell(line):
             cells = self._uncommented(line, self.delimiter)
         return [unicodedata.normalize("NFC", " ".join(unguarded(cell).splitlines())) for cell in cells]
 
     def is_spaced(self, line: FileRecord) -> bool:
         """Whether spaces part the names. In a comment they may, whatever parts the cells below."""
-        return self.delimiter == " " or (line.comment and (self.delimiter or "") not in line.text)
+        return self.delimiter == " " or (line.is_comment and (self.delimiter or "") not in line.text)
 
     def names(self, line: FileRecord) -> Names | None:
         """The names that this line gives, if it has one for each column."""
@@ -97,7 +97,7 @@ class NameSplitter:
     def _has_row_names(self, line: FileRecord) -> bool:
         """Whether the first column holds row names, above which R and pandas print nothing."""
         fewest_columns = 2 if line.text.startswith('"') else 3
-        if line.comment or line.size != self.width - 1 or self.width < fewest_columns:
+        if line.is_comment or line.size != self.width - 1 or self.width < fewest_columns:
             return False
         firsts = [row.cells[0] for row in self.rows]
         if len(set(firsts)) < len(firsts):
@@ -115,7 +115,7 @@ def _spaced_readings(line: FileRecord, cells: list[str]) -> list[list[str]]:
     """Ways to cut a line into names, likeliest first, when a space may as well be part of a name."""
     if len(cells) > 1 and cells[0].endswith(":") and not cells[1].endswith(":"):
         return [cells[1:]]  # Columns: t y
-    text = (COMMENT.sub("", line.text, count=1) if line.comment else line.text).strip()
+    text = (COMMENT.sub("", line.text, count=1) if line.is_comment else line.text).strip()
     at_commas = [name.strip('"') for name in re.split(r"\s*,\s*", text)]
     at_wide_gaps = [name.strip('"') for name in re.split(r"\s*\t\s*|\s{2,}", text)]
     readings = [at_commas] if len(at_commas) > 1 else []

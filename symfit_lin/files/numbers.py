@@ -8,11 +8,21 @@ from numpy.typing import NDArray
 
 from symfit_lin.files.cell_kinds import Texts, joined, outlines, reads_with
 
-_NO_GROUP = re.compile(r"(?:^|\0)[-+]?0\d*([.,])")
-_NINES = re.compile(r"-9{2,}(?:\.9*|\.0|\.25)?|9{3,}(?:\.9*|\.0)?|99\.99+|-32768\.0")
+Numbers = NDArray[np.integer[Any] | np.floating[Any]]
+
+# From here on, float64 cannot tell neighbouring integers apart.
+LARGEST_EXACT_INTEGER = 2**53
+# No group of thousands starts with 0, so the mark after it is the decimal mark.
+_MARK_AFTER_ZERO = re.compile(r"(?:^|\0)[-+]?0\d*([.,])")
+
+
+def other_mark(mark: str) -> str:
+    """The sign that groups thousands where ``mark`` is the decimal mark."""
+    return "," if mark == "." else "."
 
 
 def readable(texts: Texts, mark: str) -> NDArray[np.bool_]:
+    """Which cells are numbers when ``mark`` is the decimal mark."""
     codes, distinct = outlines(texts)
     return np.array([reads_with(outline, mark) for outline in distinct], bool)[codes]
 
@@ -20,14 +30,17 @@ def readable(texts: Texts, mark: str) -> NDArray[np.bool_]:
 def shown_mark(texts: Texts) -> str | None:
     """The decimal mark that most of these numbers prove. ``12,5`` and ``0,125`` do; ``1,234`` does not."""
     codes, distinct = outlines(texts)
-    lean = np.array([reads_with(outline, ".") - reads_with(outline, ",") for outline in distinct], int)
-    if lean.any():
-        return "." if lean[codes].sum() >= 0 else ","
-    match = _NO_GROUP.search(joined(texts))
+    votes_for_point = np.array(
+        [reads_with(outline, ".") - reads_with(outline, ",") for outline in distinct], int
+    )
+    if votes_for_point.any():
+        return "." if votes_for_point[codes].sum() >= 0 else ","
+    match = _MARK_AFTER_ZERO.search(joined(texts))
     return match[1] if match else None
 
 
 def holding(texts: Texts, sign: str) -> NDArray[np.bool_]:
+    """Which cells hold this sign."""
     codes, distinct = outlines(texts)
     return np.array([sign in outline for outline in distinct], bool)[codes]
 
@@ -39,49 +52,22 @@ def shows_grouping(texts: Texts) -> bool:
 
 def false_groups(texts: Texts, mark: str) -> NDArray[np.bool_]:
     """Cells such as ``0,125``, whose outline alone would pass for a grouped number."""
-    other = "," if mark == "." else "."
-    if other not in _NO_GROUP.findall(text := joined(texts)):
+    other = other_mark(mark)
+    text = joined(texts)
+    if other not in _MARK_AFTER_ZERO.findall(text):
         return np.zeros(len(texts), bool)
     return np.array([bool(re.match(rf"[-+]?0\d*\{other}", cell)) for cell in text.split("\0")])
 
 
-def parse(texts: Texts, mark: str) -> NDArray[Any]:
+def parse(texts: Texts, mark: str) -> Numbers:
     """int64 if every number is written as an integer that fits, else the nearest float64."""
     if not len(texts):
         return np.zeros(0, np.int64)
-    other = "," if mark == "." else "."
-    cells = joined(texts).translate(str.maketrans(f"{mark}dD", ".ee", f"{other} '")).split("\0")
+    other = other_mark(mark)
+    # Fortran writes its exponents with a D. Thousands may be grouped by spaces or apostrophes too.
+    to_python = str.maketrans(f"{mark}dD", ".ee", f"{other} '")
+    cells = joined(texts).translate(to_python).split("\0")
     try:
         return np.fromiter(map(int, cells), np.int64, len(cells))
     except (ValueError, OverflowError):
         return np.fromiter(map(float, cells), np.float64, len(cells))
-
-
-def equal_to_any(values: NDArray[Any], numbers: list[float]) -> NDArray[np.bool_]:
-    """Compared in the precision of the values, since no float32 equals the float64 -99.99."""
-    wanted = np.array(numbers)
-    if values.dtype.kind == "f":
-        wanted = wanted[np.isinf(wanted) | (np.abs(wanted) <= np.finfo(values.dtype).max)].astype(
-            values.dtype
-        )
-    return np.isin(values, wanted)
-
-
-def sentinel(values: NDArray[Any]) -> float | None:
-    """An extreme such as -99.99, 9999 or 9.9e37 that stands far from the other values."""
-    finite = values[np.isfinite(values)]
-    if not len(finite):
-        return None
-    for stored in (finite.min(), finite.max()):
-        extreme = float(str(stored))  # -99.99 and not -99.98999786, if it is stored as float32
-        overload = abs(extreme) in (9.9e37, 9.91e37, 1e30, 1e31, 1e38)
-        if not overload and not _NINES.fullmatch(repr(extreme)):
-            continue
-        rest = finite[finite != stored].astype(float)
-        if len(rest) < (2 if extreme < 0 or overload else 4):
-            continue
-        low, high = float(rest.min()), float(rest.max())
-        gap = max(low - extreme, extreme - high)
-        if gap > (high - low) * (1e6 if overload else 1) or (not overload and extreme < 0 <= low):
-            return extreme
-    return None

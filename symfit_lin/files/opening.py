@@ -11,6 +11,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from types import ModuleType
 from typing import IO, Any, Literal
 
 from symfit_lin.errors import DataError
@@ -18,13 +19,17 @@ from symfit_lin.files.other_formats import refuse_by_signature
 
 Readable = str | os.PathLike[str] | IO[str] | IO[bytes]
 
+# Enough to tell the format and the encoding.
 _HEAD_BYTES = 4096
-_PACKERS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY&SY": bz2, rb"\xfd7zXZ\x00": lzma}
+_PACKERS: dict[bytes, ModuleType] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY&SY": bz2, rb"\xfd7zXZ\x00": lzma}
 
 
 @dataclass(frozen=True)
 class OpenFile:
-    """An open file. ``decoded`` says that the caller gave text, which ``stream`` holds as UTF-8."""
+    """An open, unpacked file and its first bytes, the ``head``.
+
+    ``decoded`` says that the caller gave text, which ``stream`` holds as UTF-8.
+    """
 
     name: str
     stream: IO[bytes]
@@ -44,7 +49,7 @@ class OpenFile:
 class _GuardedStream(io.RawIOBase):
     """Bytes from any readable object, whose failures become DataError."""
 
-    def __init__(self, file: Any, name: str) -> None:
+    def __init__(self, file: IO[str] | IO[bytes], name: str) -> None:
         self._file, self._name = file, name
         self._ahead = b""
         self.decoded = False
@@ -86,22 +91,23 @@ class _GuardedStream(io.RawIOBase):
 def opened(path: Readable) -> Iterator[OpenFile]:
     """Open a file by its content, whatever its extension. A file that the caller opened stays open."""
     with ExitStack() as stack:
-        file, name, ours = _open(path, stack)
+        file, name, may_rewind = _open(path, stack)
         guarded = _GuardedStream(file, name)
         for magic, packer in _PACKERS.items():
             if re.match(magic, guarded.peek(_HEAD_BYTES)):
-                guarded, ours = _GuardedStream(stack.enter_context(packer.open(guarded)), name), False
+                guarded, may_rewind = _GuardedStream(stack.enter_context(packer.open(guarded)), name), False
                 break
         head = guarded.peek(_HEAD_BYTES)
         refuse_by_signature(name, head)
-        if ours and file.seekable():
+        if may_rewind and file.seekable():
             file.seek(0)
             yield OpenFile(name, file, head, decoded=False)
         else:
             yield OpenFile(name, stack.enter_context(io.BufferedReader(guarded)), head, guarded.decoded)
 
 
-def _open(path: Readable, stack: ExitStack) -> tuple[Any, str, bool]:
+def _open(path: Readable, stack: ExitStack) -> tuple[IO[Any], str, bool]:
+    """The stream, its name for messages, and whether it was opened here and so may be rewound."""
     if isinstance(path, str) and path == "-":
         if sys.stdin is None:
             raise DataError("Standard input is closed. Give the path of a file.")

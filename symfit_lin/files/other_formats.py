@@ -1,10 +1,11 @@
 """Recognise files that hold no plain table, so that they are refused by name and not misread."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable
 from itertools import takewhile
 
 import numpy as np
+from numpy.typing import NDArray
 
 from symfit_lin.errors import DataError
 from symfit_lin.files.cell_kinds import NUMBER
@@ -33,6 +34,9 @@ _SIGNATURES = {
     rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"[^"]*"\s*:': "a JSON document",
 }
 
+# Labels such as ##TITLE= come at once, but an NMR spectrum has some thousand of them above its data.
+_JCAMP_FIRST_LINES, _JCAMP_HEAD_LINES = 64, 10_000
+_JCAMP_LABEL = re.compile(r"\s*##[^#=]+=")
 _JCAMP_DATA = re.compile(r"\s*##\s*(?:XY ?DATA|XY ?POINTS|PEAK ?TABLE|DATA ?TABLE)\s*=.*\(", re.IGNORECASE)
 _JCAMP_FACTOR = re.compile(r"\s*##\s*[XY]?FACTOR\s*=([^$]*)", re.IGNORECASE)
 _ONE = re.compile(r"\+?1(?:\.0*)?(?:[Ee][-+]?0+)?")
@@ -51,8 +55,11 @@ def refuse_by_signature(name: str, head: bytes) -> None:
             raise DataError(f"{name} is {what}. Export the table as CSV, Excel or Parquet.")
 
 
-def refuse_packed_jcamp(name: str, lines: Sequence[str]) -> None:
+def refuse_packed_jcamp(name: str, peek: Callable[[int], list[str]]) -> None:
     """JCAMP-DX is a table only where it has one point on each line, and no factor to scale it by."""
+    if not any(map(_JCAMP_LABEL.match, peek(_JCAMP_FIRST_LINES))):
+        return
+    lines = peek(_JCAMP_HEAD_LINES)
     for index, line in enumerate(lines):
         if not _JCAMP_DATA.match(line):
             continue
@@ -67,7 +74,7 @@ def refuse_packed_jcamp(name: str, lines: Sequence[str]) -> None:
             )
 
 
-def doubt_disguised_series(table: ScannedTable, location: Location) -> list[str]:
+def check_disguised_series(table: ScannedTable, location: Location) -> list[str]:
     """A warning if numbers without names are one series, wrapped over lines or led by its length."""
     rows = [row for row in table.sample if row.kinds == NUMBER * table.width]
     try:
@@ -77,7 +84,8 @@ def doubt_disguised_series(table: ScannedTable, location: Location) -> list[str]
     if len(rows) < _FEWEST_WRAPPED_ROWS or not np.isfinite(values).all():
         return []
     place = location.at(rows[0].line)
-    if table.width == 1 and values[0, 0] == table.count - 1 != values[1, 0] + 1:
+    counts_down = values[1, 0] == values[0, 0] - 1
+    if table.width == 1 and values[0, 0] == table.count - 1 and not counts_down:
         return [
             f"{place}: {rows[0].lead} was read as a value, but it is also the number of rows below it. Leave "
             f"it out with {option('skip', rows[0].line)}, or confirm it with {option('header', False)}."
@@ -91,7 +99,7 @@ def doubt_disguised_series(table: ScannedTable, location: Location) -> list[str]
 
 
 @np.errstate(all="ignore")
-def _runs_on_across_lines(values: np.ndarray) -> bool:
+def _runs_on_across_lines(values: NDArray[np.float64]) -> bool:
     downwards = np.abs(np.diff(values, axis=0)).mean()
     along_lines = np.abs(np.diff(values, axis=1)).mean()
     across_line_ends = np.abs(values[1:, 0] - values[:-1, -1]).mean()

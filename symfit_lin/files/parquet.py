@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from symfit_lin.errors import DataError
-from symfit_lin.files.assembly import text_columns
 from symfit_lin.files.cell_kinds import Texts
-from symfit_lin.files.conversion import doubt_long_integers, without_sentinels
 from symfit_lin.files.layout import Layout
 from symfit_lin.files.loaded import Loaded
+from symfit_lin.files.missing_codes import check_long_integers, without_missing_codes
 from symfit_lin.files.opening import OpenFile, missing_extra
 from symfit_lin.files.wording import counted
 
@@ -22,48 +21,49 @@ if TYPE_CHECKING:
     import pyarrow.parquet as pq
 
 
-def read_parquet(source: OpenFile, layout: Layout, rows: int | None) -> Iterator[Loaded]:
+def read_parquet(file: OpenFile, layout: Layout, rows: int | None) -> Iterator[Loaded]:
     """Chunks of at most ``rows`` rows, or for None the whole table as one."""
     done = 0
-    for stored, frame in _batches(source, rows):
-        text = text_columns(list(frame.columns), layout, source.name)
+    for stored, frame in _batches(file, rows):
+        text = layout.text_columns(list(frame.columns), file.name)
         cautions: dict[Hashable, str] = {}
         for label in frame.columns:
             column = frame[label]
             if label in text:
                 frame[label] = _as_text(stored[label], column)
             elif column.dtype.kind in "if":
-                values, caution = without_sentinels(column.to_numpy(), layout)
+                values, caution = without_missing_codes(column.to_numpy(), layout)
                 texts = partial(_as_text, stored[label], column)
-                frame[label], caution = values, caution or doubt_long_integers(values, texts, label)
+                caution = caution or check_long_integers(values, texts, label)
+                frame[label] = values
                 if caution:
                     row, message = caution
-                    cautions[label] = f"{source.name}, row {done + row + 1}, column {label!r}: {message}"
+                    cautions[label] = f"{file.name}, row {done + row + 1}, column {label!r}: {message}"
             elif column.dtype.kind == "O" and layout.missing_words:
                 frame[label] = column.mask(column.astype(str).isin(layout.missing_words))
         done += len(frame)
-        summary = f"{source.name}: {counted(len(frame), 'row')}, {counted(frame.shape[1], 'column')}; Parquet"
-        yield Loaded(frame, source.name, None, summary, MappingProxyType({}), MappingProxyType(cautions))
+        summary = f"{file.name}: {counted(len(frame), 'row')}, {counted(frame.shape[1], 'column')}; Parquet"
+        yield Loaded(frame, file.name, None, summary, MappingProxyType({}), MappingProxyType(cautions))
     if not done:
-        raise DataError(f"{source.name} has no rows. Check that it was saved whole.")
+        raise DataError(f"{file.name} has no rows. Check that it was saved whole.")
 
 
-def _batches(source: OpenFile, rows: int | None) -> Iterator[tuple[dict[str, "pa.Array"], "pd.DataFrame"]]:
+def _batches(file: OpenFile, rows: int | None) -> Iterator[tuple[dict[str, "pa.Array"], "pd.DataFrame"]]:
     """The columns as they are stored, and as a frame."""
     try:
         import pyarrow as pa
         import pyarrow.parquet as pq
     except ImportError:
-        raise missing_extra(source.name, "pyarrow") from None
+        raise missing_extra(file.name, "pyarrow") from None
     try:
-        file = pq.ParquetFile(source.seekable())
-        names = [name.strip() for name in file.schema_arrow.names]
+        parquet = pq.ParquetFile(file.seekable())
+        names = [name.strip() for name in parquet.schema_arrow.names]
         if len(set(names)) < len(names):
             raise ValueError("two columns have the same name")
-        kept = [name for name in file.schema_arrow.names if not name.startswith("__index_level_")]
-        indexes = _named_ranges(file)
+        kept = [name for name in parquet.schema_arrow.names if not name.startswith("__index_level_")]
+        indexes = _named_ranges(parquet)
         done = 0
-        for batch in file.iter_batches(rows, columns=kept) if rows else [file.read(kept)]:
+        for batch in parquet.iter_batches(rows, columns=kept) if rows else [parquet.read(kept)]:
             stored = {name.strip(): batch[name] for name in kept}
             for name, index in indexes.items():
                 part = index[done : done + batch.num_rows]
@@ -73,15 +73,13 @@ def _batches(source: OpenFile, rows: int | None) -> Iterator[tuple[dict[str, "pa
                 plain = pa.table({name: _plain(column) for name, column in stored.items()})
                 yield stored, plain.to_pandas(date_as_object=False)
     except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
-        raise DataError(
-            f"{source.name} cannot be read as Parquet ({error}). Save or copy it again."
-        ) from None
+        raise DataError(f"{file.name} cannot be read as Parquet ({error}). Save or copy it again.") from None
 
 
-def _named_ranges(file: "pq.ParquetFile") -> dict[str, range]:
+def _named_ranges(parquet: "pq.ParquetFile") -> dict[str, range]:
     """pandas stores an evenly spaced index as a start, a stop and a step, and any other as last columns."""
     try:
-        described = (file.schema_arrow.pandas_metadata or {}).get("index_columns", [])
+        described = (parquet.schema_arrow.pandas_metadata or {}).get("index_columns", [])
         ranges = {
             str(index["name"]).strip(): range(index["start"], index["stop"], index["step"])
             for index in described
@@ -90,7 +88,7 @@ def _named_ranges(file: "pq.ParquetFile") -> dict[str, range]:
     except (ValueError, KeyError, TypeError, AttributeError):  # damaged notes do not spoil the columns
         return {}
     # Tools that select rows may pass the description on unchanged.
-    return {name: index for name, index in ranges.items() if len(index) == file.metadata.num_rows}
+    return {name: index for name, index in ranges.items() if len(index) == parquet.metadata.num_rows}
 
 
 def _as_text(stored: "pa.Array", column: "pd.Series") -> Texts:
@@ -107,18 +105,18 @@ def _plain(column: "pa.Array") -> "pa.Array":
     """The column in the types that text files give. Floats keep their width, or 0.1 would not equal 0.1."""
     import pyarrow as pa
 
-    kind = column.type
-    if pa.types.is_dictionary(kind):
-        return _plain(column.cast(kind.value_type))
-    if pa.types.is_decimal(kind):
+    stored = column.type
+    if pa.types.is_dictionary(stored):
+        return _plain(column.cast(stored.value_type))
+    if pa.types.is_decimal(stored):
         # Arrow's direct cast does not round to the nearest float.
         return column.cast(pa.string()).cast(pa.float64())
-    if kind == pa.uint64():
+    if stored == pa.uint64():
         return column.cast(pa.float64(), safe=False)
-    if pa.types.is_integer(kind):
+    if pa.types.is_integer(stored):
         return column.cast(pa.int64())
-    if pa.types.is_timestamp(kind):
-        return column.cast(pa.timestamp(kind.unit))
-    if pa.types.is_time(kind):
+    if pa.types.is_timestamp(stored):
+        return column.cast(pa.timestamp(stored.unit))
+    if pa.types.is_time(stored):
         return column.cast(pa.time64("ns")).cast(pa.int64()).cast(pa.duration("ns"))
     return column

@@ -1,4 +1,4 @@
-"""The three ways to read a file: as a frame, as a frame with its doubts, and in chunks."""
+"""The three ways to read a file: as a frame, as a frame with its problems and cautions, and in chunks."""
 
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
@@ -97,8 +97,8 @@ def read_table(
         na, sheet, table, delimiter, decimal, thousands, encoding, header, skip, dayfirst, text, yearfirst
     )
     loaded = load(path, layout)
-    for problem in loaded.problems.values():
-        raise DataError(problem)
+    if loaded.problems:
+        raise DataError(next(iter(loaded.problems.values())))
     for caution in dict.fromkeys(loaded.cautions.values()):
         warn(caution)
     return loaded.frame
@@ -118,14 +118,12 @@ def load_chunks(path: Readable, layout: Layout = _NO_OPTIONS, rows: int = 250_00
 
 
 def _read(path: Readable, layout: Layout, rows: int | None) -> Iterator[Loaded]:
-    with opened(path) as source:
-        if source.format == "workbook":
-            yield read_sheet(source, layout)
+    with opened(path) as file:
+        if file.format == "workbook":
+            yield read_sheet(file, layout)
         elif layout.sheet is not None:
-            raise DataError(
-                f"{source.name} is not a workbook, so it has no sheets. Leave out sheet (--sheet)."
-            )
-        elif source.format == "parquet":
-            yield from read_parquet(source, layout, rows)
+            raise DataError(f"{file.name} is not a workbook, so it has no sheets. Leave out sheet (--sheet).")
+        elif file.format == "parquet":
+            yield from read_parquet(file, layout, rows)
         else:
-            yield from read_text(source, layout, rows)
+            yield from read_text(file, layout, rows)

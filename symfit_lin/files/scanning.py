@@ -1,8 +1,14 @@
 """Cut a stream of records into tables.
 
-A table starts at a record that holds a number or a date, and takes every later record of its shape. Whatever
-comes between two such records is a gap. A gap with new column names ends the table; any other is bridged,
-and each line in it is kept as a row, for the columns to complain about, or left out with a doubt.
+A table starts at a record that holds a value, and takes every later record of its shape. Whatever comes
+between two such records is a gap, which either ends the table or is bridged::
+
+    x,y               above the first table
+    1,2               starts it
+    sensor timeout    a gap that is bridged, with a caution
+    2,3
+    u,v               a gap with new names, which ends it
+    7,8               starts the second
 """
 
 import re
@@ -10,20 +16,17 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import Protocol
 
+from symfit_lin.files import gaps
 from symfit_lin.files.cell_kinds import EMPTY, MISSING, WORD
 from symfit_lin.files.records import SUMMARY, FileRecord
 from symfit_lin.files.scanned_table import ScannedTable
 
-_LONGEST_GAP = 30
+# A table has ended after this many other lines, or this many rows of another shape one after another.
+_LONGEST_GAP, _MOST_OTHER_ROWS = 30, 4
+# So much of a header is kept. The names are near its end.
 _LINES_ABOVE = 60
-_FEWEST_SETTINGS = 3
-_STARTS_AS_NUMBER = re.compile(r"[-+]?[.,]?\d")
-_END = re.compile(r"\W*(?:end|eof)(?![a-z])", re.IGNORECASE)
-
-_NOTE = "is not a row of the table and was left out"
-_REPEAT = "repeats the column names; the rows above and below it were read as one table"
-_TOTAL = "looks like a summary of the rows above it and was left out"
-_BLOCK = "follows a break; the rows above and below the break were read as one table"
+# So few rows without names may be the numbers of a header, and give way to the first rows of another shape.
+_UNSETTLED_ROWS = 3
 
 
 class RecordFeed(Protocol):
@@ -54,6 +57,8 @@ def scan(feed: RecordFeed) -> Iterator[ScannedTable]:
 
 
 class _Scanner:
+    """Walks a feed once, with the look-ahead that it takes to tell where a table ends."""
+
     def __init__(self, feed: RecordFeed) -> None:
         self._feed = feed
         self._ahead: deque[FileRecord] = deque()
@@ -65,7 +70,8 @@ class _Scanner:
             if record.is_section:
                 section = record
             if not self._starts_table(record, above):
-                if record.width or not above or above[-1].width:
+                repeats_empty_line = not record.width and above and not above[-1].width
+                if not repeats_empty_line:
                     above.append(record)
                 continue
             early = _early_rows(above, record, self._peek(_LONGEST_GAP))
@@ -74,7 +80,7 @@ class _Scanner:
                 table.add(row)
             while self._grow(table):
                 yield table
-            _drop_totals(table)
+            gaps.drop_totals(table)
             table.finished = True
             yield table
             # A line of names that holds a number looks like a table of one row.
@@ -83,8 +89,8 @@ class _Scanner:
     def _starts_table(self, record: FileRecord, above: deque[FileRecord]) -> bool:
         if not record.values:
             return False
-        if record.comment:
-            return _is_hash_label(record, above)
+        if record.is_comment:
+            return _is_first_hash_label(record, above)
         if record.text.startswith("@"):
             # "@version 5" is a directive if it stands beside one such as "@type xy".
             neighbours = [*list(above)[-1:], *self._peek(1)]
@@ -100,77 +106,93 @@ class _Scanner:
         return [self._ahead[index] for index in range(min(count, len(self._ahead)))]
 
     def _grow(self, table: ScannedTable) -> bool:
+        """Add the next rows to the table. False if it has no more."""
         if not self._ahead and self._feed.extend(table):
             return True
         gap: list[FileRecord] = []
-        lines = strangers = 0
-        while lines < _LONGEST_GAP and strangers < 4 and (record := self._take()):
+        filled_lines = other_rows = 0
+        while filled_lines < _LONGEST_GAP and other_rows < _MOST_OTHER_ROWS and (record := self._take()):
             if table.is_ended_by(record):
                 self._ahead.appendleft(record)
                 break
-            if self._fits(table, record, gap):
-                if _ends_table(table, gap, record):
+            if self._is_row(table, record, gap):
+                if gaps.ends_table(table, gap, record):
                     gap.append(record)
                     break
-                _bridge(table, gap, record)
+                gaps.bridge(table, gap, record)
                 table.add(record)
                 return True
-            if record.width or len(gap) < 2 or gap[-1].width or gap[-2].width:
+            is_third_empty_line = len(gap) >= 2 and not any(line.width for line in (*gap[-2:], record))
+            if not is_third_empty_line:
                 gap.append(record)
-            lines += bool(record.width and not record.comment)
-            strangers = strangers + 1 if record.values and not record.comment else 0
+            if record.width and not record.is_comment:
+                filled_lines += 1
+            other_rows = other_rows + 1 if record.values and not record.is_comment else 0
         self._ahead.extendleft(reversed(gap))
-        _doubt_footer(table, gap)
+        gaps.check_footer(table, gap)
         return False
 
-    def _fits(self, table: ScannedTable, record: FileRecord, gap: list[FileRecord]) -> bool:
-        if not record.width or record.is_rule or (record.comment and not _fits_with_hash(table, record)):
+    def _is_row(self, table: ScannedTable, record: FileRecord, gap: list[FileRecord]) -> bool:
+        if not record.width or record.is_rule or (record.is_comment and not _is_hash_label(table, record)):
             return False
-        last = table.sample[-1]
-        if record.is_setting != last.is_setting and (last.is_setting == table.sample[0].is_setting):
+        first, last = table.sample[0], table.sample[-1]
+        if first.is_setting == last.is_setting != record.is_setting:
             return False
         if record.kinds == last.kinds:
             return True
-        hits, clashes = table.hits(record), table.clashes(record)
         if record.size != last.size and self._starts_other_shape(table, record, gap):
             return False
-        if hits and not clashes:
+        if table.matching_values(record) and not table.stray_words(record):
             return True
-        if any(line.width and not line.comment for line in gap):
+        if any(line.width and not line.is_comment for line in gap):
             return False
+        return self._is_irregular_row(table, record, follows_gap=bool(gap))
+
+    def _is_irregular_row(self, table: ScannedTable, record: FileRecord, follows_gap: bool) -> bool:
+        """Whether a record is a row although it has no values where the table has, or has words there."""
+        last = table.sample[-1]
+        matches, strays = table.matching_values(record), table.stray_words(record)
         if record.size != last.size and record.values and len(record.values) == len(last.values):
             # With spaces as separator, a label of two words shifts the numbers.
-            return WORD in last.kinds and (not gap or table.headed)
-        if not hits and not clashes:
-            # Only labels, missing values, or values in columns that were empty so far.
-            labels_fit = all(last.kind_at(i) == WORD for i, found in enumerate(record.kinds) if found == WORD)
-            whole = record.size >= last.size and (not gap or MISSING in record.kinds)
-            return labels_fit and (whole or WORD not in record.kinds)
-        if record.kind_at(min(table.value_columns, default=0)) != WORD and hits:
-            return record.width <= table.width or hits > clashes
-        if not gap and not record.values and record.shares_label(table.sample):
-            return True
-        if gap or record.width != table.width or _END.match(record.text):
+            return WORD in last.kinds and (not follows_gap or table.has_header)
+        if not matches and not strays:
+            return _is_row_without_values(record, last, follows_gap)
+        starts_with_stray = record.kind_at(min(table.value_columns, default=0)) == WORD
+        if matches and not starts_with_stray:
+            return record.width <= table.width or matches > strays  # "3,oops"
+        if follows_gap:
             return False
-        if hits:
-            return not SUMMARY.fullmatch(record.lead)
-        return table.labelled and table.headed and not _is_repeat(table, record) and self._goes_on()
-
-    def _goes_on(self) -> bool:
-        return all(record.kinds[:1] in (WORD, "") for record in self._peek(1))
+        if not record.values and record.shares_label(table.sample):
+            return True  # "oops,control"
+        if record.width != table.width or gaps.END_OF_DATA.match(record.text):
+            return False
+        if matches:
+            return not SUMMARY.fullmatch(record.lead)  # "oops,7", but not "Total,7"
+        # "b,oops" among labelled rows, unless it names the rows of numbers that follow it.
+        if not table.is_labelled or not table.has_header or gaps.repeats_names(table, record):
+            return False
+        return all(following.kinds[:1] in (WORD, "") for following in self._peek(1))
 
     def _starts_other_shape(self, table: ScannedTable, record: FileRecord, gap: list[FileRecord]) -> bool:
+        """Whether a record of another length is the first of several, and so no row with a cell amiss."""
         if record.width == table.sample[-1].width or not record.values:
             return False
-        unsettled = table.count <= 3 and not any(
-            line.size == table.sample[0].size for line in table.word_lines
-        )
-        if not gap and not unsettled:
+        has_names = any(line.size == table.sample[0].size for line in table.word_lines)
+        if not gap and (has_names or table.count > _UNSETTLED_ROWS):
             return False
         following = [other for other in self._peek(2) if other.width]
         if not following:
-            return any(line.width and not line.comment for line in gap)
+            return any(line.width and not line.is_comment for line in gap)
         return all(other.size == record.size for other in following)
+
+
+def _is_row_without_values(record: FileRecord, last: FileRecord, follows_gap: bool) -> bool:
+    """For a record that has only labels, missing values, or values in columns that were empty so far."""
+    word_columns = [column for column, kind in enumerate(record.kinds) if kind == WORD]
+    if not word_columns:
+        return True
+    is_whole = record.size >= last.size and (not follows_gap or MISSING in record.kinds)
+    return is_whole and all(last.kind_at(column) == WORD for column in word_columns)
 
 
 def _early_rows(above: deque[FileRecord], first: FileRecord, following: list[FileRecord]) -> list[FileRecord]:
@@ -178,111 +200,36 @@ def _early_rows(above: deque[FileRecord], first: FileRecord, following: list[Fil
     rows: list[FileRecord] = []
     lines = list(above)
     while lines and lines[-1].line + len(rows) + 1 == first.line:
-        line = lines[-1]
-        if line.size != first.size or not line.width or line.values or line.comment or line.is_rule:
-            break
-        kinds = {line.kind_at(column) for column in first.values}
-        # A dash under a name is the unit of a pure number.
-        missing = MISSING in line.kinds and "-" not in line.cells and line.kinds.count(WORD) <= first.size / 2
-        bare_label = first.kinds[0] == WORD and kinds == {EMPTY}
-        if not (missing or bare_label or line.shares_label([first, *following])):
+        if not _is_early_row(lines[-1], first, following):
             break
         rows.insert(0, lines.pop())
-    names_left = lines and lines[-1].filled > 1 and lines[-1].size == first.size
-    while rows and not names_left and MISSING not in rows[0].kinds:
+    # If that leaves no line for the names, the top line is more likely theirs.
+    are_names_left = lines and lines[-1].filled > 1 and lines[-1].size == first.size
+    while rows and not are_names_left and MISSING not in rows[0].kinds:
         del rows[0]
     return rows
 
 
-def _is_hash_label(record: FileRecord, above: deque[FileRecord]) -> bool:
-    """Whether this is a first row such as ``#1,2.5`` under a line of names."""
-    named = above and not above[-1].comment and not above[-1].values and above[-1].width == record.width
-    return bool(named and re.fullmatch(r"#\w+", record.cells[0]))
-
-
-def _fits_with_hash(table: ScannedTable, record: FileRecord) -> bool:
-    return table.labelled and record.kinds == table.sample[-1].kinds and bool(re.match(r"#\w", record.text))
-
-
-def _is_repeat(table: ScannedTable, record: FileRecord) -> bool:
-    return any(record.cells == line.cells for line in table.above[-3:])
-
-
-def _ends_table(table: ScannedTable, gap: list[FileRecord], row: FileRecord) -> bool:
-    lines = [line for line in gap if line.width and not line.comment and not line.is_rule]
-    if not lines:
+def _is_early_row(line: FileRecord, first: FileRecord, following: list[FileRecord]) -> bool:
+    if line.size != first.size or line.values or not line.has_content:
         return False
-    if any(not line.width for line in gap) and any(not table.hits(line) for line in lines):
+    # A dash under a name is the unit of a pure number, and no missing value.
+    has_missing = MISSING in line.kinds and "-" not in line.cells
+    if has_missing and line.kinds.count(WORD) <= first.size / 2:
         return True
-    if all(_is_repeat(table, line) for line in lines):
+    is_bare_label = first.kinds[0] == WORD and all(line.kind_at(column) == EMPTY for column in first.values)
+    return is_bare_label or line.shares_label([first, *following])
+
+
+def _is_first_hash_label(record: FileRecord, above: deque[FileRecord]) -> bool:
+    """Whether this is a first row such as ``#1,2.5`` under a line of names, and no comment."""
+    if not above or above[-1].is_comment or above[-1].values or above[-1].width != record.width:
         return False
-    if table.labelled and (not table.headed or row.kinds[:1] != WORD):
-        return True
-    return any(
-        not line.values
-        and len(set(line.cells) - {""}) >= max(row.width, 2) >= line.width - 1
-        and line.size == row.size
-        for line in lines
+    return bool(re.fullmatch(r"#\w+", record.cells[0]))
+
+
+def _is_hash_label(table: ScannedTable, record: FileRecord) -> bool:
+    """Whether this is a later row such as ``#2,3.5`` among labelled rows, and no comment."""
+    return (
+        table.is_labelled and record.kinds == table.sample[-1].kinds and bool(re.match(r"#\w", record.text))
     )
-
-
-def _bridge(table: ScannedTable, gap: list[FileRecord], row: FileRecord) -> None:
-    blanks = sum(not line.width for line in gap)
-    if blanks > 1 or (blanks and any(line.comment for line in gap)):
-        table.doubt(_BLOCK, row)
-    for line in gap:
-        if not line.width or line.is_rule or line.comment:
-            continue
-        if _is_repeat(table, line):
-            table.doubt(_REPEAT, line)
-        elif line.values and SUMMARY.fullmatch(line.lead):
-            table.doubt(_TOTAL, line)
-        elif line.size == row.size or _STARTS_AS_NUMBER.match(line.lead):
-            table.add(line)
-        else:
-            table.doubt(_NOTE, line)
-
-
-def _doubt_footer(table: ScannedTable, gap: list[FileRecord]) -> None:
-    """Doubt a first line of the footer that could be a damaged row."""
-    first = next((line for line in gap if line.width and not line.comment and not line.is_rule), None)
-    if first is None or first.is_setting or (_END.match(first.text) and not first.values):
-        return
-    if first.values and SUMMARY.fullmatch(first.lead):
-        table.doubt(_TOTAL, first)
-        return
-    if _starts_settings(table, gap):
-        return
-    numeric = _STARTS_AS_NUMBER.match(first.lead)
-    adjacent = first is gap[0] and (numeric or first.values or first.width == table.width)
-    lone = table.hits(first) and sum(bool(line.width) for line in gap) == 1
-    if adjacent or lone or (numeric and first.size == table.sample[-1].size):
-        table.doubt(_NOTE, first)
-
-
-def _starts_settings(table: ScannedTable, footer: list[FileRecord]) -> bool:
-    """Whether several lines follow that start with a word, as the rows do not, and have another length."""
-    lines = footer[:_FEWEST_SETTINGS]
-    if table.labelled or len(lines) < _FEWEST_SETTINGS:
-        return False
-    return all(
-        line.kinds[:1] == WORD and line.lead[0].isalpha() and line.size != table.sample[-1].size
-        for line in lines
-    )
-
-
-def _drop_totals(table: ScannedTable) -> None:
-    """Take rows such as ``Total`` and ``Mean`` off the end, unless labels like them are usual above."""
-    totals: list[FileRecord] = []
-    for row in reversed(table.rows):
-        if not isinstance(row, FileRecord) or not SUMMARY.fullmatch(row.lead):
-            break
-        totals.append(row)
-    if not totals:
-        return
-    body = [row for row in table.sample if row.line < totals[-1].line]
-    if len(body) < 2 or any(SUMMARY.fullmatch(row.lead) for row in body if row.kinds[:1] != EMPTY):
-        return
-    del table.rows[-len(totals) :]
-    table.sample, table.count = body, table.count - len(totals)
-    table.doubt(_TOTAL, totals[-1])

@@ -6,8 +6,11 @@ from collections.abc import Callable
 
 from symfit_lin.files.records import FileRecord
 
+# A quote that is not closed within this many lines is a stray one.
 _LONGEST_QUOTE = 50
+# Between spaces, a cell is quoted text, a time with its AM or PM, or a run of other characters.
 _TOKEN = re.compile(r'"((?:[^"]|"")*)"(?!\S)|([\d:.]+:[\d.]+ [AaPp][Mm](?!\S)|[^ \t\f\v]+)')
+# "# checked" after the last number of a row. "#3" and "#N/A" are cells.
 _REMARK = re.compile(r'(?<=[\d.])[ \t]+#(?: [^"\t,;]*|[A-Za-z]{2}[a-z ][^"\t,;]*)$')
 
 
@@ -32,7 +35,7 @@ def next_record(
     if not (lines := peek(1)):
         return None
     record = FileRecord(number, lines[0], split(lines[0], delimiter), missing)
-    if delimiter == " " or record.comment or record.text.count('"') % 2 == 0:
+    if delimiter == " " or record.is_comment or record.text.count('"') % 2 == 0:
         return record, 1
     lines = peek(_LONGEST_QUOTE)
     count = next((count for count, line in enumerate(lines[1:], 2) if line.count('"') % 2), 1)
@@ -49,7 +52,9 @@ def _without_remark(line: str) -> str:
 
 
 def _quoted(text: str, delimiter: str) -> list[str] | None:
-    for strict in (True, False) if text.count('"') % 2 == 0 and "\n" not in text else (True,):
+    # A line whose quotes pair up may still be sloppy, as in "a"b,c. It gets a second, lenient try.
+    may_be_sloppy = text.count('"') % 2 == 0 and "\n" not in text
+    for strict in (True, False) if may_be_sloppy else (True,):
         try:
             return next(csv.reader([text], delimiter=delimiter, skipinitialspace=True, strict=strict))
         except csv.Error:
