@@ -311,6 +311,14 @@ def test_a_real_spectrum_is_fitted_as_well_as_from_a_good_start(fitted, referenc
     assert document["rss"] <= np.sum((y - peaks(x, *best)) ** 2) * (1 + 1e-9)
 
 
+def test_a_real_oscilloscope_trace_is_fitted_against_its_time_base(fitted, reference, monkeypatch):
+    monkeypatch.chdir(reference / "real")
+    volts = np.loadtxt("rigol_DS2072A-5.csv", delimiter=",", skiprows=2, usecols=1)
+    slope, intercept = np.polyfit(-2.52e-6 + 1e-8 * np.arange(1400), volts, 1)
+    document = fitted("'CH1 = a + b*(Start + X*Increment)' rigol_DS2072A-5.csv")
+    assert document["params"] == pytest.approx({"a": intercept, "b": slope})
+
+
 def test_a_real_labview_file_is_read_whole(run, reference, monkeypatch):
     monkeypatch.chdir(reference / "real")
     out, err = run("fit c labview_with_comments.lvm -c y=2")

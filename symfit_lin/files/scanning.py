@@ -90,11 +90,11 @@ class _Scanner:
         if not record.values:
             return False
         if record.is_comment:
-            return _is_first_hash_label(record, above)
+            return _is_first_marked_label(record, above)
         if record.text.startswith("@"):
             # "@version 5" is a directive if it stands beside one such as "@type xy".
             neighbours = [*list(above)[-1:], *self._peek(1)]
-            return not any(line.text.startswith("@") and not line.values for line in neighbours)
+            return not any(map(_is_command, neighbours))
         return True
 
     def _take(self) -> FileRecord | None:
@@ -133,7 +133,7 @@ class _Scanner:
         return False
 
     def _is_row(self, table: ScannedTable, record: FileRecord, gap: list[FileRecord]) -> bool:
-        if not record.width or record.is_rule or (record.is_comment and not _is_hash_label(table, record)):
+        if not record.width or record.is_rule or (record.is_comment and not _is_marked_label(table, record)):
             return False
         first, last = table.sample[0], table.sample[-1]
         if first.is_setting == last.is_setting != record.is_setting:
@@ -186,6 +186,10 @@ class _Scanner:
         return all(other.size == record.size for other in following)
 
 
+def _is_command(line: FileRecord) -> bool:
+    return bool(re.match(r"@\w* +\S", line.text)) and set(line.kinds) == {WORD}
+
+
 def _is_row_without_values(record: FileRecord, last: FileRecord, follows_gap: bool) -> bool:
     """For a record that has only labels, missing values, or values in columns that were empty so far."""
     word_columns = [column for column, kind in enumerate(record.kinds) if kind == WORD]
@@ -221,15 +225,17 @@ def _is_early_row(line: FileRecord, first: FileRecord, following: list[FileRecor
     return is_bare_label or line.shares_label([first, *following])
 
 
-def _is_first_hash_label(record: FileRecord, above: deque[FileRecord]) -> bool:
-    """Whether this is a first row such as ``#1,2.5`` under a line of names, and no comment."""
+def _is_first_marked_label(record: FileRecord, above: deque[FileRecord]) -> bool:
+    """Whether this is a first row such as ``#1,2.5`` or ``@ home,2`` under a line of names, and no comment."""
     if not above or above[-1].is_comment or above[-1].values or above[-1].width != record.width:
         return False
-    return bool(re.fullmatch(r"#\w+", record.cells[0]))
+    return bool(re.fullmatch(r"#\w+|@ .+", record.cells[0]))
 
 
-def _is_hash_label(table: ScannedTable, record: FileRecord) -> bool:
+def _is_marked_label(table: ScannedTable, record: FileRecord) -> bool:
     """Whether this is a later row such as ``#2,3.5`` among labelled rows, and no comment."""
     return (
-        table.is_labelled and record.kinds == table.sample[-1].kinds and bool(re.match(r"#\w", record.text))
+        table.is_labelled
+        and record.kinds == table.sample[-1].kinds
+        and bool(re.match(r"#\w|@ ", record.text))
     )

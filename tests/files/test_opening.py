@@ -1,4 +1,5 @@
 import bz2
+import doctest
 import gzip
 import io
 import lzma
@@ -103,3 +104,9 @@ def test_importing_the_reader_does_not_import_pandas():
 def test_other_formats_are_refused_by_name(read, data, name):
     with pytest.raises(DataError, match=name):
         read(data)
+
+
+def test_the_example_in_the_help_runs():
+    (example,) = doctest.DocTestFinder().find(read_table, globs={})
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert (failed, attempted > 0) == (0, True)

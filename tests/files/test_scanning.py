@@ -130,6 +130,8 @@ def test_plotting_directives_are_neither_names_nor_rows(columns, directives, wid
 def test_an_at_sign_may_start_a_name_or_a_label(columns):
     assert columns("@time y\n1 2\n") == {"@time": [1], "y": [2]}
     assert columns("who,y\n@ann,2\n@bo,3\n") == {"who": ["@ann", "@bo"], "y": [2, 3]}
+    assert columns("who,y\n@ann,2\n@bo,\n@cy,3\n")["y"] == [2, None, 3]
+    assert columns("at,y\n@ home,2\nlab,3\n@ work,4\n")["y"] == [2, 3, 4]
 
 
 @pytest.mark.parametrize("channels", [32, 1500])
