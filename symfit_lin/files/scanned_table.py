@@ -128,7 +128,9 @@ class ScannedTable:
 
     def is_counted_by(self, line: FileRecord) -> bool:
         """Whether a line of another shape gives the number of rows, or the first and the last channel."""
-        if line.width == self.width or not re.fullmatch(r"[0-9]{1,12}( [0-9]{1,12})?", " ".join(line.cells)):
+        if line.width == self.width or not re.fullmatch(
+            r"[0-9]{1,12}(\0[0-9]{1,12})?", "\0".join(line.cells)
+        ):
             return False
         first, last = int(line.cells[0]), int(line.cells[-1])
         return self.count == (last if line.width == 1 else last - first + 1)

@@ -226,7 +226,7 @@ def _is_early_row(line: FileRecord, first: FileRecord, following: list[FileRecor
 
 
 def _is_first_marked_label(record: FileRecord, above: deque[FileRecord]) -> bool:
-    """Whether this is a first row such as ``#1,2.5`` or ``@ home,2`` under a line of names, and no comment."""
+    """Whether it is a first row like ``#1,2.5`` or ``@ home,2`` under a line of names, and no comment."""
     if not above or above[-1].is_comment or above[-1].values or above[-1].width != record.width:
         return False
     return bool(re.fullmatch(r"#\w+|@ .+", record.cells[0]))

@@ -163,3 +163,7 @@ def test_a_note_in_brackets_ends_no_table_in_a_file_without_sections(read):
 
 def test_a_short_section_shaped_like_the_data_is_not_dropped_silently(read):
     assert "line 44: '7,8'" in read("[Run 1]\nx,y\n" + "1,2\n" * 40 + "[Run 2]\n7,8\n9,10\n").cautions[None]
+
+
+def test_two_numbers_in_one_cell_above_the_rows_are_reported(read):
+    assert "line 1: '0 2'" in read("0 2\n1,2\n2,3\n3,5\n", delimiter=",").cautions[None]
