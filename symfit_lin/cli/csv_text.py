@@ -33,7 +33,8 @@ def cell_texts(column: "pd.Series") -> list[str]:
     elif column.dtype.kind == "M":
         texts = column.astype(str).tolist()
     else:
-        texts = list(map(str, column.to_numpy()))
+        # Integers beside a gap would become floats, and a float32 as an object would gain digits.
+        texts = list(map(str, column.to_numpy(object if column.dtype.kind == "i" else None)))
     return ["" if is_missing else text for text, is_missing in zip(texts, column.isna(), strict=True)]
 
 

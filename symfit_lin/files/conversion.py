@@ -28,7 +28,7 @@ from symfit_lin.files.dates import Clocks, Moments, TimeFields, read_times
 from symfit_lin.files.formula_guard import unguarded
 from symfit_lin.files.grid import CellGrid, ColumnCells
 from symfit_lin.files.layout import Layout
-from symfit_lin.files.missing_codes import RowCaution, check_long_integers, without_missing_codes
+from symfit_lin.files.missing_codes import RowCaution, with_long_integers_kept, without_missing_codes
 from symfit_lin.files.numbers import Numbers
 from symfit_lin.files.wording import Location, excerpt, option
 
@@ -118,7 +118,8 @@ class ColumnConverter:
                 values = _merged(cells, self._read_numbers(texts, rows, table_mark), rows)
                 values, caution = without_missing_codes(values, self.layout)
                 self._add_caution(caution)
-                self._add_caution(check_long_integers(values, lambda: grid.texts(self.index), self.label))
+                values, caution = with_long_integers_kept(values, lambda: grid.texts(self.index), self.label)
+                self._add_caution(caution)
                 if grid.delimiter == ";" and not self.has_grouping and not self.layout.mark:
                     self._check_points(texts, rows)
         except _UntrustedCells as untrusted:

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Callable, Hashable
-from typing import NamedTuple
+from contextlib import suppress
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,10 @@ from symfit_lin.files.layout import Layout
 from symfit_lin.files.numbers import LARGEST_EXACT_INTEGER, Numbers
 from symfit_lin.files.wording import counted, option
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+_INTEGER = re.compile(r"[-+]?[0-9]+")
 _USUAL_CODE = re.compile(r"-9{2,}(?:\.9*|\.0|\.25)?|9{3,}(?:\.9*|\.0)?|99\.99+|-32768\.0")
 # What meters and loggers write on overload. It counts as a code only this many spreads from the other values.
 _OVERLOADS, _OVERLOAD_DISTANCE = (9.9e37, 9.91e37, 1e30, 1e31, 1e38), 1e6
@@ -46,19 +51,32 @@ def without_missing_codes(values: Numbers, layout: Layout) -> tuple[Numbers, Row
     )
 
 
-def check_long_integers(values: Numbers, texts: Callable[[], Texts], label: Hashable) -> RowCaution | None:
-    """A caution if long integers that differ in ``texts`` became one float beside a gap."""
+def with_long_integers_kept(
+    values: Numbers, texts: Callable[[], Texts], label: Hashable
+) -> tuple["Numbers | pd.arrays.IntegerArray", RowCaution | None]:
+    """Long integers that a gap has turned into floats, read again from their ``texts`` as nullable Int64.
+
+    Those too long even for that stay floats, with a caution if some that differ have become equal.
+    """
+    import pandas as pd
+
     if values.dtype != np.float64:
-        return None
-    rows = np.flatnonzero(np.abs(values) >= LARGEST_EXACT_INTEGER)
-    distinct = len(np.unique(values[rows]))
-    if distinct == len(rows):
-        return None
-    cells = set(texts()[rows])
-    if len(cells) == distinct or not all(cell.lstrip("-").isdecimal() for cell in cells):
-        return None
-    return RowCaution(
-        int(rows[0]),
+        return values, None
+    long_rows = np.flatnonzero(np.abs(values) >= LARGEST_EXACT_INTEGER)
+    if not len(long_rows):
+        return values, None
+    is_missing = np.isnan(values)
+    cells = texts()[~is_missing]
+    if not all(map(_INTEGER.fullmatch, cells)):
+        return values, None
+    integers = np.zeros(len(values), np.int64)
+    with suppress(OverflowError, ValueError):
+        integers[~is_missing] = list(map(int, cells))
+        return pd.arrays.IntegerArray(integers, is_missing), None
+    if len(set(cells)) == len(np.unique(values[~is_missing])):
+        return values, None
+    return values, RowCaution(
+        int(long_rows[0]),
         "whole numbers that differ are too long to stay apart as floats. If they are identifiers, pass "
         f"{option('text', label)}.",
     )

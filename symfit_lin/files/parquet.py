@@ -11,7 +11,7 @@ from symfit_lin.errors import DataError
 from symfit_lin.files.cell_kinds import Texts
 from symfit_lin.files.layout import Layout
 from symfit_lin.files.loaded import Loaded
-from symfit_lin.files.missing_codes import check_long_integers, without_missing_codes
+from symfit_lin.files.missing_codes import with_long_integers_kept, without_missing_codes
 from symfit_lin.files.opening import OpenFile, missing_extra
 from symfit_lin.files.wording import counted
 
@@ -34,9 +34,8 @@ def read_parquet(file: OpenFile, layout: Layout, rows: int | None) -> Iterator[L
             elif column.dtype.kind in "if":
                 values, caution = without_missing_codes(column.to_numpy(), layout)
                 texts = partial(_as_text, stored[label], column)
-                caution = caution or check_long_integers(values, texts, label)
-                frame[label] = values
-                if caution:
+                frame[label], integer_caution = with_long_integers_kept(values, texts, label)
+                if caution := caution or integer_caution:
                     row, message = caution
                     cautions[label] = f"{file.name}, row {done + row + 1}, column {label!r}: {message}"
             elif column.dtype.kind == "O" and layout.missing_words:

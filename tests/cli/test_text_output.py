@@ -110,3 +110,8 @@ def test_a_fit_cannot_come_from_a_closed_input(predicted, monkeypatch, capsys):
     monkeypatch.setattr(sys, "stdin", None)
     assert main(["predict", "-", "line.csv"]) == 1
     assert "Standard input is closed" in capsys.readouterr().err
+
+
+def test_long_identifiers_beside_a_gap_keep_their_digits(predicted):
+    text = predicted({"id": pd.array([2**53 + 1, None], dtype="Int64")})
+    assert [row[0] for row in cells_of(text)] == ["id", "9007199254740993", ""]

@@ -99,8 +99,10 @@ def test_read_table_raises_problems_and_warns_of_cautions():
 
 
 @pytest.mark.parametrize("repeats", [1, 200])
-def test_long_identifiers_beside_a_gap_do_not_merge_silently(read, columns, repeats):
-    assert "text='g'" in read("g,y\n" + f"{2**53},1\n{2**53 + 1},2\n,3\n" * repeats).cautions["g"]
+def test_long_identifiers_keep_their_digits_or_are_reported(read, columns, repeats):
+    found = columns("g,y\n" + f"{2**53},1\n{2**53 + 1},2\n,3\n" * repeats)
+    assert found["g"] == [2**53, 2**53 + 1, None] * repeats
+    assert "text='g'" in read("g,y\n" + f"{2**70},1\n{2**70 + 1},2\n" * repeats).cautions["g"]
     assert columns("g,y\n" + "2e30,1\n2.0e30,2\n,3\n" * repeats)["g"][:3] == [2e30, 2e30, None]
 
 

@@ -63,7 +63,7 @@ def test_a_named_index_comes_back_as_the_last_column(columns, index):
     assert [t for part in parts for t in part.frame["t"]] == list(index)
 
 
-def test_long_identifiers_beside_a_null_do_not_merge_silently(read, columns):
+def test_long_identifiers_beside_a_null_keep_their_digits(columns):
     data = parquet(g=pd.array([2**53, 2**53 + 1, None], dtype="Int64"))
-    assert "text='g'" in read(data).cautions["g"]
+    assert columns(data) == {"g": [2**53, 2**53 + 1, None]}
     assert columns(data, text="g") == {"g": [str(2**53), str(2**53 + 1), None]}

@@ -90,8 +90,8 @@ LABELS = [
 def result_with_awkward_names():
     formula = " + ".join(f"{name}*x^{power}" for power, name in enumerate(NAMES, 1))
     x = np.linspace(-1, 1, 4 * len(LABELS))
-    table = {"x": x, "größe (m²)": np.cos(40 * x), "g": LABELS * 4}
-    return fit(f"`größe (m²)` = c[g] + {formula} + fünf(x)", table, functions={"fünf": np.sin})
+    table = {"x": x, "Fläche (m²)": np.cos(40 * x), "g": LABELS * 4}
+    return fit(f"`Fläche (m²)` = c[g] + {formula} + fünf(x)", table, functions={"fünf": np.sin})
 
 
 def test_a_report_with_names_in_any_script_is_ascii_and_keeps_them_apart():
