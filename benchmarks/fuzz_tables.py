@@ -153,7 +153,10 @@ def run_case(seed: int) -> str:
         chunks = list(load_chunks(io.BytesIO(data), layout, rows=450))
     except FitError:
         return "refused"
-    assert truth is None or not is_quiet(whole) or same_values(whole.frame, truth), "silent misread"
+    if truth is not None and is_quiet(whole):
+        # A column with neither a name nor a value is left out.
+        filled = truth.dropna(axis="columns", how="all")
+        assert same_values(whole.frame, truth) or same_values(whole.frame, filled), "silent misread"
     if whole.lines is not None:
         assert np.array_equal(whole.lines, np.concatenate([chunk.lines for chunk in chunks])), "other lines"
     if is_quiet(whole) and all(map(is_quiet, chunks)):
