@@ -1,6 +1,8 @@
 """Least-squares fits from a formula, with honest errors and no starting values."""
 
-from symfit_lin.comparison import compare
+from symfit_lin.api.fitting import compare, fit, fit_chunks, fit_many
+from symfit_lin.api.many_result import ManyResult
+from symfit_lin.api.model import FitResult, Model
 from symfit_lin.errors import (
     ConvergenceError,
     DataError,
@@ -10,13 +12,8 @@ from symfit_lin.errors import (
     NonlinearParameterError,
 )
 from symfit_lin.files import read_table
-from symfit_lin.fitting import fit, fit_chunks
 from symfit_lin.inference.derived import Derived
-from symfit_lin.many import fit_many
-from symfit_lin.many_result import ManyResult
-from symfit_lin.model import Model
 from symfit_lin.pickles import register_moved_modules
-from symfit_lin.result import FitResult
 
 register_moved_modules()
 

@@ -5,6 +5,8 @@ import warnings
 from collections.abc import Iterable
 from types import FrameType
 
+_NOT_CALLERS = (__package__, "numpy")  # numpy.errstate, as a decorator, puts a frame between ours
+
 
 class FitError(ValueError):
     """Base class of every error that symfit_lin raises."""
@@ -50,10 +52,10 @@ def warn(message: str) -> None:
     """Issue a FitWarning that points at the first caller outside this package."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame and frame.f_globals.get("__package__", "") and _is_ours(frame):
+    while frame and _package_of(frame) in _NOT_CALLERS:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, FitWarning, stacklevel=level)
 
 
-def _is_ours(frame: FrameType) -> bool:
-    return bool(frame.f_globals["__package__"].partition(".")[0] == __package__)
+def _package_of(frame: FrameType) -> str:
+    return str(frame.f_globals.get("__package__")).partition(".")[0]

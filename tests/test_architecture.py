@@ -1,7 +1,8 @@
-"""Imports point one way, and the public names are those of the manual."""
+"""No import cycle, one class to a name, and the public names are those of the manual."""
 
 import ast
-import dataclasses
+import collections
+import graphlib
 import inspect
 import re
 import subprocess
@@ -14,44 +15,40 @@ import symfit_lin
 
 PACKAGE = Path(symfit_lin.__file__).parent
 API = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
-BASE = ("errors", "frozen", "progress", "linalg")
-STAGES = ["base", "formula", "analysis", "files", "data", "solve", "inference", "output", "face", "cli"]
+MODULES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
+        path.read_text(encoding="utf-8")
+    )
+    for path in PACKAGE.rglob("*.py")
+}
 
 
-def stage(module):
-    name = module.split(".")[1] if "." in module else "face"
-    name = "base" if name in BASE else "cli" if name == "__main__" else name
-    return STAGES.index(name if name in STAGES else "face")
+def imported_modules(tree):
+    """Ours, wherever the import stands: in a function, or for annotations alone."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names if alias.name in MODULES)
+        elif isinstance(node, ast.ImportFrom) and node.module in MODULES:
+            names = (f"{node.module}.{alias.name}" for alias in node.names)
+            yield from (name if name in MODULES else node.module for name in names)
 
 
-def imports(node, package):
-    """The modules that code imports when it runs, which leaves out those for annotations alone."""
-    if isinstance(node, ast.Import):
-        yield from (alias.name for alias in node.names)
-    elif isinstance(node, ast.ImportFrom):
-        module = f"{package}.{node.module}" if node.level else node.module
-        yield from (f"{module}.{alias.name}" for alias in node.names)
-    elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
-        for child in ast.iter_child_nodes(node):
-            yield from imports(child, package)
+def test_no_modules_import_each_other():
+    """import-linter holds the order of the folders. This looks inside them too."""
+    graph = {module: set(imported_modules(tree)) for module, tree in MODULES.items()}
+    assert sum(map(len, graph.values())) > len(graph)
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph)
 
 
-def all_imports():
-    for path in PACKAGE.rglob("*.py"):
-        module = ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)
-        tree = ast.parse(path.read_text(encoding="utf-8"))
-        yield from ((module, imported) for imported in imports(tree, module.rpartition(".")[0]))
+def test_few_modules_lie_at_the_top():
+    assert len(list(PACKAGE.glob("*.py"))) <= 7
 
 
-def test_imports_point_only_at_earlier_stages():
-    ours = [(module, other) for module, other in all_imports() if other.startswith("symfit_lin")]
-    assert len(ours) > 100
-    assert [(module, other) for module, other in ours if stage(other) > stage(module)] == []
-
-
-def test_the_solver_knows_no_sympy_and_no_formula():
-    solver = {other for module, other in all_imports() if module.startswith("symfit_lin.solve.")}
-    assert [other for other in solver if other.startswith(("sympy", "lark", "symfit_lin.formula"))] == []
+def test_no_class_name_is_defined_twice():
+    nodes = (node for tree in MODULES.values() for node in ast.walk(tree))
+    counts = collections.Counter(node.name.lstrip("_") for node in nodes if isinstance(node, ast.ClassDef))
+    assert counts["Model"] == 1
+    assert [name for name, count in counts.items() if count > 1] == []
 
 
 def documented(heading):
@@ -68,7 +65,7 @@ def test_the_public_names_are_those_of_the_manual():
 @pytest.mark.parametrize("name", ["Model", "FitResult", "ManyResult"])
 def test_the_public_members_are_those_of_the_manual(name):
     cls = getattr(symfit_lin, name)
-    members = {*dir(cls), *(field.name for field in dataclasses.fields(cls))}
+    members = {*dir(cls), *(name for base in cls.__mro__ for name in inspect.get_annotations(base))}
     assert {member for member in members if not member.startswith("_")} == documented(name)
 
 

@@ -13,12 +13,12 @@ from symfit_lin.analysis.constraints import Affine, eliminate
 from symfit_lin.analysis.form import Form, separate
 from symfit_lin.analysis.plan import Plan
 from symfit_lin.errors import FormulaError
-from symfit_lin.formula.expressions import nodes, symbols_in
+from symfit_lin.formula.expressions import is_complex, nodes, symbols_in
 from symfit_lin.formula.functions import Call, user_function
 from symfit_lin.formula.parser import parse
 from symfit_lin.formula.program import Program
 
-_LARGEST_FIXED_POWER = 40
+_LARGEST_FIXED_POWER = 40  # that of the highest polynomial that is centred
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +54,19 @@ def _expression(
 
 
 class Analysis:
-    """``fixed`` names stay symbols, so that one analysis serves all their values. The exception is a whole
-    power, as in ``(x - h)^n``, whose value decides what can be rewritten."""
+    """A formula with its parameters sorted into linear, linearized and nonlinear ones.
+
+    ``fixed`` names stay symbols, so that one analysis serves all their values. The exception is a whole
+    power, as in ``(x - h)^n``, whose value decides what can be rewritten.
+
+    Attributes
+    ----------
+    names, parameters, keys : tuple
+        The free parameters as names and as symbols, and the position of each one's index column, or None.
+    eliminated : dict
+        Each parameter that a constraint removes, in terms of the others.
+    form : Form
+    """
 
     def __init__(
         self,
@@ -117,12 +128,16 @@ class Analysis:
     @cached_property
     def kinds(self) -> Mapping[str, str]:
         """A parameter that a constraint removes is of the hardest kind among those that it follows."""
-        form, order = self.form, ["linear", "linearized", "nonlinear"]
-        kinds = {p: 2 if p in form.nonlinear else 0 if p in form.linear else 1 for p in self.parameters}
-        kinds |= {
-            p: max((kinds[s] for s in value.weights), default=0) for p, value in self.eliminated.items()
-        }
-        return {p.name: order[kind] for p, kind in kinds.items()}
+        form, by_hardness = self.form, ["linear", "linearized", "nonlinear"]
+        kinds = dict.fromkeys(self.parameters, "linearized")
+        kinds |= dict.fromkeys(form.linear, "linear") | dict.fromkeys(form.nonlinear, "nonlinear")
+        for p, value in self.eliminated.items():
+            kinds[p] = max((kinds[other] for other in value.weights), key=by_hardness.index, default="linear")
+        return {p.name: kind for p, kind in kinds.items()}
+
+    @cached_property
+    def is_complex(self) -> bool:
+        return any(map(is_complex, (*self.form.basis, self.form.offset)))
 
     def compiled(self, expressions: tuple[Expr, ...]) -> tuple[Program, frozenset[str]]:
         """A program of the variables, the parameters and the fixed values, and the names that it uses."""
@@ -150,9 +165,9 @@ def analyse(
     try:
         exponents = _expression(text, frozenset([*variables, *fixed]), functions)[1] if fixed else frozenset()
         whole = [
-            (n, v)
-            for n, v in fixed.items()
-            if n in exponents and v.is_integer() and 0 < v <= _LARGEST_FIXED_POWER
+            (name, value)
+            for name, value in fixed.items()
+            if name in exponents and value.is_integer() and 0 < value <= _LARGEST_FIXED_POWER
         ]
         powers = tuple((name, int(value)) for name, value in whole)
         return _analysis(text, variables, tuple(fixed), powers, bounded, constraints, functions)

@@ -12,9 +12,9 @@ import sympy
 from sympy import Dummy, Expr, S, Symbol
 
 from symfit_lin.analysis.algebra import derivative
+from symfit_lin.analysis.columns import Shift
 from symfit_lin.analysis.form import Form, Rewrite
 from symfit_lin.analysis.invert import invert
-from symfit_lin.analysis.kernel import Shift
 from symfit_lin.formula.expressions import holds, is_complex, name_of, nodes, symbols_in
 from symfit_lin.formula.functions import Call, call
 

@@ -5,22 +5,33 @@ from functools import cached_property
 
 from sympy import Symbol
 
+from symfit_lin.analysis.columns import ModelColumns
 from symfit_lin.analysis.conditioning import anchor, centre
 from symfit_lin.analysis.constraints import Affine
 from symfit_lin.analysis.form import Form
-from symfit_lin.analysis.kernel import Columns, Kernel
 from symfit_lin.analysis.mapping import ParameterMap
 from symfit_lin.analysis.roles import RoleReader, Roles
 from symfit_lin.formula.program import Program
 
 
 class Plan:
-    """A form in its well-conditioned basis, compiled, with the way back to the parameters.
+    """A form in its well-conditioned basis, with the way back to the parameters.
 
-    The kernel's constants are the fixed values, one centre for each of the ``bases``, and one anchor for
-    each variable in ``anchored``. ``searched`` and ``linear`` are positions among the parameters, and
-    ``coefficients`` maps those that are simply the coefficient of a column to that column. ``uses`` counts
-    how often each nonlinear parameter stands in the formula.
+    Attributes
+    ----------
+    columns : ModelColumns
+        Their constants are the fixed values, a centre for each of the ``bases``, and an anchor for each
+        variable in ``anchored``.
+    column_keys, nonlinear_keys, keys : tuple
+        The index column that groups each coefficient, each nonlinear parameter, and both in turn.
+    shifts : tuple
+        The steps that move the centres of the polynomials.
+    searched, linear
+        The positions of the nonlinear and of the linear parameters among all.
+    coefficients : mapping
+        The column of each parameter that is simply its coefficient.
+    uses : tuple of int
+        How often each nonlinear parameter stands in the formula.
     """
 
     def __init__(
@@ -34,44 +45,49 @@ class Plan:
         bounded: Collection[Symbol],
         uses: Mapping[Symbol, int],
     ) -> None:
-        self._roles_of = (form.offset, form.basis, tuple(variables), tuple(form.nonlinear), tuple(fixed))
-        keys: list[int | None] = [None] * len(form.basis)
-        for p, k in form.linear.items():
-            keys[k] = groups.get(p)
-        for rewrite in form.rewrites:
-            for k in rewrite.columns:
-                keys[k] = groups.get(next(iter(rewrite.inverse.solutions)))
+        variables, nonlinear = tuple(variables), tuple(form.nonlinear)
+        self._as_written = (form.offset, form.basis, variables, nonlinear, tuple(fixed))
         self.is_rewritten = bool(form.rewrites)
+        self.column_keys = _column_keys(form, groups)
+        self.nonlinear_keys = tuple(groups.get(q) for q in nonlinear)
+        self.keys = self.column_keys + self.nonlinear_keys
         form, anchors = anchor(form, variables, bounded, frozenset(groups))
-        centring = centre(form.basis, keys, frozenset(variables), frozenset(form.nonlinear))
+        centring = centre(form.basis, self.column_keys, frozenset(variables), frozenset(nonlinear))
         constants = (*fixed, *centring.centres, *anchors.values())
-        self.columns = Columns(
-            tuple(variables),
-            tuple(form.nonlinear),
+        self.columns = ModelColumns(
+            variables,
+            nonlinear,
             constants,
             form.offset,
             centring.basis,
-            tuple(keys),
-            tuple(groups.get(q) for q in form.nonlinear),
+            self.column_keys,
+            self.nonlinear_keys,
         )
-        self.kernel = Kernel(self.columns)
         self.bases = Program([*variables, *fixed], centring.bases, variables)
         self.shifts = centring.shifts
         self.anchored = tuple(variables.index(x) for x in anchors)
         self.map = ParameterMap(form, centring.shifts, parameters, constants, eliminated)
-        place = {p: i for i, p in enumerate(parameters)}
-        self.uses = tuple(uses[q] for q in form.nonlinear)
-        self.searched = tuple(place[q] for q in form.nonlinear)
-        linear = [*form.linear, *(p for p, e in eliminated.items() if e.weights.keys() <= form.linear.keys())]
-        self.linear = frozenset(place[p] for p in linear)
+        position = {p: i for i, p in enumerate(parameters)}
+        self.uses = tuple(uses[q] for q in nonlinear)
+        self.searched = tuple(position[q] for q in nonlinear)
+        tied_to_linear = [p for p, value in eliminated.items() if value.weights.keys() <= form.linear.keys()]
+        self.linear = frozenset(position[p] for p in (*form.linear, *tied_to_linear))
         shifted = {low for low, _, _ in centring.shifts}
-        self.coefficients = {place[p]: k for p, k in form.linear.items() if k not in shifted}
+        self.coefficients = {position[p]: k for p, k in form.linear.items() if k not in shifted}
 
     @cached_property
     def roles(self) -> Roles:
-        return RoleReader(*self._roles_of).roles()
+        """Read off the terms as the user wrote them, in which no centre or anchor hides their meaning."""
+        return RoleReader(*self._as_written).roles()
 
     def __getstate__(self) -> dict[str, object]:
-        """Workers get the compiled parts alone."""
-        state = vars(self) | ({"roles": self.roles} if self.searched else {})
-        return {name: value for name, value in state.items() if name not in ("_roles_of", "columns")}
+        """Workers get the compiled parts alone: an expression that calls a user's function has no pickle."""
+        return {name: value for name, value in vars(self).items() if name not in ("_as_written", "columns")}
+
+
+def _column_keys(form: Form, groups: Mapping[Symbol, int]) -> tuple[int | None, ...]:
+    keys = {k: groups.get(p) for p, k in form.linear.items()}
+    for rewrite in form.rewrites:
+        # The parameters of one rewrite are all grouped alike.
+        keys |= dict.fromkeys(rewrite.columns, groups.get(next(iter(rewrite.inverse.solutions))))
+    return tuple(keys.get(k) for k in range(len(form.basis)))

@@ -40,8 +40,8 @@ _PLAIN_WEIGHT = 1.0
 _FREQUENCY_WEIGHT = 12.0  # the minimum in a frequency is narrow, and other recipes hardly ever hit it
 _ANGLE_WEIGHT = 8.0  # one turn holds every value of a phase
 _EXPONENT_WEIGHT = 2.0  # exponents have no unit, so their range is the same for all data
-_SWING_WEIGHT = 2.0  # a rate shows in the change across the data, wherever the origin lies
-_PERIODIC_SWING_WEIGHT = 0.5  # a wave may change by many turns
+_CHANGE_WEIGHT = 2.0  # a rate shows in the change across the data, wherever the origin lies
+_PERIODIC_CHANGE_WEIGHT = 0.5  # a wave may change by many turns
 _VALUE_WEIGHT = 0.7  # misleads if the origin is far from the data, as with years
 # A sum such as x - mu most often marks a place in the data: a peak, a step or a kink.
 _RATIO_WEIGHT, _ZERO_INSIDE_WEIGHT, _ZERO_OUTSIDE_WEIGHT = 0.4, 2.0, 0.25
@@ -54,7 +54,7 @@ class _Rank(IntEnum):
 
     EXPONENT = 0  # needs no data
     FREQUENCY = 1  # read from the periodogram
-    SWING = 2  # needs the scale of the variable, but not its origin
+    CHANGE = 2  # needs the scale of the variable, but not its origin
     AT_ROW = 3  # needs both
     RESPONSE = 4  # assumes that one term makes all of the response
     # These two ignore parameters that are not drawn yet, and serve only if there is no other recipe.
@@ -68,7 +68,7 @@ class Target(Enum):
 
     EXPONENT = auto()
     FREQUENCY = auto()
-    SWING = auto()  # the change of a function's argument between two rows
+    CHANGE = auto()  # the change of a function's argument between two rows
     ZERO = auto()  # none: a sum vanishes at a row, or outside the data
     RATIO = auto()  # of one term of a sum to the others
     ANGLE = auto()
@@ -96,11 +96,11 @@ class Roles:
 
     order: tuple[int, ...]  # in which they are drawn
     recipes: tuple[tuple[Recipe, ...], ...]
-    pivots: tuple[int, ...]  # equal for parameters that are drawn around the same row
+    shared_rows: tuple[int, ...]  # equal for parameters that are drawn around the same row
     waves: tuple[Wave, ...]
     phases: tuple[tuple[int, Program], ...]  # a parameter and its period
     parts: tuple[frozenset[int], ...]  # the sets that belong to one term or factor
-    rough: frozenset[int]  # those that move a kink or a step
+    nonsmooth: frozenset[int]  # those that move a kink or a step
 
 
 @dataclass(frozen=True)
@@ -155,11 +155,11 @@ class RoleReader:
         return Roles(
             order=tuple(self._position[p] for p in chosen),
             recipes=recipes,
-            pivots=tuple(self._position[p] for p in self._pivots(chosen)),
+            shared_rows=tuple(self._position[p] for p in self._pivots(chosen)),
             waves=compile_waves(self._waves, self._variables, self._nonlinear, self._fixed),
             phases=tuple((self._position[p], Program(constants, [period])) for p, period in phases),
             parts=tuple(dict.fromkeys(map(self._positions_in, parts))),
-            rough=frozenset().union(*map(self._positions_in, kinks)),
+            nonsmooth=frozenset().union(*map(self._positions_in, kinks)),
         )
 
     def _choose_recipes(self) -> dict[Symbol, list[_SymbolicRecipe]]:
@@ -220,9 +220,9 @@ class RoleReader:
         shape_varies = holds(shape, self._x)
         if shape_varies and not holds(shape, self._undrawn):
             change = self._at(shape, _SECOND_ROW) - self._at(shape, _ROW)
-            weight = _PERIODIC_SWING_WEIGHT if is_periodic else _SWING_WEIGHT
+            weight = _PERIODIC_CHANGE_WEIGHT if is_periodic else _CHANGE_WEIGHT
             solution = self._solve(scale, self._target / change, p)
-            yield _SymbolicRecipe(_Rank.SWING, Target.SWING, weight, solution)
+            yield _SymbolicRecipe(_Rank.CHANGE, Target.CHANGE, weight, solution)
         if not is_periodic:
             target, weight, at_row = Target.VALUE, _VALUE_WEIGHT, self._at(argument, _SECOND_ROW)
         elif not shape_varies:

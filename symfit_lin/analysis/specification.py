@@ -6,26 +6,38 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
-from sympy import Symbol
+from sympy import Expr, Float, Integer, Symbol
 
 from symfit_lin.analysis.analysed import Analysis, UserFunction, analyse
 from symfit_lin.analysis.constraints import Affine, read_constraint
-from symfit_lin.analysis.mapping import Wish
+from symfit_lin.analysis.mapping import StartAndBounds
+from symfit_lin.analysis.options import by_name, interval, numbers_by_name
 from symfit_lin.errors import FitError, FormulaError
 from symfit_lin.formula.parser import Formula, parse
 
-Entry = tuple[int, str | None]
+GroupValue = tuple[int, str | None]
 """A parameter's position and, for one group's value alone, the group's label."""
+
+_MOST_NAMES_LISTED = 40
+_LARGEST_INTEGER = 1e15  # beyond this every float is whole, and was not meant as an integer
+
+
+class Equality(NamedTuple):
+    """A constraint that names single groups: the sum of the values times their weights is ``total``."""
+
+    weights: Mapping[GroupValue, float]
+    total: float
 
 
 @dataclass(frozen=True)
 class Specification:
-    """The arguments of a model in hashable form. ``fixed`` and ``bounds`` keep the user's names, which may
-    be those of a whole family (``g`` for ``g[inst]`` or ``c[0]``, ``c[1]``) or of one group
-    (``g[HARPS]``)."""
+    """The arguments of a model in hashable form.
+
+    ``fixed`` and ``bounds`` keep the user's names. One may stand for a family (``g`` for ``g[inst]``, or
+    for ``c[0]`` and ``c[1]``) or for one group (``g[HARPS]``).
+    """
 
     text: str
     variables: tuple[str, ...]
@@ -50,6 +62,14 @@ class Specification:
     def resolved(self) -> "Resolved":
         return _resolved(self)
 
+    @property
+    def analysis(self) -> Analysis:
+        return self.resolved.analysis
+
+    @property
+    def formula(self) -> Formula:
+        return self.resolved.formula
+
     def fixing(self, name: str, value: float) -> "Specification":
         return replace(self, fixed=(*self.fixed, (name, value)))
 
@@ -61,6 +81,7 @@ def specify(
         constraints = (constraints,)
     elif constraints is None:
         constraints = ()
+    # Most models have no option, and a small fit cannot spare the time to check each.
     is_unconstrained = type(constraints) is tuple and not constraints
     if is_unconstrained and fixed is None and bounds is None and functions is None:
         return _plain(text, variables)
@@ -70,7 +91,7 @@ def specify(
         text,
         variables,
         tuple(numbers_by_name(fixed, "fixed").items()),
-        tuple((name, _interval(name, pair)) for name, pair in by_name(bounds, "bounds", "(0, None)").items()),
+        tuple((name, interval(name, pair)) for name, pair in by_name(bounds, "bounds", "(0, None)").items()),
         tuple(constraints),
         tuple(UserFunction(name, f) for name, f in by_name(functions, "functions", "callable").items()),
     )
@@ -79,129 +100,134 @@ def specify(
 _plain = lru_cache(maxsize=128)(Specification)
 
 
-def by_name(option: Any, what: str, example: str) -> Mapping[str, Any]:
-    if option is None:
-        return {}
-    if not hasattr(option, "items") or not all(isinstance(name, str) for name, _ in option.items()):
-        raise FitError(f'{what} must map names to values, like {what}={{"k": {example}}}.')
-    return dict(option.items())
-
-
-def numbers_by_name(option: Any, what: str) -> dict[str, float]:
-    numbers = {
-        name: _number(value, f"{what}[{name!r}]") for name, value in by_name(option, what, "1.5").items()
-    }
-    for name, value in numbers.items():
-        if not math.isfinite(value):
-            raise FitError(f"{what}[{name!r}] is {value}. It must be a finite number.")
-    return numbers
-
-
-def _number(value: Any, what: str) -> float:
-    try:
-        if isinstance(value, str | complex) or np.ndim(value) > 0:
-            raise TypeError
-        return float(value)
-    except (TypeError, ValueError, OverflowError):
-        raise FitError(
-            f"{what} is {value!r:.60}. It must be a plain real number, in the units of the data."
-        ) from None
-
-
-def _interval(name: str, pair: Any) -> tuple[float, float]:
-    if not isinstance(pair, Collection) or isinstance(pair, str) or len(pair) != 2:
-        raise FitError(
-            f"bounds[{name!r}] is {pair!r:.60}. It must be (lower, upper), with None for no limit."
-        )
-    sides = zip(pair, (-math.inf, math.inf), strict=True)
-    lower, upper = (
-        default if side is None else _number(side, f"A bound of {name}") for side, default in sides
-    )
-    if not lower <= upper or lower == math.inf or upper == -math.inf:
-        raise FitError(f"The bounds of {name}, {lower} to {upper}, leave it no value. Give (lower, upper).")
-    return lower, upper
-
-
 class Resolved:
-    """A specification with its analysis. ``wishes`` hold each parameter's bounds, ``exceptions`` those of
-    single groups, and ``equalities`` the constraints that name single groups."""
+    """A specification whose names are tied to those of its formula, with the analysis of that.
+
+    Attributes
+    ----------
+    fixed, fixed_groups : dict
+        The values of the fixed parameters, and those of single groups, such as ``g[HARPS]``. The latter stay
+        parameters, between bounds that are equal.
+    starts_and_bounds : tuple
+        The bounds of each parameter. There are no starts here.
+    of_single_groups : dict
+        The bounds that hold for one group alone.
+    equalities : tuple of Equality
+    is_bounded : bool
+        Whether there is any bound or equality.
+    """
 
     def __init__(self, specification: Specification) -> None:
         self.formula = formula = parse(specification.text)
         self._variables = specification.variables
-        self._all = formula.names(self._variables)
-        _check_names(formula, self._variables, self._all)
-        given = [
-            (n, level, value)
-            for name, value in specification.fixed
-            for n, level in self._meant(name, "fixed")
-        ]
-        self.fixed = {n: value for n, level, value in given if level is None}
-        self.pinned = {label_of(n, level): value for n, level, value in given if level is not None}
+        self._names = formula.names(self._variables)
+        _check_names(formula, self._variables, self._names)
+        fixed = {meant: value for name, value in specification.fixed for meant in self._meant(name, "fixed")}
+        self.fixed = {name: value for (name, level), value in fixed.items() if level is None}
+        self.fixed_groups = {
+            label_of(*meant): value for meant, value in fixed.items() if meant[1] is not None
+        }
         bounds = {meant: pair for name, pair in specification.bounds for meant in self._meant(name, "bounds")}
-        for n, level, value in given:
-            _check_inside(label_of(n, level), value, bounds.get((n, level), bounds.get((n, None))), "fixed")
-        bounds |= {(n, level): (value, value) for n, level, value in given if level is not None}
+        for (name, level), value in fixed.items():
+            _check_inside(
+                label_of(name, level), value, bounds.get((name, level), bounds.get((name, None))), "fixed"
+            )
+            if level is not None:
+                bounds[name, level] = (value, value)
         constraints = {text: self._constraint(text) for text in specification.constraints}
-        single = {t: c for t, c in constraints.items() if any(s.name not in self._all for s in c.weights)}
-        touched = {n for n, _ in bounds} | {
-            self._meant(s.name, "")[0][0] for c in single.values() for s in c.weights
-        }
-        general = tuple((text, c) for text, c in constraints.items() if text not in single)
+        # A constraint on whole parameters removes one of them. One on single groups is left to the solver.
+        of_groups = [
+            own for own in constraints.values() if any(s.name not in self._names for s in own.weights)
+        ]
+        general = tuple((text, own) for text, own in constraints.items() if own not in of_groups)
+        bounded = {name for name, _ in bounds}
+        bounded.update(self._meant(symbol.name, "")[0][0] for own in of_groups for symbol in own.weights)
         self.analysis: Analysis = analyse(
-            formula.text, self._variables, self.fixed, frozenset(touched), general, specification.functions
+            formula.text, self._variables, self.fixed, frozenset(bounded), general, specification.functions
         )
-        self._place = {name: i for i, name in enumerate(self.analysis.names)}
-        self.equalities = tuple(
-            ({self._entries(s.name, "")[0]: float(w) for s, w in c.weights.items()}, -float(c.constant))
-            for c in single.values()
-        )
-        self.is_bounded = bool(touched)
-        limits = {
-            (self._place[n], level): Wish(math.nan, *pair)
-            for (n, level), pair in bounds.items()
-            if n in self._place
+        self._position = {name: i for i, name in enumerate(self.analysis.names)}
+        self.equalities = tuple(map(self._equality, of_groups))
+        self.is_bounded = bool(bounded)
+        given = {
+            (self._position[name], level): StartAndBounds(math.nan, *pair)
+            for (name, level), pair in bounds.items()
+            if name in self._position
         }
-        self.wishes = tuple(self._handed_on([limits.get((i, None), Wish()) for i in self._place.values()]))
-        self.exceptions = {entry: wish for entry, wish in limits.items() if entry[1] is not None}
+        shared = [given.get((i, None), StartAndBounds()) for i in self._position.values()]
+        self.starts_and_bounds = tuple(self._handed_on(shared))
+        self.of_single_groups = {value: own for value, own in given.items() if value[1] is not None}
 
-    def with_starts(self, start: Any) -> tuple[tuple[Wish, ...], Mapping[Entry, Wish]]:
-        if start is None:
-            return self.wishes, self.exceptions
-        wishes, exceptions = list(self.wishes), dict(self.exceptions)
+    @property
+    def all_fixed(self) -> dict[str, float]:
+        return self.fixed | self.fixed_groups
+
+    def with_starts(
+        self, start: Any
+    ) -> tuple[tuple[StartAndBounds, ...], Mapping[GroupValue, StartAndBounds]]:
+        """``starts_and_bounds`` and ``of_single_groups`` with the user's starts."""
+        shared, of_single_groups = list(self.starts_and_bounds), dict(self.of_single_groups)
         for name, value in numbers_by_name(start, "start").items():
-            for i, level in self._entries(name, "start") if name not in self.pinned else ():
-                wish = exceptions.get((i, level), wishes[i])._replace(start=value)
-                _check_inside(name, value, wish[1:], "start")
+            if name in self.fixed_groups:
+                continue
+            for i, level in self._values_meant(name, "start"):
+                own = of_single_groups.get((i, level), shared[i])._replace(start=value)
+                _check_inside(name, value, own.bounds, "start")
                 if level is None:
-                    wishes[i] = wish
+                    shared[i] = own
                 else:
-                    exceptions[i, level] = wish
-        return tuple(wishes), exceptions
+                    of_single_groups[i, level] = own
+        return tuple(shared), of_single_groups
 
-    def _entries(self, name: str, option: str) -> list[Entry]:
-        return [(self._place[n], level) for n, level in self._meant(name, option) if n in self._place]
+    def flat_names(self, levels: Sequence[Sequence[object]]) -> list[str]:
+        """The parameters' names, a grouped one once for each of its index column's ``levels``."""
+        if not levels:
+            return list(self.analysis.names)
+        names = []
+        for name, key in zip(self.analysis.names, self.analysis.keys, strict=True):
+            names += [name] if key is None else [label_of(name, level) for level in levels[key]]
+        return names
+
+    def with_fixed_values(self, expression: Expr) -> Expr:
+        """Whole ones go in as integers, so that ``x^n`` reads as ``x^2``."""
+        numbers = {
+            Symbol(name): Integer(value)
+            if value.is_integer() and abs(value) < _LARGEST_INTEGER
+            else Float(value)
+            for name, value in self.fixed.items()
+        }
+        return expression.xreplace(numbers)
+
+    def _equality(self, constraint: Affine) -> Equality:
+        weights = {
+            self._values_meant(s.name, "")[0]: float(weight) for s, weight in constraint.weights.items()
+        }
+        return Equality(weights, -float(constraint.constant))
+
+    def _values_meant(self, name: str, option: str) -> list[GroupValue]:
+        return [
+            (self._position[own], level) for own, level in self._meant(name, option) if own in self._position
+        ]
 
     def _meant(self, name: str, option: str) -> list[tuple[str, str | None]]:
         """The formula's names that an option's name stands for, each with a group's label or None."""
         if name in self._variables:
             raise FormulaError(f"{option} names {name}, which is a variable. It applies to parameters only.")
-        if name in self._all:
+        if name in self._names:
             return [(name, None)]
         base, bracket, rest = name.partition("[")
-        family = [n for n in (self.formula.groups if bracket else self._all) if n.startswith(f"{base}[")]
+        family = [n for n in (self.formula.groups if bracket else self._names) if n.startswith(f"{base}[")]
         if family and (not bracket or rest.endswith("]")):
             return [(n, rest[:-1] if bracket else None) for n in family]
-        parameters = [n for n in self._all if n not in self._variables]
+        parameters = [n for n in self._names if n not in self._variables]
         close = difflib.get_close_matches(name, parameters, 1)
         hint = f" Did you mean {close[0]}?" if close else ""
         raise FormulaError(
             f"{option} names {name}, which is not in the formula.{hint} Its parameters are "
-            f"{', '.join(parameters[:40])}."
+            f"{', '.join(parameters[:_MOST_NAMES_LISTED])}."
         )
 
     def _constraint(self, text: str) -> Affine:
-        constraint = read_constraint(text, self.fixed | self.pinned)
+        constraint = read_constraint(text, self.all_fixed)
         for symbol in list(constraint.weights):
             (name, level), *more = self._meant(symbol.name, f"The constraint {text!r}")
             if more or (name in self.fixed and level is not None):
@@ -213,17 +239,18 @@ class Resolved:
                 constraint = constraint.replacing(symbol, Affine({Symbol(name): Fraction(1)}, Fraction(0)))
         return constraint
 
-    def _handed_on(self, wishes: list[Wish]) -> list[Wish]:
+    def _handed_on(self, shared: list[StartAndBounds]) -> list[StartAndBounds]:
         """A parameter that a constraint ties to just one other hands its bounds on to that one."""
         for p, value in self.analysis.eliminated.items():
-            if len(value.weights) == 1:
-                ((other, weight),) = value.weights.items()
-                own, i = wishes[self._place[p.name]], self._place[other.name]
-                lower, upper = sorted((side - float(value.constant)) / float(weight) for side in own[1:])
-                wishes[i] = Wish(math.nan, max(lower, wishes[i].lower), min(upper, wishes[i].upper))
-                if wishes[i].lower > wishes[i].upper:
-                    raise FitError(f"The bounds of {p} and {other} contradict their constraint. Loosen one.")
-        return wishes
+            if len(value.weights) != 1:
+                continue
+            ((other, weight),) = value.weights.items()
+            own, i = shared[self._position[p.name]], self._position[other.name]
+            lower, upper = sorted((side - float(value.constant)) / float(weight) for side in own.bounds)
+            shared[i] = StartAndBounds(math.nan, max(lower, shared[i].lower), min(upper, shared[i].upper))
+            if shared[i].lower > shared[i].upper:
+                raise FitError(f"The bounds of {p} and {other} contradict their constraint. Loosen one.")
+        return shared
 
 
 _resolved: Callable[[Specification], Resolved] = lru_cache(maxsize=128)(Resolved)
@@ -232,17 +259,6 @@ _resolved: Callable[[Specification], Resolved] = lru_cache(maxsize=128)(Resolved
 def label_of(name: str, level: object) -> str:
     """The name of one group's value of a grouped parameter."""
     return name if level is None else f"{name.partition('[')[0]}[{level}]"
-
-
-def flat_names(resolved: Resolved, levels: Sequence[Sequence[object]]) -> list[str]:
-    """The parameters' names, a grouped one once for each of its index column's ``levels``."""
-    analysis = resolved.analysis
-    if not levels:
-        return list(analysis.names)
-    pairs = zip(analysis.names, analysis.keys, strict=True)
-    return [
-        label_of(name, level) for name, key in pairs for level in ([None] if key is None else levels[key])
-    ]
 
 
 def _check_inside(name: str, value: float, bounds: Iterable[float] | None, option: str) -> None:
@@ -259,7 +275,7 @@ def _check_names(formula: Formula, variables: tuple[str, ...], names: tuple[str,
     if absent and len(names) > 1 and len(absent) == len(variables):
         raise FormulaError(
             f"The variable {absent[0]} does not occur in the formula, whose names are "
-            f"{', '.join(names[:40])}. Check its spelling."
+            f"{', '.join(names[:_MOST_NAMES_LISTED])}. Check its spelling."
         )
     for name in formula.groups:
         base = name.partition("[")[0]

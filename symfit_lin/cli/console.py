@@ -7,7 +7,7 @@ from typing import TextIO
 
 from symfit_lin.cli.spelling import spelled_for
 from symfit_lin.errors import FitWarning
-from symfit_lin.output.notes import SEE_MESSAGES
+from symfit_lin.output.fit_warnings import SEE_MESSAGES
 
 _FLAGS = {
     "fixed": "--fix",

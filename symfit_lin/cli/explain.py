@@ -2,9 +2,9 @@
 
 from argparse import Namespace
 
+from symfit_lin.api.model import Model
 from symfit_lin.cli import console
 from symfit_lin.cli.inputs import model_options
-from symfit_lin.model import Model
 
 
 def run_explain(arguments: Namespace) -> None:

@@ -7,6 +7,9 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from symfit_lin.api.fitting import fit, fit_chunks, fit_many
+from symfit_lin.api.many_result import ManyResult
+from symfit_lin.api.model import FitResult
 from symfit_lin.cli import console
 from symfit_lin.cli.inputs import (
     chunk_summary,
@@ -22,16 +25,12 @@ from symfit_lin.data.table import title
 from symfit_lin.errors import FitError, FormulaError, warn
 from symfit_lin.files import Loaded, load
 from symfit_lin.files.opening import opened
-from symfit_lin.fitting import fit, fit_chunks
 from symfit_lin.formula.parser import parse
-from symfit_lin.many import fit_many
-from symfit_lin.many_result import ManyResult
 from symfit_lin.output.plot import detached_figure
 from symfit_lin.output.report import Report, many_report, result_report
-from symfit_lin.output.saved import FORMAT, plain
+from symfit_lin.output.saving import FORMAT, plain
 from symfit_lin.output.text import report_text
 from symfit_lin.pipeline.remedies import with_remedy
-from symfit_lin.result import FitResult
 
 # In bytes. A smaller file fits in memory many times over, and is quicker to read once than in passes.
 STREAMED_ABOVE = 100_000_000
@@ -52,9 +51,11 @@ def run_fit(arguments: Namespace) -> None:
             file.write(f"{result.to_json()}\n".encode())
     if picture is not None:
         with replacing(arguments.plot) as file:
-            detached_figure(result).savefig(file, format=picture, dpi=_DOTS_PER_INCH)
+            detached_figure(result._record).savefig(file, format=picture, dpi=_DOTS_PER_INCH)
     console.print_result(
-        result.to_json(data=False) if arguments.json else _report_without_warnings(result_report(result))
+        result.to_json(data=False)
+        if arguments.json
+        else _report_without_warnings(result_report(result._record))
     )
 
 
@@ -132,7 +133,9 @@ def _fit_groups(arguments: Namespace) -> None:
             if not any(warning.endswith(f"Curve {label!r}: {message}") for warning in many.warnings):
                 warn(f"Curve {label!r}: {message}")
     console.print_result(
-        _groups_json(many, by) if arguments.json else _report_without_warnings(many_report(many, whole=True))
+        _groups_json(many, by)
+        if arguments.json
+        else _report_without_warnings(many_report(many._record, whole=True))
     )
     if not many.success.any():
         raise FitError("No curve could be fitted. The warnings say why.")
@@ -157,6 +160,7 @@ def _groups_json(many: ManyResult, by: list[str | int]) -> str:
         "curves": curves,
         "warnings": many.warnings,
     }
-    if many._encoding.dates:
-        document |= {"origin": many._encoding.origin, "time_unit": many._encoding.time_unit}
+    encoding = many._record.encoding
+    if encoding.dates:
+        document |= {"origin": encoding.origin, "time_unit": encoding.time_unit}
     return json.dumps(plain(document), allow_nan=False)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from symfit_lin.api.model import FitResult
 from symfit_lin.cli import console
 from symfit_lin.cli.csv_text import csv_text
 from symfit_lin.cli.inputs import chunk_summary, chunks_of, columns_of
@@ -16,7 +17,6 @@ from symfit_lin.data.containers import file_table
 from symfit_lin.data.table import title
 from symfit_lin.errors import DataError, FitError, warn
 from symfit_lin.files import Loaded
-from symfit_lin.result import FitResult
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,6 +11,7 @@ from symfit_lin.cli.spelling import spelled_for
 from symfit_lin.errors import warn
 from symfit_lin.files import Loaded
 from symfit_lin.output.text import printable
+from symfit_lin.wording import shortened
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,12 +50,8 @@ def _preview(loaded: Loaded, rows: int) -> str:
 
 def _column_lines(label: Hashable, column: "pd.Series") -> list[str]:
     name = printable(label) if isinstance(label, str) else "(none)"
-    cells = [_shortened(printable(text)) or "NA" for text in cell_texts(column)]
+    cells = [shortened(printable(text), _LONGEST_CELL) or "NA" for text in cell_texts(column)]
     return [name, _TYPE_NAMES.get(column.dtype.kind, "text"), *cells]
-
-
-def _shortened(text: str) -> str:
-    return text if len(text) <= _LONGEST_CELL else text[: _LONGEST_CELL - 3] + "..."
 
 
 def _padded(cells: list[str], justify: Callable[[str, int], str]) -> list[str]:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-_WIDTH = 4099
+_WIDTH = 4099  # a prime, and long enough for numpy to add whole vectors at a time
 
 
 @np.errstate(all="ignore")

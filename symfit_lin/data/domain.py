@@ -7,7 +7,8 @@ import sympy
 
 from symfit_lin.analysis.analysed import call_classes
 from symfit_lin.analysis.specification import Specification
-from symfit_lin.data.rows import SCAN_ROWS, Rows, floats
+from symfit_lin.data.interleaving import floats
+from symfit_lin.data.rows import SCAN_ROWS, Rows
 from symfit_lin.errors import DataError
 from symfit_lin.formula.expressions import partition
 from symfit_lin.formula.program import Program
@@ -49,12 +50,12 @@ def refuse_undefined_terms(specification: Specification, rows: Rows, place: Call
 
 
 def check_suits(specification: Specification, rows: Rows) -> None:
-    """Refuse a complex side beside a real one, and a function of the user's that mixes rows."""
+    """Refuse a complex side beside a real one. A user's function may turn out to be complex."""
     analysis = specification.resolved.analysis
-    is_complex = analysis.plan.kernel.is_complex
-    if is_complex and not rows.is_complex:
+    is_complex = analysis.is_complex
+    if is_complex and rows.values_per_row == 1:
         raise DataError(REAL_RESPONSE)
-    if rows.is_complex and not is_complex and not specification.functions:
+    if rows.values_per_row > 1 and not is_complex and not specification.functions:
         raise DataError(
             "The response is complex but the formula is real, so it cannot fit the imaginary part. Write "
             "that part with 1j, as in '(a + 1j*b)*x', or pass y.real or abs(y)."

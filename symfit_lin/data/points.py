@@ -20,9 +20,9 @@ from symfit_lin.data.containers.objects import is_missing, without_zone
 from symfit_lin.data.encoding import Encoding
 from symfit_lin.data.flat import FlatTable
 from symfit_lin.data.groups import Cell, Codes
+from symfit_lin.data.interleaving import floats
 from symfit_lin.data.names import ColumnFinder
 from symfit_lin.data.preview import with_preview
-from symfit_lin.data.rows import floats
 from symfit_lin.data.table import Label, Table
 from symfit_lin.data.times import first_date, seconds_in
 from symfit_lin.data.units import convert

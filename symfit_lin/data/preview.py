@@ -8,6 +8,7 @@ from symfit_lin.data.column import Column
 from symfit_lin.data.containers import to_column
 from symfit_lin.data.table import MOST_LISTED_COLUMNS, Label, Table
 from symfit_lin.errors import DataError
+from symfit_lin.wording import shortened
 
 _FIRST_VALUES = 3
 _LONGEST_TEXT = 30
@@ -31,7 +32,7 @@ def preview(table: Table) -> str:
 
 
 def _described(table: Table, label: Label) -> tuple[str, str, str]:
-    name = "" if isinstance(label, int) else _shortened(repr(label), 2 * _LONGEST_TEXT)
+    name = "" if isinstance(label, int) else shortened(repr(label), 2 * _LONGEST_TEXT)
     try:
         column = to_column(table.columns[label], label)
     except DataError:
@@ -53,10 +54,6 @@ def _first_values(column: Column) -> str:
 def _shown(value: Any) -> str:
     if isinstance(value, np.datetime64):
         return str(np.datetime_as_string(value, "auto"))
-    return _shortened(
+    return shortened(
         repr(str(value)) if isinstance(value, str) else " ".join(str(value).split()), _LONGEST_TEXT
     )
-
-
-def _shortened(text: str, length: int) -> str:
-    return text if len(text) <= length else text[: length - 3] + "..."

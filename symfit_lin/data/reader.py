@@ -15,7 +15,8 @@ from symfit_lin.data.checksum import checksum
 from symfit_lin.data.containers import in_memory, typed_columns
 from symfit_lin.data.encoding import Encoding
 from symfit_lin.data.flat import FlatTable
-from symfit_lin.data.rows import Computed, Rows, Values, floats
+from symfit_lin.data.interleaving import floats
+from symfit_lin.data.rows import Computed, Rows, Values
 from symfit_lin.data.screening import Screen, chosen_rows
 from symfit_lin.data.sources.memory import Dataset
 from symfit_lin.data.table import Label, Table
@@ -70,8 +71,8 @@ class Reader:
             None if binding.response.expression is not None else flat.columns[binding.response.labels[0]]
         )
         unit, axes = (None, None) if response is None else (response.unit, response.axes)
-        scale = _sqrt_weights(binding, numbers, flat, screen, unit, _is_complex(y))
-        rows = Rows(x, y, _is_complex(y), scale, screen.keep, codes, cells)
+        sqrt_weights = _sqrt_weights(binding, numbers, flat, screen, unit, _is_complex(y))
+        rows = Rows(x, y, 2 if _is_complex(y) else 1, sqrt_weights, screen.keep, codes, cells)
         if cautions := tuple(dict.fromkeys(self._cautions(flat, rows))):
             doubts = replace(doubts, cautions=cautions)
         encoding = _encoding(binding, flat, screen, rows, origin, unit)
@@ -90,7 +91,7 @@ class Reader:
             and all(columns[k].kind not in "mM" for k in binding.numeric)
         ):
             yield "time_unit has no effect, since no column that is fitted holds date-times or durations."
-        yield from angle_warnings(self.specification.resolved.analysis.expression, binding.variables, columns)
+        yield from angle_warnings(self.specification.analysis.expression, binding.variables, columns)
         for field in (binding.response, binding.errors):
             if field is not None and field.expression is not None:
                 yield from angle_warnings(

@@ -1,57 +1,69 @@
 """Short curves as the rows of one matrix, so that numpy can treat them all at once."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from symfit_lin.data.rows import Rows, floats
+from symfit_lin.data.interleaving import floats
+from symfit_lin.data.rows import Rows, Values
+from symfit_lin.linalg.arrays import Array
 
 
 class Stack(NamedTuple):
-    """Curves as the rows of ``y``. The others have one row each too, or no such axis if all share them.
-    A value that is left out has a ``scale`` of 0."""
+    """Curves as the rows of ``y``. The other arrays have a row each too, unless all share them.
 
-    x: list[NDArray[Any]]
-    y: NDArray[Any]
-    scale: NDArray[Any] | None
-    counts: NDArray[Any]
-
-
-def stack(rows: Rows, sizes: NDArray[Any], is_x_shared: bool = False, *, in_order: bool = False) -> Stack:
-    """Rows that hold curves of these sizes one after the other. Short curves are padded.
-
-    ``in_order`` sorts each curve by its first variable.
+    A value that is left out has a weight of 0. ``counts`` is the number of values that each curve keeps.
     """
-    length, is_even = int(sizes.max()), bool(sizes.min() == sizes.max())
-    present = None if is_even else np.arange(length) < sizes[:, None]
-    firsts = (np.cumsum(sizes) - sizes)[:, None]
-    index = None if is_even else firsts + np.minimum(np.arange(length), sizes[:, None] - 1)
 
-    def square(column: Any) -> NDArray[Any]:
-        return np.asarray(column[:].reshape(-1, length) if index is None else column[:][index])
+    x: list[Array]
+    y: Array
+    sqrt_weights: Array | None
+    counts: Array
+    values_per_row: int
 
-    x = [floats(v[:length]) if is_x_shared else floats(square(v)) for v in rows.x]
-    y, scale = floats(square(rows.y)), None if rows.scale is None else square(rows.scale)
-    if rows.keep is not None:
-        present = square(rows.keep) if present is None else present & square(rows.keep)
-    if present is not None:
-        y, scale = np.where(present, y, 0.0), np.where(present, 1.0 if scale is None else scale, 0.0)
-        if is_x_shared:
-            used = present.any(0)
-            x, y, scale = [v[used] for v in x], y[:, used], scale[:, used]
-        else:
-            x = [np.where(present, v, np.take_along_axis(v, present.argmax(1)[:, None], 1)) for v in x]
-    counts = (sizes if present is None else present.sum(1)) * (1 + rows.is_complex)
-    if scale is not None and (scale == scale[0]).all():
-        scale = scale[0]
-    if in_order and x and np.any(np.diff(x[0]) < 0):
-        order = np.argsort(x[0], kind="stable")
+    def sorted(self) -> "Stack":
+        """Each curve in the order of its first variable, so that neighbouring residuals can be compared."""
+        if not self.x or not np.any(np.diff(self.x[0]) < 0):
+            return self
+        order = np.argsort(self.x[0], kind="stable")
 
-        def ordered(values: NDArray[Any]) -> NDArray[Any]:
+        def ordered(values: Array) -> Array:
             if order.ndim == 1:
                 return values[..., order]
-            return np.take_along_axis(np.broadcast_to(values, y.shape), order, 1)
+            return np.take_along_axis(np.broadcast_to(values, self.y.shape), order, 1)
 
-        x, y, scale = [ordered(v) for v in x], ordered(y), None if scale is None else ordered(scale)
-    return Stack(x, y, scale, counts)
+        sqrt_weights = None if self.sqrt_weights is None else ordered(self.sqrt_weights)
+        return self._replace(x=list(map(ordered, self.x)), y=ordered(self.y), sqrt_weights=sqrt_weights)
+
+
+def stack(rows: Rows, sizes: Array, is_x_shared: bool = False) -> Stack:
+    """From rows that hold curves of these sizes one after the other. Short curves are padded."""
+    length = int(sizes.max())
+    present = index = None
+    if sizes.min() < length:
+        present = np.arange(length) < sizes[:, None]
+        starts = np.cumsum(sizes) - sizes
+        index = starts[:, None] + np.minimum(np.arange(length), sizes[:, None] - 1)
+
+    def as_matrix(values: Values) -> Array:
+        return np.asarray(values[:].reshape(-1, length) if index is None else values[:][index])
+
+    x = [floats(values[:length] if is_x_shared else as_matrix(values)) for values in rows.x]
+    y = floats(as_matrix(rows.y))
+    sqrt_weights = None if rows.sqrt_weights is None else as_matrix(rows.sqrt_weights)
+    if rows.keep is not None:
+        present = as_matrix(rows.keep) if present is None else present & as_matrix(rows.keep)
+    if present is not None:
+        y = np.where(present, y, 0.0)
+        sqrt_weights = np.where(present, 1.0 if sqrt_weights is None else sqrt_weights, 0.0)
+        # A weight of 0 does not hide a variable at which the model is not finite.
+        if is_x_shared:
+            used = present.any(0)
+            x, y, sqrt_weights = [values[used] for values in x], y[:, used], sqrt_weights[:, used]
+        else:
+            first_kept = present.argmax(1)[:, None]
+            x = [np.where(present, values, np.take_along_axis(values, first_kept, 1)) for values in x]
+    if sqrt_weights is not None and (sqrt_weights == sqrt_weights[0]).all():
+        sqrt_weights = sqrt_weights[0]
+    counts = (sizes if present is None else present.sum(1)) * rows.values_per_row
+    return Stack(x, y, sqrt_weights, counts, rows.values_per_row)

@@ -15,10 +15,11 @@ from symfit_lin.files.grid import CellGrid
 from symfit_lin.files.heading import find_heading
 from symfit_lin.files.layout import Layout
 from symfit_lin.files.loaded import Loaded
+from symfit_lin.files.messages import Location, excerpt
 from symfit_lin.files.parsed_block import ParsedBlock
 from symfit_lin.files.records import FileRecord
 from symfit_lin.files.scanned_table import ScannedTable
-from symfit_lin.files.wording import Location, counted, excerpt
+from symfit_lin.wording import counted
 
 # Settings beside a table fill at most this many of its rows.
 _MOST_SIDE_ROWS = 60

@@ -28,9 +28,9 @@ from symfit_lin.files.dates import Clocks, Moments, TimeFields, read_times
 from symfit_lin.files.formula_guard import unguarded
 from symfit_lin.files.grid import CellGrid, ColumnCells
 from symfit_lin.files.layout import Layout
+from symfit_lin.files.messages import Location, excerpt, option
 from symfit_lin.files.missing_codes import RowCaution, with_long_integers_kept, without_missing_codes
 from symfit_lin.files.numbers import Numbers
-from symfit_lin.files.wording import Location, excerpt, option
 
 RowIndices = NDArray[np.intp]
 

@@ -5,8 +5,8 @@ import io
 import re
 
 from symfit_lin.errors import DataError
+from symfit_lin.files.messages import option
 from symfit_lin.files.opening import OpenFile
-from symfit_lin.files.wording import option
 
 _BLOCK_BYTES = 1 << 20
 # A binary header shows within this much, where the text after it would hide it in a whole block.

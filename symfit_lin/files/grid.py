@@ -10,12 +10,13 @@ from numpy.typing import NDArray
 from symfit_lin.errors import DataError
 from symfit_lin.files.cell_kinds import VALUES, WORD, StoredNumber, Texts, as_texts
 from symfit_lin.files.heading import Heading
+from symfit_lin.files.messages import Location, excerpt
 from symfit_lin.files.numbers import LARGEST_EXACT_INTEGER, Numbers
 from symfit_lin.files.parsed_block import ParsedBlock
 from symfit_lin.files.records import FileRecord
 from symfit_lin.files.scanned_table import ScannedTable
 from symfit_lin.files.splitting import tokens
-from symfit_lin.files.wording import Location, counted, excerpt
+from symfit_lin.wording import counted
 
 # Consecutive rows that were parsed in bulk, or the cells of each of those that were read one by one.
 _Stretch = ParsedBlock | list[list[str]]

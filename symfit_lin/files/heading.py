@@ -18,10 +18,10 @@ from itertools import zip_longest
 from symfit_lin.files.annotations import annotates, are_data_types, is_unit, unit_share, with_unit
 from symfit_lin.files.cell_kinds import EMPTY, VALUES, WORD, kind
 from symfit_lin.files.leading_rows import leading_rows, usual_kinds
+from symfit_lin.files.messages import excerpt, option
 from symfit_lin.files.name_splitting import Names, NameSplitter
 from symfit_lin.files.records import FileRecord
 from symfit_lin.files.scanned_table import ScannedTable
-from symfit_lin.files.wording import excerpt, option
 
 # Names stand within this many lines of the rows; in comments, only a line of units may follow them.
 _NEAR_LINES, _NEAR_COMMENTS = 6, 2

@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from typing import Any, NoReturn
 
 from symfit_lin.errors import DataError
-from symfit_lin.files.wording import option
+from symfit_lin.files.messages import option
 
 _SPELLED_OUT = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "point": "."}
 

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from symfit_lin.files import numbers
 from symfit_lin.files.cell_kinds import NUMBER, Texts, as_texts, kind
 from symfit_lin.files.layout import Layout
+from symfit_lin.files.messages import option
 from symfit_lin.files.numbers import LARGEST_EXACT_INTEGER, Numbers
-from symfit_lin.files.wording import counted, option
+from symfit_lin.wording import counted
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from symfit_lin.errors import DataError
 from symfit_lin.files.cell_kinds import NUMBER
+from symfit_lin.files.messages import Location, option
 from symfit_lin.files.scanned_table import ScannedTable
-from symfit_lin.files.wording import Location, option
 
 _SIGNATURES = {
     rb"%PDF-": "a PDF document",

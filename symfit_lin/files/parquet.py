@@ -13,7 +13,7 @@ from symfit_lin.files.layout import Layout
 from symfit_lin.files.loaded import Loaded
 from symfit_lin.files.missing_codes import with_long_integers_kept, without_missing_codes
 from symfit_lin.files.opening import OpenFile, missing_extra
-from symfit_lin.files.wording import counted
+from symfit_lin.wording import counted
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 from symfit_lin.errors import DataError
 from symfit_lin.files.layout import Layout
+from symfit_lin.files.messages import Location, excerpt, option
 from symfit_lin.files.scanned_table import ScannedTable
-from symfit_lin.files.wording import Location, counted, excerpt, option
+from symfit_lin.wording import counted
 
 # What a row is worth, by how likely rows of its kind are data. An instrument's settings can outnumber its
 # measurements tenfold; they start with a word, and mostly come as pairs without names.

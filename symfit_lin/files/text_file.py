@@ -9,6 +9,7 @@ from symfit_lin.files.decoding import LineBuffer
 from symfit_lin.files.delimiter_search import DELIMITER_NAMES, find_delimiter
 from symfit_lin.files.layout import Layout
 from symfit_lin.files.loaded import Loaded
+from symfit_lin.files.messages import Location, option
 from symfit_lin.files.opening import OpenFile
 from symfit_lin.files.other_formats import check_disguised_series, refuse_packed_jcamp
 from symfit_lin.files.parsed_block import ParsedBlock
@@ -16,7 +17,6 @@ from symfit_lin.files.records import FileRecord
 from symfit_lin.files.scanned_table import ScannedTable
 from symfit_lin.files.scanning import scan
 from symfit_lin.files.table_choice import candidates, choose, overlooked_rows
-from symfit_lin.files.wording import Location, option
 
 # A table this long is data, not settings, so its chunks can go out before the rest of the file is seen.
 _SURE_ROWS = 1000

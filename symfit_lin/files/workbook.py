@@ -8,12 +8,12 @@ from symfit_lin.files.assembly import FrameBuilder
 from symfit_lin.files.cell_kinds import StoredNumber
 from symfit_lin.files.layout import Layout
 from symfit_lin.files.loaded import Loaded
+from symfit_lin.files.messages import Location, option
 from symfit_lin.files.opening import OpenFile, missing_extra
 from symfit_lin.files.records import FileRecord
 from symfit_lin.files.scanned_table import ScannedTable
 from symfit_lin.files.scanning import ListFeed, scan
 from symfit_lin.files.table_choice import candidates, choose, overlooked_rows
-from symfit_lin.files.wording import Location, option
 
 
 def read_sheet(file: OpenFile, layout: Layout) -> Loaded:

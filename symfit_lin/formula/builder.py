@@ -130,7 +130,7 @@ class Builder:
 
     def _definition(self, node: Node) -> Function | Shorthand:
         """The row of the table that a call means, by its module, its name and the number of its arguments."""
-        meaning = library_meaning(self._text, node)
+        meaning = library_meaning(node.value)
         candidates = (meaning,) if meaning else definitions(node.function_name)
         if not candidates:
             raise unknown_function(self._text, node, self._known, self._functions)

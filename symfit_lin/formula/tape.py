@@ -31,7 +31,7 @@ _LARGEST_FLOAT = 10**308
 
 Step = tuple[Callable[..., Any], tuple[int, ...]]
 """A function, and the slots of its operands."""
-Constant = np.float64 | np.complex128 | doubledouble.DD
+Constant = np.float64 | np.complex128 | doubledouble.DoubleDouble
 
 
 @dataclass(frozen=True)
@@ -218,6 +218,6 @@ def _constant(e: Expr) -> Constant:
     if e is sympy.pi:
         return doubledouble.PI
     if e.is_Rational and abs(e.p) < _LARGEST_FLOAT * e.q:
-        exact = doubledouble.DD.exact(Fraction(e.p, e.q))
+        exact = doubledouble.DoubleDouble.exact(Fraction(e.p, e.q))
         return exact if exact.lo else np.float64(exact.hi)
     return np.float64(float(e) if e.is_Number else np.nan)

@@ -1,57 +1,143 @@
-"""All that a result keeps of its fit. Saving a fit saves this, and everything else is computed from it."""
+"""The plain record of a fit. It is what is saved, and what reports, plots and the public result read."""
 
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from symfit_lin.analysis.kernel import Columns
+from symfit_lin.analysis.columns import ModelColumns
+from symfit_lin.analysis.specification import Specification, label_of
 from symfit_lin.data.encoding import Encoding
+from symfit_lin.data.interleaving import floats
 from symfit_lin.data.rows import Rows
 from symfit_lin.data.sources.memory import Dataset
 from symfit_lin.errors import DataError
 from symfit_lin.inference.statistics import Statistics
 from symfit_lin.inference.uncertainty import Uncertainty
-from symfit_lin.solve.curve import Curve
+from symfit_lin.linalg.arrays import Array
+from symfit_lin.objective.curve import Curve
+from symfit_lin.objective.noise.noise import Noise
 
 
 @dataclass(slots=True)
 class Record:
-    """``uncertainty`` is that of the user's parameters, and ``curve_uncertainty`` that of the curve's own
-    unknowns, whose columns have the ``lengths``. ``dataset`` is None if the data were never in memory."""
+    """All that a result keeps of its fit.
 
+    Attributes
+    ----------
+    names, values, uncertainty
+        Of the user's free parameters, flat.
+    columns, curve, curve_uncertainty, column_lengths
+        The curve in the basis it was solved in: as expressions, ready to evaluate, the uncertainty of its
+        own unknowns, and the lengths of the columns of their weighted Jacobian.
+    dataset : Dataset or None
+        None if the data were never in memory, or were not saved.
+    """
+
+    specification: Specification
     names: tuple[str, ...]
-    values: NDArray[Any]
+    values: Array
     uncertainty: Uncertainty
     statistics: Statistics
     at_bound: tuple[str, ...]
     searched: tuple[str, ...]
     warnings: tuple[str, ...]
-    columns: Columns
+    columns: ModelColumns
     curve: Curve
     curve_uncertainty: Uncertainty
-    lengths: NDArray[Any]
-    is_complex: bool
+    column_lengths: Array
+    values_per_row: int
     encoding: Encoding
     dataset: Dataset | None
 
-    def rows(self, purpose: str) -> Rows:
+    def data(self, purpose: str) -> Dataset:
+        """The data, which must be there and unchanged for this ``purpose``."""
         if self.dataset is None:
             raise DataError(
                 f"{purpose} needs the data, which this result does not hold: they were streamed, or not "
                 "saved with it. Use predict on the data, or fit them in memory."
             )
-        return self.dataset.unchanged_rows()
+        self.dataset.check_unchanged()
+        return self.dataset
+
+    def rows(self, purpose: str) -> Rows:
+        return self.data(purpose).rows
+
+    @property
+    def params(self) -> dict[str, float]:
+        return dict(zip(self.names, self.values.tolist(), strict=True))
+
+    @property
+    @np.errstate(all="ignore")
+    def stderr(self) -> dict[str, float]:
+        return dict(zip(self.names, self.uncertainty.errors().tolist(), strict=True))
+
+    @property
+    def undetermined(self) -> tuple[str, ...]:
+        return tuple(self.names[i] for i in np.flatnonzero(self.uncertainty.is_undetermined))
+
+    @property
+    @np.errstate(all="ignore")
+    def p_values(self) -> dict[str, float]:
+        ratios = np.nan_to_num(self.values / self.uncertainty.errors())
+        return dict(zip(self.names, self.statistics.p_values(ratios).tolist(), strict=True))
+
+    @property
+    @np.errstate(all="ignore")
+    def coefficients(self) -> Array:
+        """Those of the columns as the analysis found them, before any centring."""
+        resolved, layout = self.specification.resolved, self.curve.layout
+        analysis, known = resolved.analysis, self.params | resolved.all_fixed
+
+        def value(name: str, key: int | None) -> Any:
+            if key is None:
+                return np.float64(known[name])
+            return np.array([known[label_of(name, level)] for level in layout.levels[key]])
+
+        program, _ = analysis.compiled(analysis.form.coefficients)
+        no_variables = [np.nan] * len(analysis.variables)
+        coefficients = program(
+            *no_variables, *map(value, analysis.names, analysis.keys), *resolved.fixed.values()
+        )
+        return layout.join(coefficients, analysis.plan.column_keys)
 
     @property
     @np.errstate(all="ignore")
     def condition_number(self) -> float:
         inner = self.curve_uncertainty
-        if inner.null.size or not inner.factor.size:
-            return np.inf if inner.null.size else 1.0
-        scaled = inner.factor * self.lengths[:, None]
-        if not np.isfinite(scaled).all():
+        if not inner.null_space.size and not inner.factor.size:
+            return 1.0
+        scaled = inner.factor * self.column_lengths[:, None]
+        if inner.null_space.size or not np.isfinite(scaled).all():
             return np.inf
-        sizes = np.linalg.svd(scaled, compute_uv=False)
-        return float(sizes[0] / sizes[-1])
+        singular_values = np.linalg.svd(scaled, compute_uv=False)
+        return float(singular_values[0] / singular_values[-1])
+
+    @np.errstate(all="ignore")
+    def fitted_and_residuals(self) -> tuple[Array, Array]:
+        """In the shape of the input, with NaN at the rows that were left out."""
+        dataset = self.data("Computing fitted values and residuals")
+        fitted = self.curve.fitted(dataset.rows)
+        return fitted.reshape(dataset.shape), (floats(dataset.rows.y[:]) - fitted).reshape(dataset.shape)
+
+
+@dataclass(frozen=True)
+class ManyRecord:
+    """All that a result keeps of the fits of many curves. Each array has an entry for each curve.
+
+    ``messages`` holds the error or the warnings of each curve that has any, by its label or index.
+    """
+
+    specification: Specification
+    params: Mapping[str, Array]
+    stderr: Mapping[str, Array]
+    rss: Array
+    n: Array
+    dof: Array
+    success: Array
+    groups: tuple[Hashable, ...] | None
+    messages: Mapping[Hashable, tuple[str, ...]]
+    warnings: tuple[str, ...]
+    encoding: Encoding
+    noise: Noise

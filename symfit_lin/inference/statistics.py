@@ -2,43 +2,39 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from symfit_lin.errors import FitError
+from symfit_lin.linalg.arrays import Array
+from symfit_lin.linalg.tolerances import EVALUATION_ERROR
+from symfit_lin.objective.noise.noise import Noise, Scatter
 
-
-class Convention(NamedTuple):
-    """What the errors of the response were given as, and how they were taken."""
-
-    errors: str
-    is_absolute: bool
-    loss: str
-
-    @property
-    def has_sigma(self) -> bool:
-        return self.is_absolute or self.errors in ("sigma", "y_covariance")
+_EQUAL_WEIGHTS = 1e-9  # in the logarithm of their mean over their geometric mean
 
 
 @dataclass(slots=True)
 class Statistics:
-    """``spread`` and ``squares`` are the weighted sums of squares of the response about its mean and about
-    zero, ``log_scale`` the sum of the logarithms of 1/σ, and ``mean_weight`` the mean of 1/σ². ``errors``
-    is "none", "sigma", "weights" or "y_covariance". ``variance`` multiplies the unscaled covariance."""
+    """The sums of a fit, and all that follows from them.
+
+    Attributes
+    ----------
+    centred_squares, squares : float
+        The weighted sums of squares of the response about its mean and about zero.
+    log_sqrt_weights, mean_weight : float
+        The sum of the logarithms of 1/σ, and the mean of 1/σ².
+    """
 
     n: int
     rank: int
     rss: float
-    spread: float
+    centred_squares: float
     squares: float
-    log_scale: float
+    log_sqrt_weights: float
     mean_weight: float
-    errors: str
-    is_absolute: bool
-    variance: float
-    loss: str = "linear"
-    robust_scale: float = math.nan
+    noise: Noise
+    scatter: Scatter
 
     @property
     def dof(self) -> int:
@@ -51,20 +47,21 @@ class Statistics:
     @property
     def r_squared(self) -> float:
         # The rounding of its mean leaves a constant response a trace of spread.
-        return 1 - self.rss / self.spread if self.spread > 1e-30 * self.squares else math.nan
+        is_constant = not self.centred_squares > EVALUATION_ERROR**2 * self.squares
+        return math.nan if is_constant else 1 - self.rss / self.centred_squares
 
     @property
-    def deviance(self) -> float:
-        """Minus twice the Gaussian log-likelihood, with the variance known or else at its best value."""
-        if self.is_absolute:
-            return self.rss + self.n * math.log(2 * math.pi) - 2 * self.log_scale
+    def log_likelihood(self) -> float:
+        """The Gaussian one, with the variance known or else at its best value."""
+        if self.noise.is_absolute:
+            return self.log_sqrt_weights - (self.rss + self.n * math.log(2 * math.pi)) / 2
         if self.rss / self.n <= 0:
-            return -math.inf
-        return self.n * (math.log(2 * math.pi * self.rss / self.n) + 1) - 2 * self.log_scale
+            return math.inf
+        return self.log_sqrt_weights - self.n * (math.log(2 * math.pi * self.rss / self.n) + 1) / 2
 
     @property
     def aic(self) -> float:
-        return self.deviance + 2 * self.rank
+        return 2 * self.rank - 2 * self.log_likelihood
 
     @property
     def aicc(self) -> float:
@@ -72,12 +69,12 @@ class Statistics:
 
     @property
     def bic(self) -> float:
-        return self.deviance + self.rank * math.log(self.n)
+        return self.rank * math.log(self.n) - 2 * self.log_likelihood
 
     @property
     def chi_square_deviation(self) -> float:
         """How many standard deviations χ² lies above its expectation (Wilson and Hilferty, 1931)."""
-        if not self.is_absolute or not self.dof:
+        if not self.noise.is_absolute or not self.dof:
             return 0.0
         variance = 2 / (9 * self.dof)
         return (math.cbrt(self.reduced_chi_square) - 1 + variance) / math.sqrt(variance)
@@ -85,21 +82,33 @@ class Statistics:
     @property
     def has_equal_weights(self) -> bool:
         """The geometric mean of the weights equals their mean only then."""
-        return self.mean_weight > 0 and abs(2 * self.log_scale / self.n - math.log(self.mean_weight)) < 1e-9
+        if not self.mean_weight > 0:
+            return False
+        return abs(2 * self.log_sqrt_weights / self.n - math.log(self.mean_weight)) < _EQUAL_WEIGHTS
 
-    def multiplier(self, level: float) -> float:
+    def quantile(self, level: float) -> float:
         """Half the width of an interval in standard errors: normal if the errors are absolute, else t."""
         from scipy import special
 
         if isinstance(level, bool) or not isinstance(level, int | float | np.floating) or not 0 < level < 1:
             raise FitError(f"level must lie between 0 and 1, as 0.95 does for 95 %, but it is {level!r}.")
-        if self.is_absolute:
+        if self.noise.is_absolute:
             return -float(special.ndtri((1 - level) / 2))
         return -float(special.stdtrit(self.dof, (1 - level) / 2)) if self.dof else math.inf
 
-    def p_values(self, ratios: Any) -> Any:
+    def p_values(self, ratios: Array) -> Array:
         """Two-sided, for values that lie so many standard errors from zero."""
         from scipy import special
 
         below = -np.abs(ratios)
-        return 2 * (special.ndtr(below) if self.is_absolute else special.stdtr(self.dof, below))
+        return np.asarray(
+            2 * (special.ndtr(below) if self.noise.is_absolute else special.stdtr(self.dof, below))
+        )
+
+
+class Convention(NamedTuple):
+    """The noise of many curves as their pickles hold it. Released ones look for it in this module."""
+
+    errors: str
+    is_absolute: bool
+    loss: str

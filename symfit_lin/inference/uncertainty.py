@@ -2,74 +2,83 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from symfit_lin.solve.reducer import Matrix
-from symfit_lin.solve.triangular import lengths
+from symfit_lin.linalg.arrays import Array, lengths
 
-_CANCELLED = 1e-6
+# A null space is known to about half the digits. These shares of a vector of length 1 count as zero.
+_CANCELLED, _NO_PIVOT, _NO_RANK = 1e-6, 1e-7, 1e-8
 
 
 @dataclass(slots=True)
 class Uncertainty:
-    """The covariance is ``variance * factor @ factor.T``, and infinite along the columns of ``null``."""
+    """The covariance ``variance * factor @ factor.T``, infinite along the columns of ``null_space``."""
 
-    factor: Matrix
-    null: Matrix
+    factor: Array
+    null_space: Array
     variance: float
 
-    def carried(self, jacobian: Matrix, rounding: Any = 0.0) -> "Uncertainty":
-        """That of some functions of the estimates, which have these derivatives up to ``rounding``."""
-        null = jacobian @ self.null
-        null[lengths(null, 1) <= (_CANCELLED * np.abs(jacobian) + rounding) @ lengths(self.null, 1)] = 0.0
-        return Uncertainty(jacobian @ self.factor, null, self.variance)
+    @property
+    def is_undetermined(self) -> NDArray[np.bool_]:
+        return np.asarray(self.null_space.any(1))
 
-    def errors(self) -> NDArray[Any]:
+    def take(self, rows: list[int]) -> "Uncertainty":
+        return Uncertainty(self.factor[rows], self.null_space[rows], self.variance)
+
+    def propagated(self, jacobian: Array, rounding: Array | float = 0.0) -> "Uncertainty":
+        """That of functions with these derivatives (good to ``rounding``), by the delta method."""
+        null_space = jacobian @ self.null_space
+        negligible = (_CANCELLED * np.abs(jacobian) + rounding) @ lengths(self.null_space, 1)
+        null_space[lengths(null_space, 1) <= negligible] = 0.0
+        return Uncertainty(jacobian @ self.factor, null_space, self.variance)
+
+    def finite(self) -> "Uncertainty":
+        """A row that is not finite, as for the phase of a wave with no amplitude, becomes undetermined."""
+        factor, null_space = self.factor, self.null_space
+        if math.isfinite(np.add.reduce(factor, None) + (null_space.sum() if null_space.size else 0.0)):
+            return self
+        is_singular = np.asarray(~np.isfinite(np.hstack([factor, null_space])).all(1))
+        null_space = np.hstack(
+            [np.where(is_singular[:, None], 0.0, null_space), np.eye(len(factor))[:, is_singular]]
+        )
+        return Uncertainty(np.where(is_singular[:, None], 0.0, factor), null_space, self.variance)
+
+    def errors(self) -> Array:
         errors = lengths(self.factor, 1) * math.sqrt(self.variance)
-        if self.null.size or not math.isfinite(errors.dot(errors)):
-            errors[self.null.any(1) | np.isnan(errors)] = np.inf
+        if self.null_space.size or not math.isfinite(errors.dot(errors)):
+            errors[self.is_undetermined | np.isnan(errors)] = np.inf
         return np.asarray(errors)
 
-    def correlation(self) -> Matrix:
+    def correlation(self) -> Array:
         """NaN beside an undetermined estimate, and 0 beside one that constraints leave no freedom."""
-        size = lengths(self.factor, 1)
-        unit = self.factor / np.where(size > 0, size, 1.0)[:, None]
-        unit[self.null.any(1)] = np.nan
-        correlation = np.clip(unit @ unit.T, -1.0, 1.0)
+        sizes = lengths(self.factor, 1)
+        directions = self.factor / np.where(sizes > 0, sizes, 1.0)[:, None]
+        directions[self.is_undetermined] = np.nan
+        correlation = np.clip(directions @ directions.T, -1.0, 1.0)
         np.fill_diagonal(correlation, 1.0)
         return np.asarray(correlation)
 
-    def covariance(self) -> Matrix:
+    def covariance(self) -> Array:
         errors = self.errors()
         return np.asarray(self.correlation() * np.outer(errors, errors))
 
 
-def with_singular_rows(factor: Matrix, null: Matrix, variance: float) -> Uncertainty:
-    """A row that is not finite, as for the phase of a wave with no amplitude, becomes undetermined."""
-    if math.isfinite(np.add.reduce(factor, None) + (null.sum() if null.size else 0.0)):
-        return Uncertainty(factor, null, variance)
-    singular = np.asarray(~np.isfinite(np.hstack([factor, null])).all(1))
-    null = np.hstack([np.where(singular[:, None], 0.0, null), np.eye(len(factor))[:, singular]])
-    return Uncertainty(np.where(singular[:, None], 0.0, factor), null, variance)
-
-
-def determined_combinations(null: Matrix) -> Matrix:
-    """Rows of weights, in reduced echelon form, for the sums of estimates that ``null`` leaves alone."""
-    scale = lengths(null, 1)
-    u, sizes, _ = np.linalg.svd(null / scale[:, None])
-    rows = u[:, np.count_nonzero(sizes > 1e-8 * sizes[0]) :].T.copy()
+def determined_combinations(null_space: Array) -> Array:
+    """Rows of weights, in reduced echelon form, for the sums of estimates that are determined."""
+    scale = lengths(null_space, 1)
+    u, singular_values, _ = np.linalg.svd(null_space / scale[:, None])
+    rows = u[:, np.count_nonzero(singular_values > _NO_RANK * singular_values[0]) :].T.copy()
     pivots: list[int] = []
-    for column in range(len(null)):
+    for column in range(len(null_space)):
         done = len(pivots)
-        if done < len(rows) and np.abs(rows[done:, column]).max() > 1e-7:
+        if done < len(rows) and np.abs(rows[done:, column]).max() > _NO_PIVOT:
             best = done + np.abs(rows[done:, column]).argmax()
             rows[[done, best]] = rows[[best, done]]
             pivot = rows[done] / rows[done, column]
             rows -= np.outer(rows[:, column], pivot)
             rows[done] = pivot
             pivots.append(column)
-    rows[np.abs(rows) < 1e-7] = 0.0
+    rows[np.abs(rows) < _NO_PIVOT] = 0.0
     return np.asarray(rows / scale * scale[pivots][:, None])

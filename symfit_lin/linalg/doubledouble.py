@@ -26,28 +26,28 @@ Floats = Any
 """A float or an array of floats, which numpy's types cannot express together with their arithmetic."""
 
 
-class DD:
+class DoubleDouble:
     """A double-double number, or an array of them. Plain numbers in an operation count as exact."""
 
     __slots__ = ("hi", "lo")
-    __array_ufunc__ = None  # so that ``array * DD`` comes to __rmul__
+    __array_ufunc__ = None  # so that ``array * DoubleDouble`` comes to __rmul__
 
     def __init__(self, hi: Floats, lo: Floats = 0.0) -> None:
         self.hi = hi
         self.lo = lo
 
     @classmethod
-    def exact(cls, value: Fraction) -> DD:
+    def exact(cls, value: Fraction) -> DoubleDouble:
         """The double-double nearest to a fraction."""
         hi = float(value)
         return cls(np.float64(hi), float(value - Fraction(hi)))
 
-    def __neg__(self) -> DD:
-        return DD(-self.hi, -self.lo)
+    def __neg__(self) -> DoubleDouble:
+        return DoubleDouble(-self.hi, -self.lo)
 
-    def __add__(self, other: DD | Floats) -> DD:
+    def __add__(self, other: DoubleDouble | Floats) -> DoubleDouble:
         a = self.hi
-        if type(other) is DD:
+        if type(other) is DoubleDouble:
             b, low = other.hi, self.lo + other.lo
         else:
             b, low = other, self.lo
@@ -56,34 +56,34 @@ class DD:
         b_in_total = total - a
         low = (a - (total - b_in_total)) + (b - b_in_total) + low
         high = total + low
-        return DD(high, low - (high - total))
+        return DoubleDouble(high, low - (high - total))
 
-    def __mul__(self, other: DD | Floats) -> DD:
-        if type(other) is DD:
+    def __mul__(self, other: DoubleDouble | Floats) -> DoubleDouble:
+        if type(other) is DoubleDouble:
             b, cross = other.hi, self.hi * other.lo + self.lo * other.hi
         else:
             b, cross = other, self.lo * other
         product, error = _two_product(self.hi, b)
         low = error + cross
         high = product + low
-        return DD(high, low - (high - product))
+        return DoubleDouble(high, low - (high - product))
 
-    def __sub__(self, other: DD | Floats) -> DD:
+    def __sub__(self, other: DoubleDouble | Floats) -> DoubleDouble:
         return self.__add__(-other)
 
-    def __rsub__(self, other: DD | Floats) -> DD:
+    def __rsub__(self, other: DoubleDouble | Floats) -> DoubleDouble:
         return (-self).__add__(other)
 
     __radd__ = __add__
     __rmul__ = __mul__
 
-    def __getitem__(self, index: Any) -> DD:
-        return DD(self.hi[index], self.lo[index])
+    def __getitem__(self, index: Any) -> DoubleDouble:
+        return DoubleDouble(self.hi[index], self.lo[index])
 
-    def __setitem__(self, index: Any, value: DD | Floats) -> None:
-        self.hi[index], self.lo[index] = (value.hi, value.lo) if type(value) is DD else (value, 0.0)
+    def __setitem__(self, index: Any, value: DoubleDouble | Floats) -> None:
+        self.hi[index], self.lo[index] = (value.hi, value.lo) if type(value) is DoubleDouble else (value, 0.0)
 
-    def sum(self, axis: int, depth: int = 2) -> DD:
+    def sum(self, axis: int, depth: int = 2) -> DoubleDouble:
         """Add along an axis. Parts that lie on one common grid add without error, so ``depth`` such parts
         are cut from ``hi``; each is good for about 48 bits."""
         count, rest, totals = self.hi.shape[axis], self.hi, []
@@ -96,13 +96,13 @@ class DD:
             part = (rest + grid) - grid
             totals.append(np.add.reduce(part, axis))
             rest = rest - part
-        total = DD(totals[0]) + DD(totals[1]) if depth > 1 else DD(totals[0])
-        return DD(*fast_two_sum(total.hi, total.lo + np.add.reduce(rest + self.lo, axis)))
+        total = DoubleDouble(totals[0]) + DoubleDouble(totals[1]) if depth > 1 else DoubleDouble(totals[0])
+        return DoubleDouble(*fast_two_sum(total.hi, total.lo + np.add.reduce(rest + self.lo, axis)))
 
-    def dot(self, weights: NDArray[np.float64]) -> DD:
+    def dot(self, weights: NDArray[np.float64]) -> DoubleDouble:
         """The sum of the rows, each times its float64 weight."""
         product, error = _two_product(self.hi, weights[:, None])
-        return DD(product, error + self.lo * weights[:, None]).sum(axis=0, depth=1)
+        return DoubleDouble(product, error + self.lo * weights[:, None]).sum(axis=0, depth=1)
 
 
 def fast_two_sum(high: Floats, low: Floats) -> tuple[Floats, Floats]:
@@ -126,22 +126,24 @@ def _two_product(a: Floats, b: Floats) -> tuple[Floats, Floats]:
     return product, ((a_high * b_high - product) + a_high * b_low + a_low * b_high) + a_low * b_low
 
 
-def lift(value: DD | Floats) -> DD:
+def lift(value: DoubleDouble | Floats) -> DoubleDouble:
     """Any value as a double-double."""
-    return value if isinstance(value, DD) else DD(value)
+    return value if isinstance(value, DoubleDouble) else DoubleDouble(value)
 
 
-def rounded(value: DD | Floats) -> Floats:
+def rounded(value: DoubleDouble | Floats) -> Floats:
     """Any value in float64."""
-    return value.hi if type(value) is DD else value
+    return value.hi if type(value) is DoubleDouble else value
 
 
-PI = DD(np.float64(math.pi), 1.2246467991473532e-16)
-_LOG2 = DD(math.log(2), 2.3190468138462996e-17)
-_INVERSE_FACTORIALS = [DD.exact(Fraction(1, math.factorial(k))) for k in range(_TRIGONOMETRIC_TERMS)]
+PI = DoubleDouble(np.float64(math.pi), 1.2246467991473532e-16)
+_LOG2 = DoubleDouble(math.log(2), 2.3190468138462996e-17)
+_INVERSE_FACTORIALS = [
+    DoubleDouble.exact(Fraction(1, math.factorial(k))) for k in range(_TRIGONOMETRIC_TERMS)
+]
 
 
-def _series(z: DD, orders: range) -> DD:
+def _series(z: DoubleDouble, orders: range) -> DoubleDouble:
     """The sum of z^i / k! over the i-th order k."""
     total = _INVERSE_FACTORIALS[orders[-1]]
     for order in orders[-2::-1]:
@@ -149,34 +151,34 @@ def _series(z: DD, orders: range) -> DD:
     return total
 
 
-def _select(condition: NDArray[np.bool_], a: DD, b: DD) -> DD:
-    return DD(np.where(condition, a.hi, b.hi), np.where(condition, a.lo, b.lo))
+def _select(condition: NDArray[np.bool_], a: DoubleDouble, b: DoubleDouble) -> DoubleDouble:
+    return DoubleDouble(np.where(condition, a.hi, b.hi), np.where(condition, a.lo, b.lo))
 
 
-def _divide(a: DD, b: DD) -> DD:
+def _divide(a: DoubleDouble, b: DoubleDouble) -> DoubleDouble:
     first = np.divide(a.hi, b.hi)
-    return DD(*fast_two_sum(first, np.divide((a - b * first).hi, b.hi)))
+    return DoubleDouble(*fast_two_sum(first, np.divide((a - b * first).hi, b.hi)))
 
 
-def _sqrt(z: DD) -> DD:
+def _sqrt(z: DoubleDouble) -> DoubleDouble:
     root = np.sqrt(z.hi)
-    return DD(*fast_two_sum(root, (z - DD(root) * root).hi / (2 * root)))
+    return DoubleDouble(*fast_two_sum(root, (z - DoubleDouble(root) * root).hi / (2 * root)))
 
 
-def _exp(z: DD) -> DD:
+def _exp(z: DoubleDouble) -> DoubleDouble:
     twos = np.rint(np.clip(np.nan_to_num(z.hi), -_EXP_RANGE, _EXP_RANGE) / _LOG2.hi)
     power = _series(z - _LOG2 * twos, range(_EXP_TERMS))
-    return DD(np.ldexp(power.hi, twos.astype(int)), np.ldexp(power.lo, twos.astype(int)))
+    return DoubleDouble(np.ldexp(power.hi, twos.astype(int)), np.ldexp(power.lo, twos.astype(int)))
 
 
-def _log(z: DD) -> DD:
+def _log(z: DoubleDouble) -> DoubleDouble:
     """The float64 logarithm, corrected by two terms of log(1 + excess)."""
     guess = np.log(z.hi)
-    excess = z * _exp(DD(-guess)) - 1.0
-    return excess - DD(0.5 * excess.hi**2) + DD(guess)
+    excess = z * _exp(DoubleDouble(-guess)) - 1.0
+    return excess - DoubleDouble(0.5 * excess.hi**2) + DoubleDouble(guess)
 
 
-def _sine(z: DD, quarter_turns: int) -> DD:
+def _sine(z: DoubleDouble, quarter_turns: int) -> DoubleDouble:
     """sin(z + quarter_turns*pi/2)."""
     turns = np.rint(z.hi / (math.pi / 2))
     angle = z - PI * (turns / 2)
@@ -188,12 +190,12 @@ def _sine(z: DD, quarter_turns: int) -> DD:
     return _select(turns < 2, value, -value)
 
 
-_FUNCTIONS: dict[object, Callable[..., DD]] = {
+_FUNCTIONS: dict[object, Callable[..., DoubleDouble]] = {
     np.divide: _divide,
     np.sqrt: _sqrt,
     np.exp: _exp,
     np.log: _log,
-    np.log10: lambda z: _divide(_log(z), _log(DD(10.0))),
+    np.log10: lambda z: _divide(_log(z), _log(DoubleDouble(10.0))),
     np.log2: lambda z: _divide(_log(z), _LOG2),
     np.sin: lambda z: _sine(z, 0),
     np.cos: lambda z: _sine(z, 1),
@@ -204,15 +206,17 @@ _FUNCTIONS: dict[object, Callable[..., DD]] = {
 def extend(function: Callable[..., Any]) -> Callable[..., Any]:
     """A float64 function as one of double-doubles. Unlisted ones and complex values keep 16 digits."""
     if function in (operator.add, operator.sub, operator.mul, operator.neg):
-        return lambda first, *rest: function(first if type(first) is DD else DD(first), *rest)
+        return lambda first, *rest: function(
+            first if type(first) is DoubleDouble else DoubleDouble(first), *rest
+        )
     precise = _FUNCTIONS.get(function)
 
-    def extended(*arguments: DD | Floats) -> DD | Floats:
+    def extended(*arguments: DoubleDouble | Floats) -> DoubleDouble | Floats:
         plain = function(*map(rounded, arguments))
         if precise is None or np.iscomplexobj(plain):
             return plain
         value = precise(*map(lift, arguments))
         # At the edges of a domain (0, infinity, a negative base) the float64 function knows best.
-        return _select(np.isfinite(value.hi) & np.isfinite(value.lo), value, DD(plain))
+        return _select(np.isfinite(value.hi) & np.isfinite(value.lo), value, DoubleDouble(plain))
 
     return extended

@@ -1,9 +1,8 @@
 """Why each parameter of a model is of its kind, in words."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
-import sympy
 from sympy import Expr, S, Symbol
 
 from symfit_lin.analysis.form import Rewrite
@@ -12,15 +11,9 @@ from symfit_lin.errors import NonlinearParameterError
 from symfit_lin.formula.expressions import name_of, nodes, symbols_in
 from symfit_lin.formula.functions import Call
 from symfit_lin.formula.printer import to_text
-from symfit_lin.output.notes import listed
+from symfit_lin.wording import listed
 
 _MOST_LISTED = 24
-
-
-def with_values(e: Expr, fixed: Mapping[str, float]) -> Expr:
-    """The expression with the fixed values put in, whole ones as integers."""
-    whole = {n: v.is_integer() and abs(v) < 1e15 for n, v in fixed.items()}
-    return e.xreplace({Symbol(n): sympy.Integer(v) if whole[n] else sympy.Float(v) for n, v in fixed.items()})
 
 
 def explain(resolved: Resolved) -> str:

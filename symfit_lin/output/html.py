@@ -1,17 +1,11 @@
 """A report as HTML for notebooks. It sets no colours, so it suits light and dark themes."""
 
 from html import escape
-from typing import TYPE_CHECKING
 
 from symfit_lin.output.notation import MathML
-from symfit_lin.output.report import Entry, Number, Report, many_report, model_report, result_report
+from symfit_lin.output.report import Entry, Number, Report
 from symfit_lin.output.rounding import Rounded
 from symfit_lin.output.typesetter import Typesetter
-
-if TYPE_CHECKING:
-    from symfit_lin.many_result import ManyResult
-    from symfit_lin.model import Model
-    from symfit_lin.result import FitResult
 
 _MATHML = Typesetter(MathML())
 # Brackets grow with their content only in a font that is made for mathematics.
@@ -23,19 +17,7 @@ _ERROR = _CELL.format(left="0.3em", right="0.7em", side="left")
 _HEADING = _CELL.format(left="0.7em", right="0.7em", side="{side}") + ";border-bottom:1px solid"
 
 
-def result_html(result: "FitResult") -> str:
-    return _report_html(result_report(result))
-
-
-def model_html(model: "Model") -> str:
-    return _report_html(model_report(model))
-
-
-def many_html(many: "ManyResult") -> str:
-    return _report_html(many_report(many))
-
-
-def _report_html(report: Report) -> str:
+def report_html(report: Report) -> str:
     figures = ", ".join(f"{name} = {_number(number.text)}" for name, number in report.figures)
     remarks = [
         figures,

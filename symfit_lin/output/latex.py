@@ -1,27 +1,20 @@
 """A formula and a report as LaTeX, which needs only the amsmath package."""
 
-from typing import TYPE_CHECKING
-
 from symfit_lin.output.notation import Latex, latex_text
-from symfit_lin.output.report import Entry, Name, Number, result_report
+from symfit_lin.output.report import Entry, Name, Number, Report
 from symfit_lin.output.rounding import Rounded
 from symfit_lin.output.text import printable
 from symfit_lin.output.typesetter import Typesetter
 
-if TYPE_CHECKING:
-    from symfit_lin.model import Model
-    from symfit_lin.result import FitResult
-
 _LATEX = Typesetter(Latex())
 
 
-def formula_latex(model: "Model") -> str:
-    return _LATEX.formula(model.formula)
+def formula_latex(formula: str) -> str:
+    return _LATEX.formula(formula)
 
 
-def result_latex(result: "FitResult") -> str:
+def report_latex(report: Report) -> str:
     """Notes and warnings are for the author, not for the paper, so they become comments."""
-    report = result_report(result)
     header, *rows = (" & ".join(map(_entry, row)).rstrip() + r" \\" for row in (report.header, *report.rows))
     figures = ", ".join(f"{_entry(name)} = {_entry(number)}" for name, number in report.figures)
     return "\n".join(

@@ -1,17 +1,20 @@
 """Draws a fit with matplotlib, which is imported only here and only when asked for."""
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from symfit_lin.errors import FitError
-from symfit_lin.output.sampling import Array, busiest_stretch, count_cycles, envelope, spans_decades, visible
+from symfit_lin.inference.record import Record
+from symfit_lin.linalg.arrays import Array
+from symfit_lin.output.sampling import busiest_stretch, count_cycles, envelope, spans_decades, visible
 from symfit_lin.output.scene import LEVEL, Scene, Series
 from symfit_lin.output.text import printable
 
 if TYPE_CHECKING:
-    from symfit_lin.result import FitResult
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _MOST_CYCLES = 100  # more would merge into a block of ink
 _MOST_CLEAR_CYCLES = 50
@@ -33,25 +36,27 @@ def matplotlib_module(name: str) -> Any:
 
 
 @np.errstate(all="ignore")
-def plot_result(result: "FitResult", ax: Any = None) -> Any:
+def plot_record(record: Record, ax: "Axes | None" = None) -> "Figure":
     """Draw on a new pyplot figure or, without the residuals, on ``ax``. Returns the figure."""
     if ax is None:
-        pyplot, scene = matplotlib_module("pyplot"), Scene(result)
+        pyplot, scene = matplotlib_module("pyplot"), Scene(record)
         return _draw_figure(scene, pyplot.figure(layout="constrained"))
     if not isinstance(ax, matplotlib_module("axes").Axes):
         raise FitError(f"ax must be one matplotlib Axes, not {type(ax).__name__}. Pass one such as axes[0].")
-    is_log = True if ax.get_yscale() == "log" else False if ax.has_data() else None
-    _Painter(Scene(result, is_log), ax).draw_fit(ax)
-    return ax.figure.figure
+    is_log = None  # the data decide, unless the axes have a scale already
+    if ax.get_yscale() == "log" or ax.has_data():
+        is_log = ax.get_yscale() == "log"
+    _Painter(Scene(record, is_log), ax).draw_fit(ax)
+    return cast("Figure", ax.figure.figure)  # the figure itself, also for axes in a subfigure
 
 
 @np.errstate(all="ignore")
-def detached_figure(result: "FitResult") -> Any:
+def detached_figure(record: Record) -> "Figure":
     """The same figure without pyplot, so that saving it needs no display."""
-    return _draw_figure(Scene(result), matplotlib_module("figure").Figure(layout="constrained"))
+    return _draw_figure(Scene(record), matplotlib_module("figure").Figure(layout="constrained"))
 
 
-def _draw_figure(scene: Scene, figure: Any) -> Any:
+def _draw_figure(scene: Scene, figure: "Figure") -> "Figure":
     scene.gather_groups()
     painter = _Painter(scene)
     busiest = painter.busiest()
@@ -70,9 +75,9 @@ def _draw_figure(scene: Scene, figure: Any) -> Any:
 
 
 class _Painter:
-    """Axes that hold a drawing already keep their scale, and the colours go on from those in use."""
+    """Draws a scene. Axes that hold a drawing already keep their scale, and get the next colours."""
 
-    def __init__(self, scene: Scene, ax: Any = None) -> None:
+    def __init__(self, scene: Scene, ax: "Axes | None" = None) -> None:
         self._scene = scene
         self._count = len(scene.x)
         # Above the axes a legend hides no data, but on the caller's axes a title may go there.
@@ -98,7 +103,7 @@ class _Painter:
         ]
         return -max(crowded)[1] if crowded else None
 
-    def draw_fit(self, ax: Any) -> None:
+    def draw_fit(self, ax: "Axes") -> None:
         scene, entries = self._scene, []
         if self._is_log:
             ax.set_xscale("log")
@@ -119,13 +124,13 @@ class _Painter:
         if len(entries) <= _MOST_TOLD_APART and not self._is_overlay:
             _legend(ax, entries, self._legend_place)
 
-    def draw_residuals(self, ax: Any) -> None:
+    def draw_residuals(self, ax: "Axes") -> None:
         for series, colour in zip(self._scene.series, self._colours, strict=True):
             self._draw_points(ax, series.x, *self._scene.residuals(series), colour)
         ax.axhline(0, color=_INK, linewidth=0.8)
         self._label(ax, self._scene.residual_label)
 
-    def draw_detail(self, ax: Any, position: int) -> None:
+    def draw_detail(self, ax: "Axes", position: int) -> None:
         """A few cycles of one series, where its data are densest."""
         scene, series, colour = self._scene, self._scene.series[position], self._colours[position]
         x, y = self._curves[position]
@@ -142,7 +147,7 @@ class _Painter:
         self._label(ax, scene.y_label)
 
     def _draw_points(
-        self, ax: Any, x: Array, y: Array, sigma: Array | None, colour: Any, only: Array | None = None
+        self, ax: "Axes", x: Array, y: Array, sigma: Array | None, colour: Any, only: Array | None = None
     ) -> Any:
         rows, count = (slice(None), self._count) if only is None else (only, max(len(only), 1))
         x, y = x[rows], y[rows]
@@ -154,7 +159,9 @@ class _Painter:
         style = {"color": colour, "markersize": 1.2 * size, "rasterized": count > _MOST_VECTOR_POINTS}
         return ax.plot(self._scene.on_axis(x[seen]), y[seen], "o", markeredgewidth=0, **style)[0]
 
-    def _draw_curve(self, ax: Any, series: Series, x: Array, y: Array, colour: Any) -> list[tuple[Any, str]]:
+    def _draw_curve(
+        self, ax: "Axes", series: Series, x: Array, y: Array, colour: Any
+    ) -> list[tuple[Any, str]]:
         """Returns the entries for a legend."""
         scene = self._scene
         colour = _INK if len(scene.series) == 1 and not self._is_overlay else colour
@@ -165,7 +172,8 @@ class _Painter:
                 ax.plot(scene.on_axis(x), edge, color=colour, linewidth=0.8, zorder=3)
             return [(ax.fill_between(scene.on_axis(x), lower, upper, **shade), "range of the fit")]
         width = 1.4 if cycles < _MOST_CLEAR_CYCLES // 2 else 0.7
-        entries = [(ax.plot(scene.on_axis(x), y, color=colour, linewidth=width, zorder=3)[0], "fit")]
+        line = ax.plot(scene.on_axis(x), y, color=colour, linewidth=width, zorder=3)[0]
+        entries: list[tuple[Any, str]] = [(line, "fit")]
         if len(scene.series) > _MOST_TOLD_APART:
             return entries
         lower, upper = scene.band(series, x)
@@ -175,7 +183,7 @@ class _Painter:
             entries.append((area, f"{100 * LEVEL:g} % confidence"))
         return entries
 
-    def _label(self, ax: Any, y_label: str) -> None:
+    def _label(self, ax: "Axes", y_label: str) -> None:
         ax.set_xlabel(printable(self._scene.x_label), parse_math=False, usetex=False)
         ax.set_ylabel(printable(y_label), parse_math=False, usetex=False)
         if self._scene.is_dated:
@@ -189,7 +197,7 @@ def _colours(count: int, first: int) -> list[Any]:
     return list(map(tuple, matplotlib_module("cm").turbo(np.linspace(0.05, 0.95, count))))
 
 
-def _legend(ax: Any, entries: list[tuple[Any, str]], place: dict[str, Any]) -> None:
+def _legend(ax: "Axes", entries: list[tuple[Any, str]], place: dict[str, Any]) -> None:
     longest = max(len(label) for _, label in entries)
     legend = ax.legend(
         [handle for handle, _ in entries],
@@ -205,5 +213,5 @@ def _legend(ax: Any, entries: list[tuple[Any, str]], place: dict[str, Any]) -> N
     for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
         text.set(text=printable(label), parse_math=False, usetex=False)
     for handle in legend.legend_handles:
-        if hasattr(handle, "set_markersize"):
+        if handle is not None and hasattr(handle, "set_markersize"):
             handle.set_markersize(4)

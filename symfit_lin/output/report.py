@@ -3,27 +3,24 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from symfit_lin.analysis.specification import Specification
 from symfit_lin.data.encoding import Encoding
-from symfit_lin.data.rows import parts
 from symfit_lin.data.times import CIVIL
-from symfit_lin.inference.record import Record
-from symfit_lin.inference.statistics import Convention, Statistics
-from symfit_lin.output.rounding import Rounded, rounded, significant
-from symfit_lin.solve.terrain import structure
-
-if TYPE_CHECKING:
-    from symfit_lin.many_result import ManyResult
-    from symfit_lin.model import Model
-    from symfit_lin.result import FitResult
+from symfit_lin.inference.diagnostics import residual_correlation, rounding_moves_the_curve
+from symfit_lin.inference.record import ManyRecord, Record
+from symfit_lin.inference.statistics import Statistics
+from symfit_lin.objective.noise.noise import Noise, Scatter
+from symfit_lin.output.rounding import Rounded, rounded
+from symfit_lin.wording import plural, significant
 
 _FAR = 3.0  # standard deviations
 _MOST_CURVES = 20
-_MOST_ROWS_FOR_PATTERN = 20_000
-_MOST_CHECKED_FOR_ROUNDING = 300  # parameters; the check is cubic in their number
+_GIVEN_DIGITS = 12  # of a number that the user gave
+_MOST_NINES = 10
 
 
 class Name(NamedTuple):
@@ -43,7 +40,10 @@ Entry = Name | Number | Rounded | str
 
 @dataclass(frozen=True)
 class Report:
-    """``facts`` belong with the table wherever it is shown; ``notes`` are advice to the one who fits."""
+    """A formula, a table and remarks.
+
+    ``facts`` belong with the table wherever it is shown; ``notes`` are advice to the one who fits.
+    """
 
     formula: str
     header: tuple[str, ...]
@@ -55,65 +55,62 @@ class Report:
 
 
 @np.errstate(all="ignore")
-def result_report(result: "FitResult") -> Report:
-    record, model, statistics = result._record, result.model, result._record.statistics
-    convention = Convention(statistics.errors, statistics.is_absolute, statistics.loss)
-    values = {name: rounded(value, result.stderr[name]) for name, value in result.params.items()}
-    rows = [(Name(name), value, ", ".join(_flags(result, name))) for name, value in values.items()]
+def result_report(record: Record) -> Report:
+    specification, statistics, errors = record.specification, record.statistics, record.stderr
+    values = {name: rounded(value, errors[name]) for name, value in record.params.items()}
+    undetermined = set(record.undetermined)
+    rows: list[tuple[Entry, ...]] = [
+        (Name(name), value, ", ".join(_flags(record, name, name in undetermined)))
+        for name, value in values.items()
+    ]
+    rows += [(Name(name), _given(value), "fixed") for name, value in specification.resolved.all_fixed.items()]
     return Report(
-        model.formula,
+        specification.text,
         ("parameter", "value", ""),
-        (*rows, *((Name(name), _given(value), "fixed") for name, value in model.fixed.items())),
-        tuple(_figures(statistics, convention)),
-        (
-            *_constraints(model),
-            _convention(model, convention, statistics.robust_scale),
-            *_units(record.encoding),
-        ),
-        (
-            *_constant_notes(record.encoding),
-            *_chi_square_note(statistics),
-            *_pattern_note(record),
-            *_rounding_note(record, list(values.values())),
-        ),
-        result.warnings,
+        tuple(rows),
+        figures=tuple(_figures(statistics)),
+        facts=tuple(_facts(specification, statistics.noise, statistics.scatter, record.encoding)),
+        notes=(*_constant_notes(record.encoding), *_chi_square_note(statistics), *_fit_notes(record, values)),
+        warnings=record.warnings,
     )
 
 
-def model_report(model: "Model") -> Report:
-    kinds = dict.fromkeys(model.linearized, "linearized") | dict.fromkeys(model.nonlinear, "nonlinear")
-    rows = [(Name(name), kinds.get(name, "linear")) for name in model.parameters]
-    rows += [(Name(name), f"fixed at {_given(value).text}") for name, value in model.fixed.items()]
-    bounds = [f"{_given(low).text} ≤ {n} ≤ {_given(high).text}" for n, (low, high) in model.bounds.items()]
-    facts = [f"Variable{'s' * (len(model.variables) > 1)}: {', '.join(model.variables) or 'none'}."]
-    facts += [f"Bounds: {'; '.join(bounds)}."] if bounds else []
-    return Report(model.formula, ("parameter", "kind"), tuple(rows), facts=(*facts, *_constraints(model)))
+def model_report(specification: Specification) -> Report:
+    variables, fixed = specification.variables, specification.resolved.all_fixed
+    rows = [(Name(name), kind) for name, kind in specification.analysis.kinds.items()]
+    rows += [(Name(name), f"fixed at {_given(value).text}") for name, value in fixed.items()]
+    facts = [f"{plural('Variable', len(variables) or 1)}: {', '.join(variables) or 'none'}."]
+    if specification.bounds:
+        bounds = [
+            f"{_given(low).text} ≤ {name} ≤ {_given(high).text}" for name, (low, high) in specification.bounds
+        ]
+        facts.append(f"Bounds: {'; '.join(bounds)}.")
+    facts += _constraints(specification)
+    return Report(specification.text, ("parameter", "kind"), tuple(rows), facts=tuple(facts))
 
 
-def many_report(many: "ManyResult", *, whole: bool = False) -> Report:
+def many_report(many: ManyRecord, *, whole: bool = False) -> Report:
     """Only the first and the last curves of many, unless the ``whole`` table is wanted."""
-    count, model, half = many.rss.size, many.model, _MOST_CURVES // 2
-    header = ("curve", *many.params, "n", _rss_name(many._convention), "")
+    count, specification, half = many.rss.size, many.specification, _MOST_CURVES // 2
+    header = ("curve", *many.params, "n", _rss_name(many.noise), "")
     if whole or count <= _MOST_CURVES:
         rows = [_curve_row(many, i) for i in range(count)]
     else:
         rows = [_curve_row(many, i) for i in (*range(half), *range(count - half, count))]
         rows.insert(half, ("...", *[""] * (len(header) - 1)))
-    facts = [f"{np.count_nonzero(many.success)} of {count} curve{'s' * (count != 1)} succeeded."]
-    if model.fixed:
-        facts.append(f"Fixed: {', '.join(f'{n} = {_given(v).text}' for n, v in model.fixed.items())}.")
-    facts += [*_constraints(model), _convention(model, many._convention), *_units(many._encoding)]
+    facts = [f"{np.count_nonzero(many.success)} of {count} {plural('curve', count)} succeeded."]
+    if fixed := specification.resolved.all_fixed:
+        facts.append(
+            f"Fixed: {', '.join(f'{name} = {_given(value).text}' for name, value in fixed.items())}."
+        )
+    facts += _facts(specification, many.noise, None, many.encoding)
+    notes = tuple(_constant_notes(many.encoding))
     return Report(
-        model.formula,
-        header,
-        tuple(rows),
-        facts=tuple(facts),
-        notes=tuple(_constant_notes(many._encoding)),
-        warnings=many.warnings,
+        specification.text, header, tuple(rows), facts=tuple(facts), notes=notes, warnings=many.warnings
     )
 
 
-def _curve_row(many: "ManyResult", i: int) -> tuple[Entry, ...]:
+def _curve_row(many: ManyRecord, i: int) -> tuple[Entry, ...]:
     label: Any = many.groups[i] if many.groups is not None else np.unravel_index(i, many.rss.shape)
     pairs = [(many.params[name].flat[i], many.stderr[name].flat[i]) for name in many.params]
     rss = many.rss.flat[i]
@@ -127,66 +124,59 @@ def _curve_row(many: "ManyResult", i: int) -> tuple[Entry, ...]:
 
 
 def _given(value: float) -> Number:
-    return Number(significant(value, 12))
+    return Number(significant(value, _GIVEN_DIGITS))
 
 
-def _flags(result: "FitResult", name: str) -> Iterator[str]:
+def _flags(record: Record, name: str, is_undetermined: bool) -> Iterator[str]:
     stem, bracket, _ = name.partition("[")
-    groups = result.model._specification.resolved.formula.groups
-    written = next((group for group in groups if bracket and group.startswith(f"{stem}[")), name)
-    if written in result.searched:
+    groups = record.specification.formula.groups
+    as_written = next((group for group in groups if bracket and group.startswith(f"{stem}[")), name)
+    if as_written in record.searched:
         yield "searched"
-    elif written in result.model.linearized:
+    elif record.specification.analysis.kinds.get(as_written) == "linearized":
         yield "linearized"
-    if name in result.undetermined:
+    if is_undetermined:
         yield "undetermined"
-    if name in result.at_bound:
+    if name in record.at_bound:
         yield "at bound"
 
 
-def _constraints(model: "Model") -> Iterator[str]:
-    if model.constraints:
-        yield f"Constraints: {'; '.join(model.constraints)}."
+def _rss_name(noise: Noise) -> str:
+    if noise.has_sigma:
+        return "χ²"
+    return "RSS" if noise.errors == "none" else "weighted RSS"
 
 
-def _rss_name(convention: Convention) -> str:
-    return "χ²" if convention.has_sigma else "RSS" if convention.errors == "none" else "weighted RSS"
-
-
-def _figures(statistics: Statistics, convention: Convention) -> Iterator[tuple[str, Number]]:
+def _figures(statistics: Statistics) -> Iterator[tuple[str, Number]]:
     yield "n", Number(str(statistics.n))
     yield "dof", Number(str(statistics.dof))
-    yield _rss_name(convention), Number(significant(statistics.rss))
-    if convention.has_sigma and statistics.dof:
+    yield _rss_name(statistics.noise), Number(significant(statistics.rss))
+    if statistics.noise.has_sigma and statistics.dof:
         yield "χ²/dof", Number(significant(statistics.reduced_chi_square, 4))
     if not math.isnan(r_squared := statistics.r_squared):
         # Good fits differ only in the digits after the run of nines.
-        nines = int(-math.log10(max(1 - r_squared, 1e-10))) if r_squared > 0 else 0
+        nines = int(-math.log10(max(1 - r_squared, 10.0**-_MOST_NINES))) if r_squared > 0 else 0
         yield "R²", Number(significant(r_squared, max(4, nines + 2)))
 
 
-def _convention(model: "Model", convention: Convention, robust_scale: float | None = None) -> str:
-    line, left = _rescaling(convention, robust_scale), model._specification.resolved.formula.left
-    if left is None or left.name is not None or convention.errors == "none":
-        return line
-    subject = "The weights apply" if convention.errors == "weights" else f"The {convention.errors} applies"
-    names = left.names()
-    return f"{line} {subject} to {left.source}{f', not to {names[0]}' if len(names) == 1 else ' as a whole'}."
+def _facts(
+    specification: Specification, noise: Noise, scatter: Scatter | None, encoding: Encoding
+) -> Iterator[str]:
+    yield from _constraints(specification)
+    sentence, left = noise.describe(scatter), specification.formula.left
+    if left is not None and left.name is None and noise.errors != "none":
+        subject = "The weights apply" if noise.errors == "weights" else f"The {noise.errors} applies"
+        names = left.names()
+        sentence += (
+            f" {subject} to {left.source}{f', not to {names[0]}' if len(names) == 1 else ' as a whole'}."
+        )
+    yield sentence
+    yield from _reading_facts(encoding)
 
 
-def _rescaling(convention: Convention, robust_scale: float | None) -> str:
-    given = {"none": "a sigma of 1", "weights": "the weights"}.get(convention.errors, convention.errors)
-    if convention.loss != "linear":
-        line = f"Standard errors are those of the robust {convention.loss} loss"
-        if robust_scale is None:
-            return f"{line}."
-        return f"{line}, with scale {significant(robust_scale, 3)}{' sigma' * convention.has_sigma}."
-    if convention.is_absolute:
-        return f"Standard errors take {given} as absolute, and are not rescaled."
-    if convention.errors == "none":
-        return "Standard errors come from the scatter of the data (rescaled by RSS/dof)."
-    ratio = "χ²/dof" if convention.has_sigma else "RSS/dof"
-    return f"Standard errors take {given} as relative, and are rescaled by {ratio}."
+def _constraints(specification: Specification) -> Iterator[str]:
+    if specification.constraints:
+        yield f"Constraints: {'; '.join(specification.constraints)}."
 
 
 def _constant_notes(encoding: Encoding) -> Iterator[str]:
@@ -198,7 +188,7 @@ def _constant_notes(encoding: Encoding) -> Iterator[str]:
         )
 
 
-def _units(encoding: Encoding) -> Iterator[str]:
+def _reading_facts(encoding: Encoding) -> Iterator[str]:
     if encoding.inexact:
         yield f"Columns: {', '.join(f'{name} is {column!r}' for name, column in encoding.inexact)}."
     if encoding.dates and encoding.origin:
@@ -226,38 +216,13 @@ def _chi_square_note(statistics: Statistics) -> Iterator[str]:
     )
 
 
-def _pattern_note(record: Record) -> Iterator[str]:
-    """Residuals that follow their neighbours are the one sign of a wrong model that needs no sigma."""
-    statistics, dataset = record.statistics, record.dataset
-    if dataset is None or dataset.borrowed or len(dataset.rows.x) != 1 or statistics.errors == "y_covariance":
-        return
-    if not statistics.rss > 1e-20 * statistics.squares:
-        return
-    rows = dataset.rows.sample(_MOST_ROWS_FOR_PATTERN)
-    # Replicates are sorted by their response, which would look like a pattern, so one of each is taken.
-    _, first, counts = np.unique(rows.x[0][:], return_index=True, return_counts=True)
-    rows = rows.take(first + np.random.default_rng(0).integers(counts))
-    block = rows.block(slice(None))
-    residuals = (block.y - parts(record.curve.fitted(rows))) * (1.0 if block.scale is None else block.scale)
-    deviation = float(structure(residuals, rows.is_complex, len(residuals)))
-    if deviation > max(4.5, 0.5 * math.sqrt(len(residuals))):
+def _fit_notes(record: Record, shown: dict[str, Rounded]) -> Iterator[str]:
+    if (correlation := residual_correlation(record)) is not None:
         yield (
-            f"Neighbouring residuals are alike (correlation {deviation / math.sqrt(len(residuals)):.2f}), so "
-            "the model misses something or the noise is correlated. The errors are then too small."
+            f"Neighbouring residuals are alike (correlation {correlation:.2f}), so the model misses "
+            "something or the noise is correlated. The errors are then too small."
         )
-
-
-def _rounding_note(record: Record, shown: list[Rounded]) -> Iterator[str]:
-    """With covariance ∝ F·Fᵀ, rounding the values by δ moves the weighted curve by the length of F⁺δ."""
-    uncertainty = record.uncertainty
-    sizes = np.abs(uncertainty.factor).max(1, initial=0.0)
-    used = (sizes > 0) & np.isfinite(sizes + record.values) & ~uncertainty.null.any(1)
-    if not 1 < np.count_nonzero(used) <= _MOST_CHECKED_FOR_ROUNDING:
-        return
-    steps = (np.array([float(value) for value in shown]) - record.values)[used] / sizes[used]
-    directions, lengths, _ = np.linalg.svd(uncertainty.factor[used] / sizes[used, None], full_matrices=False)
-    shift = math.hypot(*(directions.T @ steps / lengths.clip(1e-16)))
-    if shift > max(_FAR * math.sqrt(uncertainty.variance), 1e-9 * math.sqrt(record.statistics.squares)):
+    if rounding_moves_the_curve(record, np.array([float(value) for value in shown.values()])):
         yield (
             "The parameters are so strongly correlated that these rounded values will not reproduce the "
             "curve. Use predict to evaluate it."

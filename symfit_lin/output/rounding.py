@@ -4,7 +4,10 @@ import math
 from decimal import Decimal
 from typing import NamedTuple
 
-_MOST_DIGITS = 15
+from symfit_lin.wording import significant
+
+_MOST_DIGITS = 15  # that every float64 keeps
+_PLAIN_DECADES = (-3, 5)  # of values that are written without a power of ten
 _DIGITS_WITHOUT_ERROR = 10
 
 
@@ -19,12 +22,6 @@ class Rounded(NamedTuple):
         return float(Decimal(self.value).scaleb(self.exponent))
 
 
-def significant(number: float, digits: int = 6) -> str:
-    """At most so many digits, and no padding in the exponent."""
-    mantissa, _, exponent = f"{number + 0.0:.{digits}g}".partition("e")
-    return f"{mantissa}e{int(exponent)}" if exponent else mantissa
-
-
 def rounded(value: float, error: float) -> Rounded:
     """The error to two digits, and the value to the same place if a float holds that many."""
     if not (math.isfinite(value) and math.isfinite(error)):
@@ -35,5 +32,5 @@ def rounded(value: float, error: float) -> Rounded:
         return Rounded(significant(value, _MOST_DIGITS), significant(error, 2))
     near = exact.quantize(Decimal(1).scaleb(place))
     lead = max(abs(near), short).adjusted()
-    exponent = lead if lead < -3 or (lead > 5 and place > 0) else 0
+    exponent = lead if lead < _PLAIN_DECADES[0] or (lead > _PLAIN_DECADES[1] and place > 0) else 0
     return Rounded(f"{near.scaleb(-exponent):zf}", f"{short.scaleb(-exponent):f}", exponent)

@@ -1,12 +1,10 @@
 """Chooses the points that a picture needs: enough of a curve, and no more data than can be seen."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from symfit_lin.linalg.arrays import Array
 
 _FIRST_POINTS = 400
 _MOST_POINTS = 60_000

@@ -4,19 +4,18 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from symfit_lin.data.groups import Cell, level_order, runs
+from symfit_lin.data.groups import Cell, cell_order
 from symfit_lin.data.points import Points
 from symfit_lin.data.rows import Rows
 from symfit_lin.data.times import seconds_in
 from symfit_lin.inference.bands import band
-from symfit_lin.output.sampling import Array, first_grid, grows_in_proportion, sample_curve, spans_decades
-
-if TYPE_CHECKING:
-    from symfit_lin.result import FitResult
+from symfit_lin.inference.record import Record
+from symfit_lin.linalg.arrays import Array
+from symfit_lin.output.sampling import first_grid, grows_in_proportion, sample_curve, spans_decades
 
 LEVEL = 0.95
 _MOST_SEEDS = 2000
@@ -44,18 +43,22 @@ class Series:
 
 
 class Scene:
-    """The horizontal axis holds the variable; with several the fitted value, and with none the row.
+    """What the picture of a fit shows.
+
+    The horizontal axis holds the variable; with several the fitted value, and with none the row.
 
     ``is_log`` says that the vertical axis is logarithmic; by default the data decide.
     """
 
-    def __init__(self, result: "FitResult", is_log: bool | None = None) -> None:
-        self._record, self._variables = result._record, result.model.variables
+    def __init__(self, record: Record, is_log: bool | None = None) -> None:
+        self._record, self._variables = record, record.specification.variables
         self._encoding = self._record.encoding
-        self._keys = result.model._specification.resolved.analysis.index_columns
+        self._keys = record.specification.analysis.index_columns
         rows = self._record.rows("A plot")
         self.series = list(self._series(rows))
-        is_positive = not rows.is_complex and all(min(s.y.min(), s.fitted.min()) > 0 for s in self.series)
+        is_positive = rows.values_per_row == 1 and all(
+            min(s.y.min(), s.fitted.min()) > 0 for s in self.series
+        )
         self.is_log = is_positive and (self._suits_log(rows) if is_log is None else is_log)
         self.has_curve = len(self._variables) <= 1
         self.is_by_variable = len(self._variables) == 1
@@ -63,7 +66,7 @@ class Scene:
 
     def gather_groups(self) -> None:
         """Take its offset off each group, if they lie so far apart that all would look flat."""
-        if self.is_log or self._record.is_complex or not self.is_by_variable:
+        if self.is_log or self._record.values_per_row > 1 or not self.is_by_variable:
             return
         height = max(float(np.ptp(series.y)) for series in self.series)
         means = [float(series.fitted.mean()) for series in self.series]
@@ -82,7 +85,9 @@ class Scene:
         sample = rows.sample(_MOST_SEEDS)
         y = sample.y[:]
         errors = (
-            np.abs(y - self._record.curve.fitted(sample)) if sample.scale is None else 1 / sample.scale[:]
+            np.abs(y - self._record.curve.fitted(sample))
+            if sample.sqrt_weights is None
+            else 1 / sample.sqrt_weights[:]
         )
         return grows_in_proportion(errors, y)
 
@@ -94,10 +99,14 @@ class Scene:
     def _series(self, rows: Rows) -> Iterator[Series]:
         record, kept = self._record, rows.take(rows.kept())
         y, fitted = kept.y[:], record.curve.fitted(kept)
-        scale = kept.scale[:] if kept.scale is not None and record.statistics.errors != "weights" else None
+        scale = (
+            kept.sqrt_weights[:]
+            if kept.sqrt_weights is not None and record.statistics.noise.errors != "weights"
+            else None
+        )
         x = kept.x[0][:] if kept.x else np.arange(1.0, len(rows.y) + 1)[rows.kept()]
-        parts = {"real": np.real, "imaginary": np.imag} if record.is_complex else {"": np.real}
-        for cell, index in _groups(kept):
+        parts = {"real": np.real, "imaginary": np.imag} if record.values_per_row > 1 else {"": np.real}
+        for cell, index in sorted(kept.by_cell().items(), key=lambda group: cell_order(group[0])):
             levels = [
                 v if isinstance(v, str) else f"{key} {v}" for key, v in zip(self._keys, cell, strict=True)
             ]
@@ -176,15 +185,6 @@ class Scene:
         sides = [series.part(edge) - series.offset for edge in edges]
         lower, upper = (np.where(np.isfinite(side), side.clip(*self.limits), np.nan) for side in sides)
         return lower, upper
-
-
-def _groups(rows: Rows) -> Iterator[tuple[Cell, Any]]:
-    if rows.codes is None:
-        yield (), slice(None)
-        return
-    order = np.argsort(rows.codes, kind="stable")
-    groups = [(rows.cells[rows.codes[index[0]]], index) for index in runs(order, rows.codes)]
-    yield from sorted(groups, key=lambda group: tuple(map(level_order, group[0])))
 
 
 def _with_unit(name: str, unit: str | None) -> str:

@@ -2,25 +2,12 @@
 
 import textwrap
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
-from symfit_lin.output.report import Entry, Number, Report, many_report, result_report
+from symfit_lin.output.report import Entry, Number, Report
 from symfit_lin.output.rounding import Rounded
-
-if TYPE_CHECKING:
-    from symfit_lin.many_result import ManyResult
-    from symfit_lin.result import FitResult
 
 _WIDTH = 100
 _GAP = "  "
-
-
-def result_text(result: "FitResult") -> str:
-    return report_text(result_report(result))
-
-
-def many_text(many: "ManyResult") -> str:
-    return report_text(many_report(many))
 
 
 def report_text(report: Report) -> str:

@@ -10,21 +10,21 @@ import numpy as np
 from symfit_lin.data.arguments import DataOptions
 from symfit_lin.data.curves import Cube, Curves, Groups, stacked_columns
 from symfit_lin.data.groups import cell_order
+from symfit_lin.data.progress import Progress
 from symfit_lin.data.reader import Reader
 from symfit_lin.data.sources.partitions import Delayed, cube_partitions, group_partitions
 from symfit_lin.data.table import Table
 from symfit_lin.data.times import Origin, earlier
 from symfit_lin.errors import warn
-from symfit_lin.output.notes import SEE_MESSAGES, label_notes
+from symfit_lin.inference.record import ManyRecord
+from symfit_lin.output.fit_warnings import SEE_MESSAGES, labels_alike
+from symfit_lin.pipeline.curve_fits import CurveFits
 from symfit_lin.pipeline.preparation import FitOptions, ModelOptions, is_on_dask, prepare, typed_table
-from symfit_lin.pipeline.slabs import CurveFits, SlabFitter
-from symfit_lin.progress import Progress
+from symfit_lin.pipeline.slabs import SlabFitter
 
 
-def fit_curves(
-    model: ModelOptions, data: Any, reading: DataOptions, options: FitOptions
-) -> tuple[Reader, CurveFits, tuple[str, ...]]:
-    """The fits, and the warnings that were issued."""
+@np.errstate(all="ignore")
+def fit_curves(model: ModelOptions, data: Any, reading: DataOptions, options: FitOptions) -> ManyRecord:
     reader, table = prepare(model, data, reading, options)
     binding = reader.binding
     table = typed_table(table, binding)
@@ -37,13 +37,27 @@ def fit_curves(
     warnings = [*binding.warnings, *fits.cautions]
     cells = [label if isinstance(label, tuple) else (label,) for label in fits.groups or ()]
     for name, levels in zip(binding.by, zip(*cells, strict=True), strict=False):
-        warnings += label_notes(name, levels)
+        warnings += labels_alike(name, levels)
     warnings += _summaries(fits)
     for message in warnings:
         warn(message)
-    return reader, fits, tuple(warnings)
+    return ManyRecord(
+        specification=reader.specification,
+        params={name: values.reshape(fits.shape) for name, values in fits.params.items()},
+        stderr={name: errors.reshape(fits.shape) for name, errors in fits.stderr.items()},
+        rss=fits.rss.reshape(fits.shape),
+        n=fits.n.reshape(fits.shape),
+        dof=fits.dof.reshape(fits.shape),
+        success=fits.success.reshape(fits.shape),
+        groups=fits.groups,
+        messages={fits.name(curve): fits.messages[curve] for curve in sorted(fits.messages)},
+        warnings=tuple(warnings),
+        encoding=fits.encoding,
+        noise=options.noise(binding),
+    )
 
 
+@np.errstate(all="ignore")  # a worker has settings of its own
 def _in_memory(reader: Reader, options: FitOptions, origin: Origin | None, table: Table) -> CurveFits:
     table = typed_table(table, reader.binding)
     curves: Curves = Groups(table, reader.binding) if reader.binding.by else Cube(table, reader.binding)

@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from symfit_lin.analysis.specification import Specification
 from symfit_lin.data.arguments import DataOptions, gather
 from symfit_lin.data.containers import to_column
-from symfit_lin.data.correlated import correlated
 from symfit_lin.data.domain import check_suits
+from symfit_lin.data.progress import Progress
 from symfit_lin.data.reader import Reader
 from symfit_lin.data.sources.cluster import Cluster
 from symfit_lin.data.sources.memory import Dataset
@@ -16,35 +15,26 @@ from symfit_lin.data.sources.parts import NO_ROWS
 from symfit_lin.data.sources.source import Source
 from symfit_lin.data.sources.stream import ONE_SHOT, Chunks, Stream
 from symfit_lin.data.table import Table
-from symfit_lin.errors import DataError, FitError, warn
-from symfit_lin.estimation import Outcome, estimate
+from symfit_lin.errors import DataError, warn
 from symfit_lin.inference.record import Record
-from symfit_lin.output.notes import label_notes, misspelling_notes
+from symfit_lin.objective.noise.covariance import CovarianceNoise
+from symfit_lin.objective.solution import SearchDiagnostics
+from symfit_lin.output import fit_warnings
+from symfit_lin.pipeline.estimation import Estimator
 from symfit_lin.pipeline.preparation import FitOptions, ModelOptions, is_on_dask, prepare, typed_table
-from symfit_lin.progress import Progress
-from symfit_lin.recording import record_of
-
-
-def fit_table(
-    model: ModelOptions, data: Any, reading: DataOptions, options: FitOptions
-) -> tuple[Specification, Record]:
-    reader, table = prepare(model, data, reading, options)
-    table = typed_table(table, reader.binding)
-    if not is_on_dask(table, reader.binding):
-        with np.errstate(all="ignore"):
-            return _fit_and_warn(reader, reader.read(table, to_keep=True), options)
-    if options.y_covariance is not None or options.loss != "linear":
-        raise DataError(
-            "y_covariance and robust losses need all rows in memory. Call .compute() on the data first."
-        )
-    with np.errstate(all="ignore"):
-        return _fit_and_warn(reader, Cluster(reader, table), options)
+from symfit_lin.pipeline.recording import record_of
 
 
 @np.errstate(all="ignore")
-def fit_stream(
-    model: ModelOptions, data: Any, reading: DataOptions, options: FitOptions
-) -> tuple[Specification, Record]:
+def fit_table(model: ModelOptions, data: Any, reading: DataOptions, options: FitOptions) -> Record:
+    reader, table = prepare(model, data, reading, options)
+    table = typed_table(table, reader.binding)
+    source = Cluster(reader, table) if is_on_dask(table, reader.binding) else reader.read(table, to_keep=True)
+    return _fit_and_warn(reader, source, options)
+
+
+@np.errstate(all="ignore")
+def fit_stream(model: ModelOptions, data: Any, reading: DataOptions, options: FitOptions) -> Record:
     for name in ("y", "sigma", "weights", "where"):
         value = getattr(reading, name)
         if value is not None and not isinstance(value, str) and to_column(value, name).values.ndim:
@@ -55,12 +45,13 @@ def fit_stream(
     chunks = Chunks(data)
     reader, chunks.first = prepare(model, *_unpaired(chunks.first, reading), options)
     specification = reader.specification
-    if chunks.is_one_shot and specification.resolved.analysis.form.nonlinear:
+    if chunks.is_one_shot and specification.analysis.form.nonlinear:
         raise DataError(ONE_SHOT)
 
     def to_table(chunk: Any) -> Table:
-        formula, variables = specification.resolved.formula, specification.variables
-        table, _ = gather(formula, *_unpaired(chunk, reading), variables, frozenset())
+        table, _ = gather(
+            specification.formula, *_unpaired(chunk, reading), specification.variables, frozenset()
+        )
         return table
 
     return _fit_and_warn(reader, Stream(reader, chunks, to_table), options)
@@ -72,46 +63,36 @@ def _unpaired(chunk: Any, reading: DataOptions) -> tuple[Any, DataOptions]:
     return (chunk[0], reading._replace(y=chunk[1])) if is_pair else (chunk, reading)
 
 
-def _fit_and_warn(reader: Reader, source: Source, options: FitOptions) -> tuple[Specification, Record]:
+def _fit_and_warn(reader: Reader, source: Source, options: FitOptions) -> Record:
     with Progress(options.progress, "rows"):
         record, _ = fit_source(reader, source, options)
+    record.warnings = (*reader.binding.warnings, *source.doubts.warnings(), *record.warnings)
     for message in record.warnings:
         warn(message)
-    return reader.specification, record
+    return record
 
 
-def fit_source(reader: Reader, source: Source, options: FitOptions) -> tuple[Record, Outcome]:
-    """A fit whose warnings are recorded but not issued."""
+def fit_source(reader: Reader, source: Source, options: FitOptions) -> tuple[Record, SearchDiagnostics]:
+    """A fit whose warnings are recorded but not issued. Those about the data are left to the caller."""
     specification, binding = reader.specification, reader.binding
-    dataset = source if isinstance(source, Dataset) else None
-    if dataset is not None:
-        _check(specification, dataset, options)
-    outcome = estimate(specification, source, options.start, options.loss)
-    remarks = [*binding.warnings, *source.doubts.warnings()]
-    for column, levels in zip(binding.index_columns, outcome.estimate.solution.layout.levels, strict=True):
-        remarks += label_notes(column, levels)
-    errors, is_absolute = options.errors(binding), options.is_absolute(binding)
-    record = record_of(
-        specification, outcome, source.encoding, dataset, errors, is_absolute, options.loss, remarks
-    )
-    if record.uncertainty.null.size:
-        undetermined = [record.names[i] for i in np.flatnonzero(record.uncertainty.null.any(1))]
+    noise = options.noise(binding)
+    if isinstance(source, Dataset):
+        _refuse_no_rows(source)
+        check_suits(specification, source.rows)
+        if isinstance(noise, CovarianceNoise):
+            noise, source = noise.with_matrix(options.y_covariance, source)
+    objective, estimate = Estimator(specification, source, noise, options.start).run()
+    record = record_of(specification, objective, estimate)
+    for column, levels in zip(binding.index_columns, record.curve.layout.levels, strict=True):
+        record.warnings = (*fit_warnings.labels_alike(column, levels), *record.warnings)
+    if record.uncertainty.null_space.size:
         unused = [name for name in binding.offered if name not in binding.labels]
-        record.warnings += tuple(misspelling_notes(undetermined, unused))
-    return record, outcome
+        record.warnings += tuple(fit_warnings.misspellings(record.undetermined, unused))
+    return record, estimate.solution.diagnostics
 
 
-def _check(specification: Specification, dataset: Dataset, options: FitOptions) -> None:
+def _refuse_no_rows(dataset: Dataset) -> None:
+    if not len(dataset.rows.y):
+        raise DataError("The data have no rows.")
     if not dataset.rows.count:
-        raise DataError(
-            " ".join([NO_ROWS, *dataset.doubts.warnings()])
-            if len(dataset.rows.y)
-            else "The data have no rows."
-        )
-    check_suits(specification, dataset.rows)
-    if options.y_covariance is not None:
-        dataset.rows = correlated(dataset, options.y_covariance)
-    if options.loss != "linear" and options.y_covariance is not None:
-        raise FitError(
-            "A robust loss judges each row alone, so it cannot go with y_covariance. Pass sigma= instead."
-        )
+        raise DataError(" ".join([NO_ROWS, *dataset.doubts.warnings()]))

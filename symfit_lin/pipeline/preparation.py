@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from symfit_lin.analysis.specification import Specification, by_name, specify
+from symfit_lin.analysis.options import by_name
+from symfit_lin.analysis.specification import Specification, specify
 from symfit_lin.data.arguments import DataOptions, gather, variable_names
 from symfit_lin.data.binding import Binding, bind
 from symfit_lin.data.containers import typed_columns
@@ -16,11 +17,10 @@ from symfit_lin.data.reader import Reader
 from symfit_lin.data.table import Label, Table
 from symfit_lin.errors import DataError, FitError, FormulaError, check_choice
 from symfit_lin.formula.parser import parse
+from symfit_lin.objective.noise import LOSSES, noise_for
+from symfit_lin.objective.noise.noise import Errors, Noise
 from symfit_lin.output.explanation import nonlinear_error
 from symfit_lin.pipeline.remedies import no_parameters, with_remedy
-from symfit_lin.solve.robust import LOSSES
-
-_LOSS_NAMES = ("linear", *LOSSES)
 
 
 class ModelOptions(NamedTuple):
@@ -48,14 +48,13 @@ class FitOptions(NamedTuple):
     loss: str = "linear"
     progress: bool | None = None
 
-    def errors(self, binding: Binding) -> str:
-        if binding.errors is None:
-            return "none" if self.y_covariance is None else "y_covariance"
-        return "weights" if binding.are_weights else "sigma"
-
-    def is_absolute(self, binding: Binding) -> bool:
-        by_default = self.errors(binding) in ("sigma", "y_covariance")
-        return by_default if self.absolute_sigma is None else bool(self.absolute_sigma)
+    def noise(self, binding: Binding) -> Noise:
+        errors: Errors = "none"
+        if self.y_covariance is not None:
+            errors = "y_covariance"
+        elif binding.errors is not None:
+            errors = "weights" if binding.are_weights else "sigma"
+        return noise_for(self.loss, errors, self.absolute_sigma)
 
 
 def prepare(
@@ -104,7 +103,7 @@ def is_on_dask(table: Table, binding: Binding) -> bool:
 
 def _check(options: FitOptions) -> None:
     check_choice("nonlinear", options.nonlinear, ("estimate", "raise"))
-    check_choice("loss", options.loss, _LOSS_NAMES)
+    check_choice("loss", options.loss, tuple(LOSSES))
     if options.absolute_sigma is not None and not isinstance(options.absolute_sigma, bool | np.bool_):
         raise FitError(f"absolute_sigma must be True, False or None, not {options.absolute_sigma!r:.40}.")
 
@@ -154,7 +153,7 @@ def _columns_as_parameters(
 ) -> Iterator[str]:
     """A Model that was not told its variables chose them before it saw the table."""
     finder, errors = ColumnFinder(table, None), binding.errors.labels if binding.errors else ()
-    for name in specification.resolved.analysis.names:
+    for name in specification.analysis.names:
         columns = [label for label in table.names if finder.means(name, label) and label not in errors]
         if columns and name not in asked:
             yield (

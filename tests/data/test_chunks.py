@@ -101,7 +101,7 @@ def test_a_streamed_result_predicts_but_holds_no_rows():
 
 
 def test_progress_shows_on_request_and_not_in_a_pipe(capsys, monkeypatch):
-    monkeypatch.setattr("symfit_lin.progress._PATIENCE", 0.0)
+    monkeypatch.setattr("symfit_lin.data.progress._PATIENCE", 0.0)
     fit_chunks("a + b*u", pieces())
     assert capsys.readouterr().err == ""
     fit_chunks("a + b*u", pieces(), progress=True)

@@ -14,12 +14,17 @@ from symfit_lin.formula.program import Program
 
 LIBRARIES = {"np": np, "numpy": np, "jnp": np, "math": math, "sympy": sympy}
 LIBRARIES |= dict.fromkeys(["scipy.special", "special", "sp.special"], scipy.special)
-REFUSED = {np: ("min", "max"), sympy: ("minimum", "maximum"), scipy.special: ("legendre", "gegenbauer")}
+# No working code calls these with a value for each row, so they keep the language's meaning.
+NOT_ELEMENTWISE = {
+    np: ("min", "max"),
+    sympy: ("minimum", "maximum"),
+    scipy.special: ("legendre", "gegenbauer"),
+}
 PREFIXED = [
     (prefix, name)
     for prefix, library in LIBRARIES.items()
     for name in FUNCTION_NAMES
-    if hasattr(library, name) and name not in REFUSED.get(library, ())
+    if hasattr(library, name) and name not in NOT_ELEMENTWISE.get(library, ())
 ]
 
 
@@ -54,37 +59,17 @@ def test_a_prefixed_function_agrees_with_its_library(prefix, name):
     assert compared
 
 
-def test_sympys_cube_root_of_a_negative_number_is_not_the_real_one():
-    assert np.isnan(value_of("sympy.cbrt", [-8]))
-
-
 @pytest.mark.parametrize(
     ("function", "point", "expected"),
-    [("sp.legendre", [2, 0.5], -0.125), ("sp.maximum", [1, 2], 2), ("sp.erf", [1], math.erf(1))],
-)
-def test_sp_works_where_it_has_one_reading(function, point, expected):
-    assert value_of(function, point) == pytest.approx(expected)
-
-
-@pytest.mark.parametrize(
-    ("call", "remedy"),
     [
-        ("sp.sinc(x)", "scipy.special.sinc or sympy.sinc"),
-        ("sp.cbrt(x)", "sympy.cbrt"),
-        ("sp.factorial(x)", "sympy.factorial"),
-        ("np.max(x, 0)", "max(x, y)"),
-        ("jnp.min(x, 0)", "min(x, y)"),
-        ("np.maximum(x, 0, 1)", "max(x, y, z)"),
-        ("sympy.minimum(x^2, x)", "min(x, y)"),
-        ("scipy.special.legendre(2, x)", "legendre(n, x)"),
-        ("special.gegenbauer(2, 1, x)", "gegenbauer(n, alpha, x)"),
+        ("sp.legendre", [2, 0.5], -0.125),
+        ("sp.sinc", [1], math.sin(1)),
+        ("np.max", [1, 2], 2),
+        ("sympy.cbrt", [-8], -2),
     ],
 )
-def test_a_call_that_means_something_else_in_its_library_is_refused(call, remedy):
-    with pytest.raises(FormulaError) as caught:
-        parse(f"a*{call}").expression()
-    assert f"\n      {'^' * len(call)}\n" in str(caught.value)
-    assert remedy in str(caught.value)
+def test_other_prefixed_functions_have_the_languages_meaning(function, point, expected):
+    assert value_of(function, point) == pytest.approx(expected)
 
 
 def test_an_unknown_module_is_refused_with_the_known_ones():

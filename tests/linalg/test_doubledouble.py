@@ -5,10 +5,10 @@ import mpmath
 import numpy as np
 import pytest
 
-from symfit_lin.linalg.doubledouble import DD, extend, fast_two_sum
+from symfit_lin.linalg.doubledouble import DoubleDouble, extend, fast_two_sum
 
 RANDOM = np.random.default_rng(0)
-A, B = (DD(RANDOM.uniform(0.1, 30, 20)) * 1.1 for _ in range(2))
+A, B = (DoubleDouble(RANDOM.uniform(0.1, 30, 20)) * 1.1 for _ in range(2))
 
 
 def exact(value):
@@ -40,7 +40,7 @@ def test_functions_have_about_thirty_digits(function, precise, arguments):
 
 def test_a_sum_survives_cancellation():
     values = RANDOM.normal(size=500) * 1e12
-    total = DD(np.concatenate([values, [2.0**-40], -values[::-1]])).sum(0)
+    total = DoubleDouble(np.concatenate([values, [2.0**-40], -values[::-1]])).sum(0)
     assert total.hi == 2.0**-40
 
 

@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from symfit_lin.output.rounding import rounded, significant
+from symfit_lin.output.rounding import rounded
+from symfit_lin.wording import significant
 
 
 @pytest.mark.parametrize(

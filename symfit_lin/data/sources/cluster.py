@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from typing import Any
 
+from symfit_lin.data.progress import advance
 from symfit_lin.data.reader import Reader
 from symfit_lin.data.sources.partitions import Delayed, row_partitions
 from symfit_lin.data.sources.parts import PartedSource, Pass, Tally
 from symfit_lin.data.table import Table
-from symfit_lin.progress import advance
 
 _FAN_IN = 8  # values that one task merges: few enough to start early, and enough to keep the tree shallow
 

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from symfit_lin.data.checksum import checksum
 from symfit_lin.data.column import Axis
 from symfit_lin.data.encoding import NO_DOUBTS, Doubts, Encoding
-from symfit_lin.data.rows import Rows, Totals
+from symfit_lin.data.rows import Rows
 from symfit_lin.data.sources.source import RowCheck, Source
 from symfit_lin.data.table import Table
+from symfit_lin.data.totals import Totals
 from symfit_lin.errors import DataError
 
 T = TypeVar("T")
@@ -55,10 +56,9 @@ class Dataset(Source):
     def inspect(self, check: RowCheck) -> None:
         check(self.rows, self.places.place)
 
-    def unchanged_rows(self) -> Rows:
+    def check_unchanged(self) -> None:
         if any(checksum(array) != earlier for array, earlier in self.borrowed):
             raise DataError(
                 "The input arrays were changed after the fit, and they are too large for the result to have "
                 "kept a copy. Fit a copy of them, or read .fitted and .residuals before changing them."
             )
-        return self.rows

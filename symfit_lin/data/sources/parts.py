@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 from symfit_lin.data.domain import REAL_RESPONSE, check_suits
 from symfit_lin.data.encoding import NO_DOUBTS, Doubts, Encoding
 from symfit_lin.data.reader import Reader
-from symfit_lin.data.rows import Rows, Totals, concatenate, parts
+from symfit_lin.data.rows import Rows, concatenate
 from symfit_lin.data.sources.memory import Dataset
 from symfit_lin.data.sources.source import RowCheck, Source
 from symfit_lin.data.table import Table
 from symfit_lin.data.times import Origin, earlier
+from symfit_lin.data.totals import Totals
 from symfit_lin.errors import DataError
 
 T = TypeVar("T")
@@ -70,7 +71,7 @@ class Pass(Generic[T]):
             return Tally(first_date=dataset.encoding.time_origin)
         if not rows.count:
             return Tally(rows=len(rows.y), doubts=dataset.doubts)
-        is_widened = specification.resolved.analysis.plan.kernel.is_complex and not rows.is_complex
+        is_widened = specification.analysis.is_complex and rows.values_per_row == 1
         dataset.rows = rows.as_complex() if is_widened else rows
         check_suits(specification, dataset.rows)
         return Tally(self.mapper(dataset), dataset.encoding, len(rows.y), dataset.doubts, None, is_widened)
@@ -157,7 +158,7 @@ class Sample:
     def of(dataset: Dataset) -> "Sample":
         rows = dataset.rows.take(dataset.rows.kept())
         hashes = np.zeros(len(rows.y), np.uint64)
-        for column in (*rows.x, parts(rows.y[:])[:: 1 + rows.is_complex]):
+        for column in (*rows.x, np.ascontiguousarray(np.real(rows.y[:]))):
             # Two rounds of multiplying by large odd numbers spread each bit of a value over the whole hash.
             hashes = (hashes ^ np.asarray(column).view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
             hashes = (hashes ^ (hashes >> np.uint64(31))) * np.uint64(0xD6E8FEB86659FD93)
@@ -176,4 +177,4 @@ class Sample:
 
 def _run_job(job: Callable[[Rows, int], T], sample: Sample) -> tuple[T, Totals]:
     rows = sample.rows.take(np.argsort(sample.hashes))
-    return job(rows, sample.totals.n // (1 + rows.is_complex)), sample.totals
+    return job(rows, sample.totals.n // rows.values_per_row), sample.totals

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from symfit_lin.data.encoding import Doubts, Encoding
-from symfit_lin.data.rows import Rows, Totals
+from symfit_lin.data.rows import Rows
+from symfit_lin.data.totals import Totals
 
 T = TypeVar("T")
 

@@ -52,7 +52,8 @@ class Chunks:
             return itertools.chain([first], rest)
         if self.is_one_shot:
             raise DataError(ONE_SHOT)
-        return iter(self._open())
+        chunks: Iterator[Any] = iter(self._open())
+        return chunks
 
 
 def _file_chunks(path: Any) -> Iterator[Table]:

@@ -1,0 +1,53 @@
+"""Checks the types of the options that give parameters values or bounds."""
+
+import math
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from symfit_lin.errors import FitError
+
+
+def by_name(option: Any, what: str, example: str) -> Mapping[str, Any]:
+    """An option as a dict. ``example`` is a value to show if it is no mapping."""
+    if option is None:
+        return {}
+    if not hasattr(option, "items") or not all(isinstance(name, str) for name, _ in option.items()):
+        raise FitError(f'{what} must map names to values, like {what}={{"k": {example}}}.')
+    return dict(option.items())
+
+
+def numbers_by_name(option: Any, what: str) -> dict[str, float]:
+    numbers = {
+        name: _number(value, f"{what}[{name!r}]") for name, value in by_name(option, what, "1.5").items()
+    }
+    for name, value in numbers.items():
+        if not math.isfinite(value):
+            raise FitError(f"{what}[{name!r}] is {value}. It must be a finite number.")
+    return numbers
+
+
+def _number(value: Any, what: str) -> float:
+    try:
+        if isinstance(value, str | complex) or np.ndim(value) > 0:
+            raise TypeError
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        raise FitError(
+            f"{what} is {value!r:.60}. It must be a plain real number, in the units of the data."
+        ) from None
+
+
+def interval(name: str, pair: Any) -> tuple[float, float]:
+    if not isinstance(pair, Collection) or isinstance(pair, str) or len(pair) != 2:
+        raise FitError(
+            f"bounds[{name!r}] is {pair!r:.60}. It must be (lower, upper), with None for no limit."
+        )
+    sides = zip(pair, (-math.inf, math.inf), strict=True)
+    lower, upper = (
+        default if side is None else _number(side, f"A bound of {name}") for side, default in sides
+    )
+    if not lower <= upper or lower == math.inf or upper == -math.inf:
+        raise FitError(f"The bounds of {name}, {lower} to {upper}, leave it no value. Give (lower, upper).")
+    return lower, upper

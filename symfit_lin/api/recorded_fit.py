@@ -1,0 +1,246 @@
+"""All that a `FitResult` tells from its record."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from symfit_lin.api.fitted_values import FittedValues
+from symfit_lin.api.frozen import FrozenDict
+from symfit_lin.data.points import Points, read_points
+from symfit_lin.errors import check_choice
+from symfit_lin.inference.bands import band
+from symfit_lin.inference.derived import Derived, derive
+from symfit_lin.linalg.arrays import Array
+from symfit_lin.output.html import report_html
+from symfit_lin.output.latex import report_latex
+from symfit_lin.output.plot import plot_record
+from symfit_lin.output.report import result_report
+from symfit_lin.output.saving import write_json
+from symfit_lin.output.text import report_text
+from symfit_lin.pipeline.profile_intervals import profile_intervals
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RecordedFit(FittedValues):
+    """The base of `FitResult`: its methods, which compute what they give from the record on demand."""
+
+    def _points(self, data: Any, columns: Mapping[str, str | int] | None) -> Points:
+        return read_points(data, self._record.specification, self._record.encoding, columns)
+
+    @np.errstate(all="ignore")
+    def predict(self, data: Any, *, columns: Mapping[str, str | int] | None = None) -> Array:
+        """The fitted curve at new data.
+
+        Parameters
+        ----------
+        data : array or table
+            The single variable, or a table. Units and dates are converted to those of the fit.
+        columns : mapping, optional
+            Binds a name to another column than it had in the fit.
+
+        Returns
+        -------
+        array
+            In the shape of the variables.
+
+        Examples
+        --------
+        >>> from symfit_lin import fit
+        >>> fit("a + b*x", [0, 1, 2, 3], [1.0, 3.1, 4.9, 7.0]).predict([10, 20]).round(2)
+        array([20.83, 40.63])
+        """
+        points = self._points(data, columns)
+        return self._record.curve.values(points).reshape(points.shape)[()]
+
+    @np.errstate(all="ignore")
+    def band(
+        self,
+        data: Any,
+        level: float = 0.95,
+        kind: Literal["confidence", "prediction"] = "confidence",
+        *,
+        sigma: Any = None,
+        weights: Any = None,
+        columns: Mapping[str, str | int] | None = None,
+    ) -> tuple[Array, Array]:
+        """Pointwise limits for the curve, or for a new observation.
+
+        Parameters
+        ----------
+        data, columns
+            As for `predict`.
+        level : float
+            The probability that the limits hold the true curve, or the new observation.
+        kind : {"confidence", "prediction"}
+        sigma, weights : number or array, optional
+            Those of the new observations, on the same footing as in the fit.
+
+        Returns
+        -------
+        lower, upper : array
+            For a complex response, the real and the imaginary part each hold their own limit.
+
+        Examples
+        --------
+        >>> from symfit_lin import fit
+        >>> lower, upper = fit("a + b*x", [0, 1, 2, 3], [1.0, 3.1, 4.9, 7.0]).band(1.5)
+        >>> print(f"{lower:.2f} to {upper:.2f}")
+        3.80 to 4.20
+        """
+        return band(self._record, self._points(data, columns), level, kind, sigma, weights)
+
+    @np.errstate(all="ignore")
+    def confidence_intervals(
+        self, level: float = 0.95, method: Literal["wald", "profile"] = "wald"
+    ) -> Mapping[str, tuple[float, float]]:
+        """An interval for each parameter.
+
+        Parameters
+        ----------
+        level : float
+            The probability that an interval holds the true value.
+        method : {"wald", "profile"}
+            From the standard error, or by refitting with the parameter held. A profile respects bounds, and
+            follows a model that is far from linear.
+
+        Returns
+        -------
+        mapping of str to (lower, upper)
+
+        Examples
+        --------
+        >>> from symfit_lin import fit
+        >>> result = fit("a + b*x", [0, 1, 2, 3], [1.0, 3.1, 4.9, 7.0])
+        >>> print("%.2f to %.2f" % result.confidence_intervals()["b"])
+        1.80 to 2.16
+        """
+        check_choice("method", method, ("wald", "profile"))
+        quantile = self._record.statistics.quantile(level)
+        if method == "profile":
+            return FrozenDict(profile_intervals(self._record, quantile))
+        halves = {name: quantile * error if error else 0.0 for name, error in self.stderr.items()}
+        return FrozenDict(
+            {name: (value - halves[name], value + halves[name]) for name, value in self.params.items()}
+        )
+
+    @np.errstate(all="ignore")
+    def derive(self, formula: str) -> Derived:
+        """A function of the parameters, with its error.
+
+        Parameters
+        ----------
+        formula : str
+            Of the parameters, free or fixed, such as ``"2*pi/w"``.
+
+        Returns
+        -------
+        Derived
+
+        Examples
+        --------
+        >>> from symfit_lin import fit
+        >>> root = fit("a + b*x", [0, 1, 2, 3], [1.0, 3.1, 4.9, 7.0]).derive("-a/b")
+        >>> print(f"{root.value:.3f} ± {root.stderr:.3f}")
+        -0.520 ± 0.049
+        """
+        return derive(formula, self._record)
+
+    def latex(self) -> str:
+        r"""The formula and a table of the parameters, for a paper.
+
+        Returns
+        -------
+        str
+            LaTeX that needs only amsmath. Notes and warnings are in it as comments.
+
+        Examples
+        --------
+        >>> from symfit_lin import fit
+        >>> text = fit("a + b*x", [0, 1, 2, 3], [1.0, 3.1, 4.9, 7.0]).latex()
+        >>> r"$b$ & $1.980 \pm 0.042$" in text
+        True
+        """
+        return report_latex(result_report(self._record))
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """The parameters as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each parameter: ``value``, ``stderr``, the 95 % limits ``lower`` and ``upper``, and
+            ``p_value``.
+
+        Examples
+        --------
+        >>> from symfit_lin import fit
+        >>> frame = fit("a + b*x", [0, 1, 2, 3], [1.0, 3.1, 4.9, 7.0]).to_frame()
+        >>> frame.loc["b", ["value", "stderr"]].round(3).tolist()
+        [1.98, 0.042]
+        """
+        import pandas
+
+        limits = np.array(list(self.confidence_intervals().values())).reshape(-1, 2)
+        columns = {"value": self.params, "stderr": self.stderr}
+        frame = pandas.DataFrame(columns, index=pandas.Index(list(self.params), name="parameter"))
+        return frame.assign(lower=limits[:, 0], upper=limits[:, 1], p_value=list(self.p_values.values()))
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
+        """Draw the data, the curve with its confidence band, and the residuals.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Axes to draw on, without the residuals. By default there is a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> from symfit_lin import fit
+        >>> figure = fit("a + b*x", [0, 1, 2, 3], [1.0, 3.1, 4.9, 7.0]).plot()
+        >>> [axes.get_ylabel() for axes in figure.axes]
+        ['y', 'residual']
+        """
+        return plot_record(self._record, ax)
+
+    def to_json(self, *, data: bool | None = None) -> str:
+        """Save the fit. Every later release opens it, with `FitResult.from_json`.
+
+        Parameters
+        ----------
+        data : bool, optional
+            Whether the rows go in. By default they do if there are at most 100,000.
+
+        Returns
+        -------
+        str
+            Strict JSON.
+
+        Examples
+        --------
+        >>> import json
+        >>> from symfit_lin import fit
+        >>> document = json.loads(fit("a + b*x", [0, 1, 2, 3], [1.0, 3.1, 4.9, 7.0]).to_json())
+        >>> round(document["params"]["b"], 2)
+        1.98
+        """
+        return write_json(self._record, data)
+
+    def __str__(self) -> str:
+        return report_text(result_report(self._record))
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return report_html(result_report(self._record))

@@ -1,0 +1,54 @@
+"""Checks of a finished fit, which its report turns into notes."""
+
+import math
+
+import numpy as np
+
+from symfit_lin.inference.record import Record
+from symfit_lin.linalg.arrays import Array
+from symfit_lin.linalg.tolerances import UNIT_ROUNDOFF, rounding_rss
+from symfit_lin.objective.noise.noise import CorrelatedNoise
+from symfit_lin.search.evidence import autocorrelation_score
+
+_MOST_ROWS_FOR_PATTERN = 20_000
+# A pattern is worth a note if it is both beyond chance and strong. In many rows the slightest is the first.
+_PATTERN_SCORE, _PATTERN_CORRELATION = 4.5, 0.5
+_MOST_CHECKED_FOR_ROUNDING = 300  # parameters; the check is cubic in their number
+_VISIBLE_SHIFT = 3.0  # standard deviations of the noise
+_VISIBLE_SHIFT_IF_EXACT = 1e-9  # of the response
+
+
+def residual_correlation(record: Record) -> float | None:
+    """That of neighbouring residuals, if it is high. This sign of a wrong model needs no sigma."""
+    statistics, dataset = record.statistics, record.dataset
+    if dataset is None or dataset.borrowed or len(dataset.rows.x) != 1:
+        return None
+    if isinstance(statistics.noise, CorrelatedNoise) or is_exact(record):
+        return None
+    rows = dataset.rows.sample(_MOST_ROWS_FOR_PATTERN)
+    # Replicates are sorted by their response, which would look like a pattern, so one of each is taken.
+    _, first, counts = np.unique(rows.x[0][:], return_index=True, return_counts=True)
+    residuals = record.curve.residuals(rows.take(first + np.random.default_rng(0).integers(counts))).weighted
+    score = float(autocorrelation_score(residuals, rows.values_per_row, len(residuals)))
+    correlation = score / math.sqrt(len(residuals))
+    return correlation if score > _PATTERN_SCORE and correlation > _PATTERN_CORRELATION else None
+
+
+def is_exact(record: Record) -> bool:
+    return not record.statistics.rss > rounding_rss(record.statistics.squares)
+
+
+def rounding_moves_the_curve(record: Record, rounded_values: Array) -> bool:
+    """With covariance ∝ F·Fᵀ, changing the values by δ moves the weighted curve by the length of F⁺δ."""
+    uncertainty = record.uncertainty
+    sizes = np.abs(uncertainty.factor).max(1, initial=0.0)
+    used = (sizes > 0) & np.isfinite(sizes + record.values) & ~uncertainty.is_undetermined
+    if not 1 < np.count_nonzero(used) <= _MOST_CHECKED_FOR_ROUNDING:
+        return False
+    changes = (rounded_values - record.values)[used] / sizes[used]
+    directions, singular_values, _ = np.linalg.svd(
+        uncertainty.factor[used] / sizes[used, None], full_matrices=False
+    )
+    shift = math.hypot(*(directions.T @ changes / singular_values.clip(UNIT_ROUNDOFF)))
+    visible = _VISIBLE_SHIFT * math.sqrt(uncertainty.variance)
+    return shift > max(visible, _VISIBLE_SHIFT_IF_EXACT * math.sqrt(record.statistics.squares))

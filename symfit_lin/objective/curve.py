@@ -1,0 +1,105 @@
+"""A model with values for all its unknowns, evaluated in the basis that it was solved in."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from symfit_lin.data.interleaving import floats, interleaved, row_type
+from symfit_lin.data.layout import GroupLayout
+from symfit_lin.data.points import Points
+from symfit_lin.data.rows import Rows
+from symfit_lin.errors import DataError
+from symfit_lin.linalg.arrays import Array
+from symfit_lin.linalg.tall_qr import block_rows
+from symfit_lin.objective.designs.design import Design, Numbers
+from symfit_lin.objective.noise.noise import Residuals
+
+_MOST_GROUPS_LISTED = 40
+
+
+class _Stretch(NamedTuple):
+    """Some of the points, with their levels, and the coefficients and nonlinear parameters at each."""
+
+    where: slice
+    x: list[Array]
+    codes: Array | None
+    c: Array
+    q: Array
+
+
+@dataclass(slots=True)
+class Curve:
+    """A design at the flat ``theta`` of a solution."""
+
+    design: Design
+    layout: GroupLayout
+    theta: Array
+    constants: Numbers
+
+    def values(self, points: Points) -> Array:
+        out = np.empty(points.count, complex if self.design.is_complex else float)
+        for stretch in self._stretches(points):
+            *columns, total = self.design.terms(stretch.x, stretch.q, self.constants)
+            for coefficient, column in zip(stretch.c, columns, strict=True):
+                total = total + coefficient * column
+            if np.iscomplexobj(total):  # a user's function shows only now that it is complex
+                out = out.astype(complex, copy=False)
+            out[stretch.where] = total
+        return out
+
+    def gradients(self, points: Points, values_per_row: int) -> Iterator[tuple[slice, Array]]:
+        """The derivatives of the values by ``theta``, a stretch of points at a time."""
+        design, dtype = self.design, row_type(values_per_row)
+        for where, x, codes, c, q in self._stretches(points):
+            count = len(range(points.count)[where])
+            values = design.terms_and_derivatives(x, q, self.constants)
+            columns, derivatives = values[: design.column_count], values[design.column_count + 1 :]
+            compact: Array = np.empty((len(design.keys), count), dtype)
+            for k, column in enumerate(columns):
+                compact[k] = column
+            coefficients = dict(enumerate([*c, 1.0]))
+            compact[design.column_count :] = design.jacobian(derivatives, coefficients, (count,), dtype=dtype)
+            yield where, self.layout.spread(compact.T, design.keys, codes)
+
+    def fitted(self, rows: Rows) -> Array:
+        """The values at all rows, NaN at those that are not kept."""
+        if rows.keep is None:
+            return self.values(Points(list(rows.x), (len(rows.y),), rows.codes, rows.cells))
+        values = self.fitted(rows.take(rows.kept()))
+        out = np.full(len(rows.y), np.nan, values.dtype)
+        out[rows.keep] = values
+        return out
+
+    def residuals(self, rows: Rows) -> Residuals:
+        """At the kept rows."""
+        rows = rows if rows.keep is None else rows.take(rows.kept())
+        block = rows.block()
+        fitted: Array = self.fitted(rows).astype(row_type(rows.values_per_row), copy=False)
+        return Residuals(block.y, interleaved(fitted), block.sqrt_weights)
+
+    def _stretches(self, points: Points) -> Iterator[_Stretch]:
+        step, levels = block_rows(len(self.theta) + 1), self._levels(points)
+        for start in range(0, points.count, step):
+            where = slice(start, start + step)
+            codes, theta = None, self.theta
+            if points.codes is not None:
+                codes = levels[points.codes[where]]
+                by_point = theta[self.layout.positions(self.design.keys, codes)].T
+                theta = np.where(points.codes[where] < 0, np.nan, by_point)
+            count = self.design.column_count
+            yield _Stretch(where, [floats(x[where]) for x in points.x], codes, theta[:count], theta[count:])
+
+    def _levels(self, points: Points) -> Array:
+        """The levels of each of the points' cells, and a last row that serves points with no cell."""
+        if points.codes is None:
+            return np.zeros((0, 0), int)
+        levels = self.layout.codes(points.cells)
+        for cell, key in np.argwhere(levels < 0):
+            if (points.codes == cell).any():
+                known = ", ".join(map(str, self.layout.levels[key][:_MOST_GROUPS_LISTED]))
+                raise DataError(
+                    f"The group {points.cells[cell][key]!r} was not in the fit. Its groups are {known}."
+                )
+        return np.vstack([levels.clip(0), np.zeros(levels.shape[1], int)])

@@ -1,0 +1,209 @@
+"""The objective: rows, a design, a kind of noise and the parameters. It is all that an optimizer sees."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from symfit_lin.data.interleaving import row_type
+from symfit_lin.data.layout import UNGROUPED, GroupLayout
+from symfit_lin.data.rows import Rows
+from symfit_lin.data.sources.memory import Dataset
+from symfit_lin.data.sources.source import Source
+from symfit_lin.data.totals import Totals
+from symfit_lin.errors import DataError, FitError
+from symfit_lin.linalg.arrays import Array
+from symfit_lin.objective.curve import Curve
+from symfit_lin.objective.designs.design import Design, Numbers
+from symfit_lin.objective.noise.noise import CorrelatedNoise, Noise, ReweightedNoise
+from symfit_lin.objective.parameters import Parameters
+from symfit_lin.objective.reduction import CellFactors, ReducedSystem, reduce_rows, unreduced_system
+from symfit_lin.objective.solution import NotFiniteError, Solution
+
+T = TypeVar("T")
+
+_NO_Q = np.zeros(0)
+_LEAST_SQUARES = Noise()
+_NEXT_FLOAT_BUT_ONE = 1 + 2.0**-51  # as a factor
+
+
+@dataclass(slots=True)
+class LinearProblem:
+    """A model with no nonlinear parameter, reduced: the R factor of ``[columns | y]``, and what goes with it.
+
+    ``column_errors`` is the relative rounding error of each column, if that may be more than usual.
+    """
+
+    r: Array
+    layout: GroupLayout
+    totals: Totals
+    constants: tuple[Any, ...]
+    column_errors: Array | None
+
+
+@dataclass(slots=True)
+class Objective:
+    """The weighted sum of squares of one model on one source of rows.
+
+    Making one is the one place where a combination that cannot work is refused.
+    """
+
+    source: Source
+    design: Design
+    noise: Noise
+    parameters: Parameters
+
+    def __post_init__(self) -> None:
+        if self.noise.errors == "y_covariance" and not isinstance(self.noise, CorrelatedNoise):
+            raise FitError(
+                "A robust loss judges each row alone, so it cannot go with y_covariance. Pass sigma= instead."
+            )
+        if self.noise.needs_all_rows and self.source.all_rows is None:
+            raise DataError(
+                "y_covariance and robust losses need all rows in memory. Call .compute() on the data first."
+            )
+        if self.parameters.equalities and not self.parameters.can_hold_equalities:
+            raise FitError(
+                "A constraint that names single groups works on linear parameters only. Fix or bound the "
+                "others instead."
+            )
+
+    @property
+    def rows(self) -> Rows:
+        """All the rows, of an objective that has them in memory."""
+        assert self.source.all_rows is not None
+        return self.source.all_rows
+
+    @property
+    def independent_rows(self) -> Rows | None:
+        """All the rows, if they are in memory and each can be weighted on its own."""
+        return None if isinstance(self.noise, CorrelatedNoise) else self.source.all_rows
+
+    @property
+    def reweighting(self) -> ReweightedNoise | None:
+        """The noise, if its weights must be renewed from the fit."""
+        return self.noise if isinstance(self.noise, ReweightedNoise) else None
+
+    @property
+    def can_batch(self) -> bool:
+        """Whether many curves with this objective can be solved together, by the search's own optimizer."""
+        is_plain = self.reweighting is None and not isinstance(self.noise, CorrelatedNoise)
+        is_grouped = any(key is not None for key in self.design.keys)
+        return is_plain and bool(self.design.keys) and not is_grouped and not self.design.roles.nonsmooth
+
+    def on_rows(self, rows: Rows) -> "Objective":
+        """Plain least squares on other rows, with the weights that they carry."""
+        return Objective(Dataset(rows), self.design, _LEAST_SQUARES, self.parameters)
+
+    def on_sample(self, job: Callable[["Objective", int], T]) -> tuple[T, Totals]:
+        """Run ``job`` where the data are, on a sample and the count of all rows. Gives the totals too."""
+        outcome, totals = self.source.on_sample(partial(_run_on_rows, self.design, self.parameters, job))
+        return outcome, self._whitened(totals)
+
+    def totals(self) -> Totals:
+        return self._whitened(self.source.reduce(Rows.totals, Totals.merge))
+
+    def curve(self, solution: Solution) -> Curve:
+        return Curve(self.design, solution.layout, solution.theta, solution.constants)
+
+    def reduce(self, q: Array, constants: Numbers, layout: GroupLayout) -> ReducedSystem:
+        """One pass over the data, at these flat nonlinear parameters."""
+        if isinstance(self.noise, CorrelatedNoise):
+            return unreduced_system(self.design, q, constants, layout, self.rows, self.noise.whiten)
+        mapper = partial(reduce_rows, self.design, q, constants, layout)
+        return self.source.reduce(mapper, CellFactors.merge).system(layout)
+
+    def reduce_linear(self) -> LinearProblem:
+        """One pass over the data, which also finds their groups and where to centre them."""
+        is_by_blocks = not isinstance(self.noise, CorrelatedNoise)
+        summarise = partial(_LinearSummary.of, self.design, self.parameters, is_by_blocks)
+        summary = self.source.reduce(summarise, partial(_LinearSummary.merge, self.parameters))
+        layout, errors = GroupLayout.of(summary.totals.cells), summary.column_errors
+        system = (
+            summary.factors.system(layout) if is_by_blocks else self.reduce(_NO_Q, summary.constants, layout)
+        )
+        if not system.is_finite:
+            raise NotFiniteError
+        keys = self.design.column_keys
+        errors = None if errors is None else layout.join(list(errors), keys)
+        return LinearProblem(
+            system.r_factor(keys), layout, self._whitened(summary.totals), summary.constants, errors
+        )
+
+    def _whitened(self, totals: Totals) -> Totals:
+        """With correlated errors, the mean and the squares about it come from generalized least squares."""
+        if not isinstance(self.noise, CorrelatedNoise):
+            return totals
+        rows = self.rows
+        constants = np.tile(np.eye(rows.values_per_row), (rows.count, 1))
+        white = self.noise.whiten(np.column_stack([constants, rows.block(rows.kept()).y]))
+        ones, y = white[:, :-1], white[:, -1]
+        means = np.linalg.solve(ones.T @ ones, ones.T @ y)
+        return replace(
+            totals,
+            mean=means if rows.values_per_row > 1 else means[0],
+            centred_squares=float(np.sum((y - ones @ means) ** 2)),
+            log_sqrt_weights=-self.noise.log_determinant,
+        )
+
+
+def _run_on_rows(
+    design: Design, parameters: Parameters, job: Callable[[Objective, int], T], rows: Rows, count: int
+) -> T:
+    with np.errstate(all="ignore"):  # a worker has settings of its own
+        return job(Objective(Dataset(rows), design, _LEAST_SQUARES, parameters), count)
+
+
+@dataclass(slots=True)
+class _LinearSummary:
+    """All that a linear fit needs of some rows. Each part of the data is centred on itself."""
+
+    factors: CellFactors
+    totals: Totals
+    constants: tuple[Any, ...]
+    column_errors: Array | None
+
+    @staticmethod
+    def of(design: Design, parameters: Parameters, is_by_blocks: bool, rows: Rows) -> "_LinearSummary":
+        x = rows.probe()
+        constants = parameters.constants(x)
+        design.check(rows, (), constants)
+        factors = reduce_rows(design, _NO_Q, constants, UNGROUPED, rows) if is_by_blocks else CellFactors({})
+        if not all(np.isfinite(np.add.reduce(r, None)) for r in factors.by_cell.values()):
+            raise NotFiniteError  # at once, while a stream still has the chunk at fault
+        errors = (
+            _column_errors(design, x, constants, rows.values_per_row) if design.is_periodic and x else None
+        )
+        return _LinearSummary(factors, rows.totals(), constants, errors)
+
+    @staticmethod
+    def merge(parameters: Parameters, first: "_LinearSummary", second: "_LinearSummary") -> "_LinearSummary":
+        share = second.totals.n / (first.totals.n + second.totals.n)
+        first_centres, second_centres = (
+            np.array(parameters.centres(own.constants)) for own in (first, second)
+        )
+        centres = first_centres + (second_centres - first_centres) * share
+        shifts = parameters.plan.shifts
+        factors = first.factors.recentred(shifts, (centres - first_centres).tolist())
+        factors = factors.merge(second.factors.recentred(shifts, (centres - second_centres).tolist()))
+        errors = None
+        if first.column_errors is not None and second.column_errors is not None:
+            # A column is rounding only if it is so everywhere: a short chunk may well sit on one of its
+            # zeros.
+            errors = np.minimum(first.column_errors, second.column_errors)
+        constants = (*parameters.fixed, *centres.tolist())
+        return _LinearSummary(factors, first.totals.merge(second.totals), constants, errors)
+
+
+def _column_errors(design: Design, x: list[Array], constants: Numbers, values_per_row: int) -> Array:
+    """By how much of itself each column changes when the variables move by their rounding error."""
+    columns: Array = np.empty((2, design.column_count, len(x[0])), row_type(values_per_row))
+    for side, factor in zip(columns, (1.0, _NEXT_FLOAT_BUT_ONE), strict=True):
+        terms = design.terms([values * factor for values in x], (), constants)
+        for row, term in zip(side, terms, strict=False):
+            row[...] = term
+    # A quartile overlooks the odd row that a step or a pole falls on.
+    change = np.quantile(np.abs(columns[1] - columns[0]), 0.75, axis=1, method="lower")
+    return np.asarray(np.nan_to_num(change / np.abs(columns[0]).mean(1), posinf=0.0))

@@ -1,0 +1,224 @@
+"""The user's parameters as the solver meets them: starts, bounds, constraints, and the way back to them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from symfit_lin.analysis.mapping import MappedParameters, StartAndBounds
+from symfit_lin.analysis.plan import Plan
+from symfit_lin.analysis.specification import Equality, GroupValue
+from symfit_lin.data.groups import Cell
+from symfit_lin.data.layout import GroupLayout, Keys
+from symfit_lin.errors import DataError
+from symfit_lin.linalg.arrays import Array
+from symfit_lin.linalg.doubledouble import DoubleDouble
+from symfit_lin.linalg.least_squares import LinearBounds
+from symfit_lin.objective.solution import Estimate, Solution
+
+_MOST_GROUPS_LISTED = 40
+_NO_POSITIONS = np.zeros(0, int)
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """All that the user said of the parameters, tied to one plan.
+
+    Attributes
+    ----------
+    fixed : tuple of float
+        The values of the names that are no parameters any more.
+    keys, starts_and_bounds : tuple
+        For each parameter, the index column that groups it, and its start and bounds.
+    of_single_groups : mapping
+        The starts and bounds that hold for one group alone.
+    equalities : tuple
+        The constraints that name single groups. The analysis has removed all others.
+    is_bounded : bool
+        Whether there is any bound or equality.
+    """
+
+    plan: Plan
+    fixed: tuple[float, ...]
+    keys: Keys
+    starts_and_bounds: tuple[StartAndBounds, ...]
+    of_single_groups: Mapping[GroupValue, StartAndBounds]
+    equalities: tuple[Equality, ...]
+    is_bounded: bool
+
+    @property
+    def has_start(self) -> bool:
+        return any(np.isfinite(own.start) for own in self.starts_and_bounds)
+
+    @property
+    def can_hold_equalities(self) -> bool:
+        """They are solved with the coefficients, so they must name linear parameters only."""
+        return all(i in self.plan.linear for equality in self.equalities for i, _ in equality.weights)
+
+    @cached_property
+    def nonlinear(self) -> StartAndBounds:
+        """The starts and bounds of the nonlinear parameters, as arrays, as all groups share them."""
+        own = [self.starts_and_bounds[i] for i in self.plan.searched]
+        return StartAndBounds(*np.array(own, float).reshape(-1, 3).T)
+
+    def flat(self, layout: GroupLayout) -> StartAndBounds:
+        """The starts and bounds of all flat parameters, as arrays."""
+        flat = layout.join(self.starts_and_bounds, self.keys, 3)
+        for value, own in self.of_single_groups.items():
+            flat[self._position(value, layout)] = own
+        return StartAndBounds(*flat.T)
+
+    def flat_nonlinear(self, layout: GroupLayout) -> StartAndBounds:
+        positions = self.searched_positions(layout)
+        return StartAndBounds(*(values[positions] for values in self.flat(layout)))
+
+    def searched_positions(self, layout: GroupLayout) -> Array:
+        """Where the flat nonlinear parameters stand among all flat parameters."""
+        places = layout.split(np.arange(layout.size(self.keys)), self.keys)
+        return layout.join([places[i] for i in self.plan.searched], self.plan.nonlinear_keys).astype(int)
+
+    def _position(self, value: GroupValue, layout: GroupLayout) -> int:
+        parameter, label = value
+        first, key = layout.size(self.keys[:parameter]), self.keys[parameter]
+        if key is None:
+            return first
+        labels = [str(level) for level in layout.levels[key]]
+        if label not in labels:
+            raise DataError(
+                f"No row that is fitted belongs to the group {label!r}. The groups are "
+                f"{', '.join(labels[:_MOST_GROUPS_LISTED])}."
+            )
+        return first + labels.index(label)
+
+    def for_cell(self, cell: Cell) -> "Parameters":
+        """These parameters with the starts and bounds of one cell. The same object if none differs."""
+        own = tuple(self._in_cell(i, cell) for i in range(len(self.keys)))
+        return self if own == self.starts_and_bounds else replace(self, starts_and_bounds=own)
+
+    def _in_cell(self, i: int, cell: Cell) -> StartAndBounds:
+        key, shared = self.keys[i], self.starts_and_bounds[i]
+        return shared if key is None else self.of_single_groups.get((i, str(cell[key])), shared)
+
+    def constants(self, x: Sequence[Array]) -> tuple[Any, ...]:
+        """The fixed values, centres and anchors for data with these variables, or for each of a stack.
+
+        An anchor is the point of the data nearest zero, so it never makes an exponent larger.
+        """
+        plan = self.plan
+        bases = plan.bases(*x, *self.fixed) if plan.shifts else []
+        centres = [np.add.reduce(base, -1) / base.shape[-1] for base in bases]
+        anchors = [np.clip(0.0, x[i].min(-1), x[i].max(-1)) for i in plan.anchored]
+        return (
+            *self.fixed,
+            *[value[:, None] if value.ndim else float(value) for value in (*centres, *anchors)],
+        )
+
+    def centres(self, constants: Sequence[Any]) -> Sequence[Any]:
+        return constants[len(self.fixed) : len(constants) - len(self.plan.anchored)]
+
+    def coefficient_bounds(self, cells: Sequence[Cell] = (), codes: Array | None = None) -> dict[int, Array]:
+        """The lower and upper bound of each column's coefficient that has any of its own.
+
+        They are numbers or, if single groups have their own, arrays with an entry for each of the ``codes``.
+        """
+        found = {}
+        for i, column in self.plan.coefficients.items():
+            bounds = np.array(self.starts_and_bounds[i].bounds)
+            if self.keys[i] is not None and self.of_single_groups and codes is not None:
+                bounds = np.array([self._in_cell(i, cell).bounds for cell in cells])[codes].T
+            if np.isfinite(bounds).any():
+                found[column] = bounds
+        return found
+
+    def linear_bounds(
+        self, layout: GroupLayout, constants: Sequence[Any]
+    ) -> tuple[LinearBounds | None, Array]:
+        """The bounds and equalities on linear parameters, as bounds on the flat coefficients.
+
+        The second value gives the flat parameter that each of the first bounds belongs to.
+        """
+        if not self.is_bounded:
+            return None, _NO_POSITIONS
+        _, lower, upper = self.flat(layout)
+        is_linear = layout.join([i in self.plan.linear for i in range(len(self.keys))], self.keys) > 0
+        bounded = np.flatnonzero(is_linear & (np.isfinite(lower) | np.isfinite(upper)))
+        if not len(bounded) and not self.equalities:
+            return None, _NO_POSITIONS
+        # Each bound or equality limits a weighted sum of the flat parameters.
+        sums = np.zeros((len(bounded) + len(self.equalities), len(lower)))
+        sums[np.arange(len(bounded)), bounded] = 1.0
+        for row, equality in zip(sums[len(bounded) :], self.equalities, strict=True):
+            for value, weight in equality.weights.items():
+                row[self._position(value, layout)] += weight
+        # A linear parameter is an affine function of the coefficients.
+        mapped = self._flat_map(np.zeros(layout.size(self.plan.keys)), None, layout, constants)
+        at_zero = sums @ np.where(is_linear, layout.join(mapped.values, self.keys), 0.0)
+        derivatives = self.jacobian(mapped, layout, constants)[:, : layout.size(self.plan.column_keys)]
+        totals = [equality.total for equality in self.equalities]
+        least, most = np.r_[lower[bounded], totals] - at_zero, np.r_[upper[bounded], totals] - at_zero
+        return LinearBounds(sums[:, is_linear] @ derivatives[is_linear], least, most), bounded
+
+    def active_bounds(
+        self, layout: GroupLayout, bounds: LinearBounds | None, bounded: Array, held: Array | None
+    ) -> dict[int, float]:
+        """The bounds of linear parameters that a solution sits on, from what `solve_within` held."""
+        if bounds is None or held is None:
+            return {}
+        _, lower, upper = self.flat(layout)
+        return {
+            int(position): float(lower[position] if held[i] == bounds.lower[i] else upper[position])
+            for i, position in enumerate(bounded)
+            if not np.isnan(held[i])
+        }
+
+    def from_theta(self, theta: list[Any], constants: Sequence[Any]) -> MappedParameters:
+        """The user's parameters, with one entry of ``theta`` and of the result for each quantity."""
+        return self.plan.map.apply(theta, self.centres(constants), constants, self.starts_and_bounds)
+
+    def propagate(self, mapped: MappedParameters, rows: list[Any], constants: Sequence[Any]) -> list[Any]:
+        """The delta method: rows of a covariance factor of ``theta`` as those of the user's parameters."""
+        return self.plan.map.propagate(mapped, rows, self.centres(constants))
+
+    def estimate(self, solution: Solution, factor: Array | None = None) -> Estimate:
+        """``factor`` is that of the estimate, if it is known already."""
+        layout, constants, low = solution.layout, solution.constants, solution.theta_low
+        if low is None and self.plan.map.cancels:
+            low = np.zeros_like(solution.theta)
+        mapped = self._flat_map(solution.theta, low, layout, constants)
+        values = layout.join(mapped.values, self.keys)
+        for position, bound in solution.active_bounds.items():
+            values[position] = bound
+        if factor is None:
+            rows = self.propagate(
+                mapped, self._split(solution.factor, solution.factor_low, layout), constants
+            )
+            factor = layout.join(rows, self.keys, solution.rank)
+        return Estimate(solution, values, factor, mapped)
+
+    def jacobian(self, mapped: MappedParameters, layout: GroupLayout, constants: Sequence[Any]) -> Array:
+        """The derivatives of the flat parameters by ``theta``."""
+        size = layout.size(self.plan.keys)
+        rows = self.propagate(mapped, self._split(np.eye(size), None, layout), constants)
+        return layout.join(rows, self.keys, size)
+
+    def _flat_map(
+        self, theta: Array, low: Array | None, layout: GroupLayout, constants: Sequence[Any]
+    ) -> MappedParameters:
+        own: Sequence[StartAndBounds] = self.starts_and_bounds
+        if self.of_single_groups:
+            own = split_starts_and_bounds(self.flat(layout), layout, self.keys)
+        return self.plan.map.apply(self._split(theta, low, layout), self.centres(constants), constants, own)
+
+    def _split(self, high: Array, low: Array | None, layout: GroupLayout) -> list[Any]:
+        highs = layout.split(high, self.plan.keys)
+        if low is None:
+            return highs
+        return [DoubleDouble(*pair) for pair in zip(highs, layout.split(low, self.plan.keys), strict=True)]
+
+
+def split_starts_and_bounds(flat: StartAndBounds, layout: GroupLayout, keys: Keys) -> list[StartAndBounds]:
+    """One for each quantity, which holds arrays if that is grouped."""
+    fields = [layout.split(values, keys) for values in flat]
+    return [StartAndBounds(*own) for own in zip(*fields, strict=True)]

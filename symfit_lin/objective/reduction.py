@@ -1,0 +1,147 @@
+"""Reduces any number of rows to a few that pose the same least-squares problem.
+
+A block of rows becomes the matrix ``[columns | derivatives | response]``, weighted, while it is in the cache,
+and is replaced at once by its R factor. Each cell has a factor of its own, in which every grouped quantity
+has just one column.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from symfit_lin.analysis.columns import Shift
+from symfit_lin.data.groups import Cell
+from symfit_lin.data.interleaving import by_row
+from symfit_lin.data.layout import GroupLayout, Keys
+from symfit_lin.data.progress import advance
+from symfit_lin.data.rows import Block, Rows
+from symfit_lin.linalg.arrays import Array, sum_of_squares
+from symfit_lin.linalg.tall_qr import block_rows, r_factor
+from symfit_lin.objective.designs.design import Design, Numbers, finite_or_zero
+
+_FEWEST_VALUES_FOR_SCIPY = 1 << 17  # below this, importing its faster routines takes longer than they save
+_MOST_PENDING_FACTORS = 64
+_CACHE_LINE = 8  # floats
+
+
+@dataclass(slots=True)
+class CellFactors:
+    """The R factor of each cell."""
+
+    by_cell: dict[Cell, Array]
+
+    def merge(self, other: "CellFactors") -> "CellFactors":
+        merged = dict(self.by_cell)
+        for cell, r in other.by_cell.items():
+            merged[cell] = r_factor(np.vstack([merged[cell], r])) if cell in merged else r
+        return CellFactors(merged)
+
+    def recentred(self, shifts: Sequence[Shift], distances: Sequence[float]) -> "CellFactors":
+        """The factors that the same rows would have given with their centres moved by these distances."""
+        moved = {cell: r.copy() for cell, r in self.by_cell.items()}
+        for r in moved.values():
+            for low, high, base in reversed(shifts):
+                r[:, high] -= distances[base] * r[:, low]
+        return CellFactors(moved)
+
+    def system(self, layout: GroupLayout) -> "ReducedSystem":
+        if not layout.levels:
+            return ReducedSystem(self.by_cell[()], None, layout)
+        matrix = np.vstack(list(self.by_cell.values()))
+        codes = layout.codes(list(self.by_cell)).repeat(matrix.shape[1], 0)
+        used = matrix.any(1)
+        return ReducedSystem(matrix[used], codes[used], layout)
+
+
+@dataclass(slots=True)
+class ReducedSystem:
+    """Rows that stand for all: the columns, their derivatives if any, and last the response.
+
+    ``codes`` gives each row's level in each index column. ``whiten`` is still to be applied, if given.
+    """
+
+    matrix: Array
+    codes: Array | None
+    layout: GroupLayout
+    whiten: Callable[[Array], Array] | None = None
+
+    @property
+    def is_finite(self) -> bool:
+        return math.isfinite(np.add.reduce(self.matrix, None))
+
+    def widened(self, compact: Array, keys: Keys) -> Array:
+        """Columns of the matrix, or mixtures of them, as those of the whole problem: one for each group."""
+        wide = self.layout.spread(compact, keys, self.codes)
+        return wide if self.whiten is None else self.whiten(wide)
+
+    def r_factor(self, keys: Keys) -> Array:
+        """Of the whole of a linear problem."""
+        if self.codes is None and self.whiten is None:
+            return self.matrix
+        return r_factor(self.widened(self.matrix, (*keys, None)))
+
+
+def fill(out: Array, design: Design, values: list[Any], block: Block, values_per_row: int) -> Array:
+    """Write a block's weighted columns, derivatives and response less the offset into the rows of ``out``."""
+    target = by_row(out, values_per_row)
+    offset = values.pop(design.column_count)
+    for k, value in enumerate(values):
+        target[k] = value
+    out[-1] = block.y
+    if design.has_offset:
+        target[-1] -= offset
+    if design.derivative_pairs:
+        derivatives = out[design.column_count : -1]
+        if not math.isfinite(sum_of_squares(derivatives.ravel())):
+            derivatives[...] = finite_or_zero(derivatives)
+    if block.sqrt_weights is not None:
+        out *= block.sqrt_weights
+    return out
+
+
+def reduce_rows(design: Design, q: Array, constants: Numbers, layout: GroupLayout, rows: Rows) -> CellFactors:
+    """``q`` holds the flat nonlinear parameters, in this ``layout``."""
+    width, values_per_row = design.column_count + len(design.derivative_pairs) + 1, rows.values_per_row
+    size = block_rows(width) // values_per_row
+    is_large = len(rows.y) * width >= _FEWEST_VALUES_FOR_SCIPY
+    buffer = np.empty(min(size, len(rows.y)) * values_per_row * width + _CACHE_LINE)
+    if is_large:
+        # Vector instructions run at half speed across the edges of cache lines.
+        buffer = buffer[-(buffer.ctypes.data // buffer.itemsize) % _CACHE_LINE :]
+    pending: dict[Cell, list[Array]] = defaultdict(list)
+    for block in rows.blocks(size):
+        own_q = q[layout.positions_in(block.cell, design.nonlinear_keys)] if design.nonlinear_count else ()
+        out = buffer[: len(block.y) * width].reshape(width, -1)
+        fill(out, design, design.terms_and_derivatives(block.x, own_q, constants), block, values_per_row)
+        advance("rows", len(block.y) // values_per_row)
+        factors = pending[block.cell]
+        factors.append(r_factor(out.T, in_place=is_large))
+        if len(factors) >= _MOST_PENDING_FACTORS or len(factors) * width >= size:
+            factors[:] = [r_factor(np.vstack(factors), in_place=is_large)]
+    return CellFactors(
+        {cell: own[0] if len(own) == 1 else r_factor(np.vstack(own)) for cell, own in pending.items()}
+    )
+
+
+def unreduced_system(
+    design: Design,
+    q: Array,
+    constants: Numbers,
+    layout: GroupLayout,
+    rows: Rows,
+    whiten: Callable[[Array], Array],
+) -> ReducedSystem:
+    """All the rows at once. Whitening mixes rows of different cells, so none can be reduced beforehand."""
+    kept = rows.kept()
+    block = rows.block(kept)._replace(sqrt_weights=None)
+    codes = None if rows.codes is None else layout.codes(rows.cells)[rows.codes[kept]]
+    q_by_row = q if codes is None else q[layout.positions(design.nonlinear_keys, codes)].T
+    out = np.empty((design.column_count + len(design.derivative_pairs) + 1, len(block.y)))
+    fill(out, design, design.terms_and_derivatives(block.x, q_by_row, constants), block, rows.values_per_row)
+    return ReducedSystem(
+        out.T, None if codes is None else codes.repeat(rows.values_per_row, 0), layout, whiten
+    )

@@ -1,0 +1,129 @@
+"""What the solver answers. Parameters are known by position alone.
+
+A `Solution` is in the solver's own unknowns, and an `Estimate` in the user's parameters.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from symfit_lin.analysis.mapping import MappedParameters
+from symfit_lin.data.layout import GroupLayout
+from symfit_lin.data.totals import Totals
+from symfit_lin.linalg.arrays import Array
+from symfit_lin.objective.noise.noise import Scatter
+
+
+class Rival(NamedTuple):
+    """Another minimum about as good. ``excess`` is its RSS less the answer's, in residual variances."""
+
+    q: Array
+    excess: float
+
+
+class PassedOver(NamedTuple):
+    """A minimum that lost although it is the better one, or is nearer the start. ``ratio`` is of the RSS."""
+
+    q: Array
+    ratio: float
+
+
+@dataclass(frozen=True)
+class SearchDiagnostics:
+    """What the user must be told of a search. Positions and vectors refer to the nonlinear parameters.
+
+    Attributes
+    ----------
+    runaways : mapping
+        The limit, zero or infinite, of each parameter whose RSS keeps falling on the way there.
+    plateaus : mapping
+        The range of values that fit equally well, for each parameter that places a step.
+    at_nyquist : frozenset
+        The parameters of waves that are sampled just twice a period.
+    is_stalled : bool
+        The RSS stopped falling at a place that is no proper minimum.
+    """
+
+    rivals: tuple[Rival, ...] = ()
+    passed_over: PassedOver | None = None
+    runaways: Mapping[int, float] = field(default_factory=dict)
+    plateaus: Mapping[int, tuple[float, float]] = field(default_factory=dict)
+    at_nyquist: frozenset[int] = frozenset()
+    is_stalled: bool = False
+
+    @property
+    def found_no_minimum(self) -> bool:
+        return bool(self.runaways) or self.is_stalled
+
+
+NOTHING_TO_TELL = SearchDiagnostics()
+
+
+@dataclass(slots=True)
+class Solution:
+    """The best ``theta``: the conditioned columns' coefficients and then the nonlinear parameters, flat.
+
+    Attributes
+    ----------
+    constants : tuple
+        The fixed values, centres and anchors with which the columns were evaluated.
+    factor, null_space, column_lengths, condition
+        As in `LinearSolution`, for the Jacobian by all of ``theta``.
+    active_bounds : mapping
+        The bound that each of the user's flat parameters sits on, if it does.
+    theta_low, factor_low : array or None
+        The low parts that extend ``theta`` and ``factor`` to double-double.
+    """
+
+    layout: GroupLayout
+    totals: Totals
+    constants: tuple[Any, ...]
+    theta: Array
+    rss: float
+    factor: Array
+    null_space: Array
+    column_lengths: Array
+    condition: float
+    active_bounds: Mapping[int, float]
+    diagnostics: SearchDiagnostics = NOTHING_TO_TELL
+    theta_low: Array | None = None
+    factor_low: Array | None = None
+
+    @property
+    def rank(self) -> int:
+        return int(self.factor.shape[1])
+
+
+@dataclass(slots=True)
+class Estimate:
+    """A solution in the user's parameters, flat.
+
+    Attributes
+    ----------
+    factor : array
+        ``factor @ factor.T`` is the unscaled covariance of the ``values``.
+    mapped : MappedParameters
+        The derivatives of the values by ``theta``.
+    scatter : Scatter or None
+        That of the residuals, if it does not follow from their RSS.
+    out_of_reach : tuple of str
+        The parameters for which the best coefficients of a rewrite had no real value.
+    """
+
+    solution: Solution
+    values: Array
+    factor: Array
+    mapped: MappedParameters
+    scatter: Scatter | None = None
+    out_of_reach: tuple[str, ...] = ()
+
+
+class NotFiniteError(Exception):
+    """The model is not finite on the data, whatever the parameters."""
+
+
+class NotConvergedError(Exception):
+    """The RSS was still falling when the trials ran out. ``last`` is where they got to."""
+
+    def __init__(self, last: Estimate) -> None:
+        self.last = last

@@ -1,0 +1,105 @@
+"""Iteratively reweighted least squares: fit, renew the weights from the fit, and repeat until they settle."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from symfit_lin.data.interleaving import by_row
+from symfit_lin.linalg.arrays import Array
+from symfit_lin.objective.noise.noise import Residuals, ReweightedNoise
+from symfit_lin.objective.objective import Objective
+from symfit_lin.objective.solution import Estimate, NotConvergedError, NotFiniteError
+from symfit_lin.optimize.linear import solve_linear
+from symfit_lin.optimize.variable_projection import VariableProjection, solve_near
+
+_MOST_ROUNDS = 500
+# Changes of the residuals in one round, as shares of their typical size.
+_SETTLED = 1e-10
+_ROUGHLY_SETTLED = 1e-3  # enough for a fit that only leads the way
+_JITTER = 1e-6  # a change that has stopped shrinking below this is the optimizer's own
+_UNSETTLED = 1e-2
+# In typical rounding errors of a residual.
+_ROUNDING_CHANGE, _EXACT_FIT = 20, 1e4
+
+
+def solve_reweighted(
+    objective: Objective, noise: ReweightedNoise, search: Callable[[Objective], Estimate]
+) -> Estimate:
+    """``search`` finds the least-squares fit of a nonlinear model from no start."""
+    fitter = _Reweighter(objective)
+    is_searched = bool(objective.design.nonlinear_count)
+    ends, failures = [], []
+    for sqrt_weights in noise.starting_sqrt_weights(fitter.rows, is_searched):
+        try:
+            first = fitter.weighted(sqrt_weights)
+            estimate = search(first) if is_searched else solve_linear(first, refine=False)
+            for stage in noise.approach():
+                estimate = fitter.settle(stage, estimate, _ROUGHLY_SETTLED)
+            ends.append(fitter.settle(noise, estimate, _SETTLED))
+        except (NotConvergedError, NotFiniteError) as failure:
+            failures.append(failure)
+    if not ends:
+        raise failures[0]
+    return fitter.finish(noise, min(ends, key=lambda end: noise.misfit(fitter.residuals(end))))
+
+
+class _Reweighter:
+    """The kept rows of an objective, fitted with one set of weights after another."""
+
+    def __init__(self, objective: Objective) -> None:
+        self.objective, self.rows = objective, objective.rows.take(objective.rows.kept())
+
+    def weighted(self, sqrt_weights: Array | None) -> Objective:
+        """None stands for the user's own weights."""
+        if sqrt_weights is None:
+            return self.objective.on_rows(self.rows)
+        return self.objective.on_rows(
+            replace(self.rows, sqrt_weights=by_row(sqrt_weights, self.rows.values_per_row))
+        )
+
+    def residuals(self, estimate: Estimate) -> Residuals:
+        return self.objective.curve(estimate.solution).residuals(self.rows)
+
+    def settle(self, noise: ReweightedNoise, estimate: Estimate, tolerance: float) -> Estimate:
+        # Rivals were judged with the first weights, and say nothing of the last.
+        diagnostics = replace(estimate.solution.diagnostics, rivals=())
+        residuals, change = self.residuals(estimate), math.inf
+        rounding = residuals.rounding
+        for _ in range(_MOST_ROUNDS):
+            weighted = self.weighted(noise.sqrt_weights(residuals))
+            is_linear = not weighted.design.nonlinear_count
+            estimate = (
+                solve_linear(weighted, refine=False) if is_linear else solve_near(weighted, estimate.values)
+            )
+            before, residuals = residuals, self.residuals(estimate)
+            moves, size = np.abs(residuals.weighted - before.weighted), noise.misfit(residuals)
+            last_change, change = change, float(np.median(moves) + moves.mean()) / size
+            if (
+                change <= max(tolerance, _ROUNDING_CHANGE * rounding / size)
+                or last_change <= change < _JITTER
+            ):
+                break
+        if change > _UNSETTLED and size > _EXACT_FIT * rounding:
+            raise NotConvergedError(estimate)
+        return replace(estimate, solution=replace(estimate.solution, diagnostics=diagnostics))
+
+    def finish(self, noise: ReweightedNoise, estimate: Estimate) -> Estimate:
+        """The same curve, with the covariance and the statistics of the noise's final weights."""
+        settled, residuals = estimate.solution, self.residuals(estimate)
+        final = self.weighted(noise.final_sqrt_weights(residuals))
+        optimizer = VariableProjection(final, final.totals(), settled.constants)
+        count = len(settled.theta) - len(optimizer.searched)
+        point = optimizer.at(settled.theta[count:], settled.theta[:count])
+        if point is None:
+            raise NotFiniteError
+        weighted = final.curve(settled).residuals(final.rows).weighted
+        solution = replace(
+            optimizer.solution(point, settled.diagnostics),
+            theta=settled.theta,
+            rss=float(weighted @ weighted),
+            active_bounds=settled.active_bounds,
+        )
+        scatter = noise.final_scatter(residuals, solution.rss, solution.rank)
+        return replace(final.parameters.estimate(solution), scatter=scatter)

@@ -1,0 +1,297 @@
+"""Variable projection on all the data: from a good candidate for q to the minimum, to the last digit.
+
+Each trial is one pass over the data, which reduces the columns and their derivatives. The coefficients are
+solved for, and the optimizer sees only the small projected residual and its Jacobian (Kaufman's form, which
+gives the exact gradient). A trust region brings q near the minimum, and Gauss-Newton steps finish.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symfit_lin.data.layout import GroupLayout
+from symfit_lin.data.totals import Totals
+from symfit_lin.errors import FitError
+from symfit_lin.linalg.arrays import Array, lengths
+from symfit_lin.linalg.least_squares import LinearBounds, solve_subject_to, solve_within
+from symfit_lin.linalg.projection import TallProjection
+from symfit_lin.linalg.tall_qr import r_factor
+from symfit_lin.linalg.tolerances import EVALUATION_ERROR, ONLY_ROUNDING, TINY
+from symfit_lin.objective.objective import Objective
+from symfit_lin.objective.solution import (
+    NOTHING_TO_TELL,
+    Estimate,
+    NotFiniteError,
+    SearchDiagnostics,
+    Solution,
+)
+
+_DERIVATIVE_ERROR = 1e-13  # relative: a derivative takes more operations than a value, and cancels more
+# Lengths of the next Gauss-Newton step, in standard errors.
+_WITHIN_REACH = 1e-3  # the trust region has done its part
+_CONVERGED = 1e-2  # no conclusion would change, if no more progress can be made
+_SETTLED = 1e-5  # enough, if the step also changes no parameter by _SETTLED_CHANGE of itself
+_ARRIVED = 1e-9  # enough in any case
+_SETTLED_CHANGE = 1e-11
+_UNCHANGED = 1e-10  # relative: a step that leaves ten digits of every parameter is none
+_LONGEST_UNIT = 1e6  # times the unit that a parameter would have if the coefficients stood still
+_NO_WORSE = 1e-9  # relative, in the length of the residual
+MOST_TRIALS = 300
+_MOST_FINISHING_STEPS = 40
+_MOST_SETBACKS = 2
+_MIXED_STEPS = 4
+_MIXING_CUTOFF = 1e-8  # earlier steps that are parallel to this tolerance add nothing to the mixture
+
+
+class GaussNewtonStep(NamedTuple):
+    """The q that a step within the bounds leads to, and how far that moves the weighted fitted values."""
+
+    target: Array
+    length: float
+
+
+@dataclass(frozen=True)
+class Point:
+    """The problem near one q, in reduced rows.
+
+    ``jacobian`` holds the derivatives of the fitted values by q at fixed coefficients, and
+    ``projected_jacobian`` what is left of them when the coefficients follow.
+    """
+
+    q: Array
+    projection: TallProjection
+    jacobian: Array
+    projected_jacobian: Array
+    lower: Array
+    upper: Array
+
+    @property
+    def rss(self) -> float:
+        return float(self.projection.rss)
+
+    def r_factor(self, free: NDArray[np.bool_] | slice = slice(None)) -> Array:
+        """Of the linearised problem for the ``free`` parameters."""
+        return r_factor(np.column_stack([self.projected_jacobian[:, free], self.projection.residual]))
+
+    @cached_property
+    def step(self) -> GaussNewtonStep:
+        lower, upper = self.lower, self.upper
+        bounded = np.isfinite(lower) | np.isfinite(upper)
+        bounds = LinearBounds(
+            np.eye(len(lower))[bounded], (lower - self.q)[bounded], (upper - self.q)[bounded]
+        )
+        errors = (
+            _DERIVATIVE_ERROR * lengths(self.jacobian) / np.maximum(lengths(self.projected_jacobian), TINY)
+        )
+        solution, held = solve_within(self.r_factor(), bounds if bounded.any() else None, errors)
+        target = np.clip(self.q + solution.x, lower, upper)
+        if held is not None:
+            # A step onto a bound must end on it exactly, which the sum above need not.
+            edge = np.where(held == bounds.lower, lower[bounded], upper[bounded])
+            target[bounded] = np.where(np.isnan(held), target[bounded], edge)
+        return GaussNewtonStep(target, float(lengths(self.projected_jacobian @ (target - self.q))))
+
+    def changes_less_than(self, share: float) -> bool:
+        """Whether the step changes each parameter by at most this share of itself."""
+        return bool(np.all(np.abs(self.step.target - self.q) <= share * np.abs(self.q)))
+
+
+class _WithinReachError(Exception):
+    """Stops SciPy's optimizer, which has no test of its own in standard errors."""
+
+
+class VariableProjection:
+    """The RSS as a function of the flat nonlinear parameters, and its local minimisation.
+
+    Attributes
+    ----------
+    resolution : float
+        The least change in the length of the residual that can be seen.
+    rounding : float
+        A length of the residual that is only rounding.
+    """
+
+    def __init__(self, objective: Objective, totals: Totals, constants: tuple[Any, ...]) -> None:
+        self.objective, self.totals, self.constants = objective, totals, constants
+        self.layout, parameters = GroupLayout.of(totals.cells), objective.parameters
+        self._bounds, self._bounded = parameters.linear_bounds(self.layout, constants)
+        self.searched = parameters.searched_positions(self.layout)
+        _, self.lower, self.upper = parameters.flat_nonlinear(self.layout)
+        self.resolution = EVALUATION_ERROR * math.sqrt(totals.squares)
+        self.rounding = ONLY_ROUNDING * math.sqrt(totals.squares)
+
+    def at(self, q: Array, c: Array | None = None) -> Point | None:
+        """None unless the model is finite at every row. ``c`` replaces the coefficients in the Jacobian."""
+        design, system = self.objective.design, self.objective.reduce(q, self.constants, self.layout)
+        if not system.is_finite:
+            return None
+        matrix, count, keys = system.matrix, design.column_count, (*design.column_keys, None)
+        augmented = system.widened(np.column_stack([matrix[:, :count], matrix[:, -1]]), keys)
+        projection = TallProjection(augmented, self._bounds)
+        coefficients = np.append(projection.coefficients if c is None else c, 1.0)
+        if system.codes is not None:
+            coefficients = coefficients[self.layout.positions(keys, system.codes)].T
+        compact = design.jacobian(list(matrix[:, count:-1].T), dict(enumerate(coefficients)), (len(matrix),))
+        jacobian = system.widened(np.ascontiguousarray(compact.T), design.nonlinear_keys)
+        projected_jacobian = projection.orthogonal_part(jacobian.T).T
+        if not math.isfinite(projection.rss + projected_jacobian.sum()):
+            return None
+        return Point(q, projection, jacobian, projected_jacobian, self.lower, self.upper)
+
+    def dof(self, point: Point) -> int:
+        return max(self.totals.n - len(point.q) - len(point.projection.coefficients), 1)
+
+    def distance(self, point: Point) -> float:
+        """The next step in standard errors, or 0 if it is lost in rounding."""
+        if point.step.length <= self.resolution or not point.rss:
+            return 0.0
+        return float(point.step.length / np.sqrt(point.rss / self.dof(point)))
+
+    def has_converged(self, point: Point) -> bool:
+        """Exact data leave residuals of pure rounding, against which no step is small."""
+        is_exact = math.sqrt(point.rss) <= self.rounding
+        return is_exact or self.distance(point) <= _CONVERGED or point.changes_less_than(_UNCHANGED)
+
+    def minimise(self, point: Point, trials: int = MOST_TRIALS) -> Point:
+        if self.distance(point) > _WITHIN_REACH:
+            point = self._trust_region(point, trials)
+        return self._finish(point)
+
+    def _trust_region(self, start: Point, trials: int) -> Point:
+        """SciPy's optimizer, on unknowns and a residual that are scaled to be near 1."""
+        from scipy.optimize import least_squares
+
+        size, whole, projected = (
+            math.sqrt(start.rss),
+            lengths(start.jacobian),
+            lengths(start.projected_jacobian),
+        )
+        # A parameter that the coefficients stand in for would only wander after rounding errors.
+        free = (self.lower < self.upper) & (projected > ONLY_ROUNDING * whole)
+        unit = size / np.maximum(projected, whole / _LONGEST_UNIT)[free]
+        best = latest = start
+
+        def residual(z: Array) -> Array:
+            nonlocal best, latest
+            q = start.q.copy()
+            q[free] += z * unit
+            point = self.at(q.clip(self.lower, self.upper)) if z.any() else start
+            if point is None:
+                return np.full(len(z) + 1, np.inf)
+            best, latest = point if point.rss < best.rss else best, point
+            if best is point and self.distance(point) <= _WITHIN_REACH:
+                raise _WithinReachError
+            return np.asarray(point.r_factor(free)[:, -1] / size)
+
+        def jacobian(_: Array) -> Array:
+            return np.asarray(latest.r_factor(free)[:, :-1] * (-unit / size))
+
+        bounds = ((self.lower - start.q)[free] / unit, (self.upper - start.q)[free] / unit)
+        try:
+            least_squares(
+                residual,
+                np.zeros(len(unit)),
+                jacobian,
+                bounds,
+                method="trf",
+                ftol=1e-14,
+                xtol=1e-13,
+                gtol=None,
+                max_nfev=trials,
+            )
+        except FitError:
+            raise
+        except (_WithinReachError, ValueError):
+            pass  # The caller judges the best point so far, whether the optimizer was stopped or broke down.
+        return best
+
+    def _finish(self, point: Point) -> Point:
+        """Drive the gradient to zero, which can be followed to twice as many digits as the RSS can."""
+        history, best, setbacks = [point], point, 0
+        for _ in range(_MOST_FINISHING_STEPS):
+            target, distance = point.step.target, self.distance(point)
+            reaches_a_bound = np.any(((target == self.lower) | (target == self.upper)) & (target != point.q))
+            is_done = distance <= _ARRIVED or (
+                distance < _SETTLED and point.changes_less_than(_SETTLED_CHANGE)
+            )
+            if is_done and not reaches_a_bound:
+                break
+            if len(history) > 1 and not reaches_a_bound:
+                target = _anderson_mixture(history).clip(self.lower, self.upper)
+            trial = self.at(target)
+            allowed = math.sqrt(best.rss) * (1 + _NO_WORSE) + 4 * self.resolution
+            if trial is None or math.sqrt(trial.rss) > allowed:
+                break
+            point, history = trial, [*history[-min(len(target), _MIXED_STEPS) :], trial]
+            if point.step.length < best.step.length or reaches_a_bound:
+                best = point
+            elif (setbacks := setbacks + 1) > _MOST_SETBACKS:
+                break
+        return best
+
+    def solution(self, point: Point, diagnostics: SearchDiagnostics = NOTHING_TO_TELL) -> Solution:
+        """The covariance is that of all parameters jointly. Only equalities narrow it; bounds do not."""
+        projection, count = point.projection, len(point.projection.coefficients)
+        r = r_factor(np.column_stack([projection.columns, point.jacobian, projection.residual]))
+        equations = np.eye(count + len(point.q))[count:][self.lower == self.upper]
+        if self._bounds is not None:
+            of_coefficients = self._bounds.matrix[self._bounds.are_equalities]
+            equations = np.vstack([equations, np.pad(of_coefficients, ((0, 0), (0, len(point.q))))])
+        # A term whose coefficient is zero but for rounding says nothing of the parameters inside it.
+        is_present = np.abs(projection.coefficients) * lengths(projection.columns) > 10 * self.resolution
+        errors = np.r_[np.zeros(count), np.where(self._supported_by(is_present), _DERIVATIVE_ERROR, 1.0)]
+        joint = solve_subject_to(r, equations, np.zeros(len(equations)), errors)
+        parameters = self.objective.parameters
+        active = parameters.active_bounds(self.layout, self._bounds, self._bounded, projection.active_bounds)
+        on_bound = (point.q == self.lower) | (point.q == self.upper)
+        active |= dict(zip(self.searched[on_bound].tolist(), point.q[on_bound].tolist(), strict=True))
+        return Solution(
+            layout=self.layout,
+            totals=self.totals,
+            constants=self.constants,
+            theta=np.concatenate([projection.coefficients, point.q]),
+            rss=point.rss,
+            factor=joint.factor,
+            null_space=joint.null_space,
+            column_lengths=joint.column_lengths,
+            condition=joint.condition,
+            active_bounds=active,
+            diagnostics=diagnostics,
+        )
+
+    def estimate(self, point: Point, diagnostics: SearchDiagnostics = NOTHING_TO_TELL) -> Estimate:
+        return self.objective.parameters.estimate(self.solution(point, diagnostics))
+
+    def _supported_by(self, is_present: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Which flat nonlinear parameters stand in the offset, or in a column that is present."""
+        design = self.objective.design
+        terms = [*map(np.any, self.layout.split(is_present, design.column_keys)), True]
+        supported = {j for k, j in design.derivative_pairs if terms[k]}
+        flags = [j in supported for j in range(design.nonlinear_count)]
+        return np.asarray(self.layout.join(flags, design.nonlinear_keys) > 0)
+
+
+def _anderson_mixture(history: list[Point]) -> Array:
+    """The mixture of the last targets whose steps cancel best.
+
+    With large residuals, Gauss-Newton steps converge only linearly, and may overshoot by more each time.
+    """
+    targets = np.array([point.step.target for point in history]).T
+    steps = history[-1].projected_jacobian @ (targets - np.array([point.q for point in history]).T)
+    shares = np.linalg.lstsq(np.diff(steps), steps[:, -1], rcond=_MIXING_CUTOFF)[0]
+    return np.asarray(targets[:, -1] - np.diff(targets) @ shares)
+
+
+def solve_near(objective: Objective, values: Array) -> Estimate:
+    """The local minimum near these flat parameters of the user's, with no search, for rows in memory."""
+    optimizer = VariableProjection(
+        objective, objective.totals(), objective.parameters.constants(objective.rows.probe())
+    )
+    point = optimizer.at(values[optimizer.searched].clip(optimizer.lower, optimizer.upper))
+    if point is None:
+        raise NotFiniteError
+    return optimizer.estimate(optimizer.minimise(point))

@@ -1,0 +1,207 @@
+"""The warnings that a finished fit earns, in words."""
+
+import difflib
+import math
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from symfit_lin.inference.record import Record
+from symfit_lin.inference.uncertainty import determined_combinations
+from symfit_lin.linalg.arrays import Array
+from symfit_lin.objective.solution import SearchDiagnostics
+from symfit_lin.wording import MOST_NAMED, listed
+
+_LARGEST_DENOMINATOR, _LARGEST_WEIGHT = 6, 12  # of weights that a formula is likely to hold
+_SAME_WEIGHT = 1e-6  # relative
+_LEAST_FACTOR = 1e-150  # a product says nothing of a value that is zero
+_MISSPELLING = 0.8  # of a name's letters, that a column must share
+
+SQUARES_OUT_OF_RANGE = (
+    "The squares of the response are beyond the range of floating-point numbers, so the errors are wrong. "
+    "Rescale it."
+)
+NO_DEGREES_OF_FREEDOM = (
+    "There are as many parameters as values, so nothing is left to estimate errors from. "
+    "Give more data, or sigma=."
+)
+SEE_MESSAGES = " (.messages has the text for each)"
+
+
+def _values(names: Sequence[str], values: Array) -> str:
+    return listed([f"{name} = {value:.7g}" for name, value in zip(names, values, strict=True)])
+
+
+def of_search(
+    diagnostics: SearchDiagnostics, searched: Sequence[str], flat: Sequence[str], not_smooth: Sequence[str]
+) -> Iterator[str]:
+    """``searched`` names the nonlinear parameters, and ``flat`` their values for each group."""
+    for q, excess in diagnostics.rivals:
+        yield (
+            f"Another minimum fits about as well, such as an alias does: {_values(flat, q)}, where the RSS "
+            f"differs by {round(excess, 1) + 0.0:+.1f} residual variances. The errors do not cover it. "
+            "Choose with bounds= or start=."
+        )
+    if diagnostics.passed_over is not None:
+        q, ratio = diagnostics.passed_over
+        if ratio < 1:
+            yield (
+                f"The start leads to a local minimum. A better one, with {ratio:.3g} times the RSS, is at "
+                f"{_values(searched, q)}. Leave out start= to get it."
+            )
+        else:
+            yield (
+                f"The start leads to a poor minimum at {_values(searched, q)}, with {ratio:.3g} times the "
+                "RSS, so the best one is given instead. Use bounds= to keep a parameter near its start."
+            )
+    for j, limit in diagnostics.runaways.items():
+        yield (
+            f"{searched[j]} ran off towards {'infinity' if limit else 'zero'}: the fit keeps improving on "
+            "the way, so its value, and those that move with it, mean nothing. The data fit a simpler "
+            "model. Fix or bound it."
+        )
+    for j, (low, high) in diagnostics.plateaus.items():
+        yield (
+            f"{searched[j]} places a step, so it has no gradient and no standard error. Any value from "
+            f"{low:.7g} to {high:.7g} fits equally well, and the other errors take it as known."
+        )
+    if kinked := [name for name in not_smooth if name not in [searched[j] for j in diagnostics.plateaus]]:
+        yield (
+            f"The model has a kink or step that moves with {listed(kinked)}. Errors from the gradient are "
+            'only rough there; confidence_intervals(method="profile") does not rely on it.'
+        )
+    if diagnostics.at_nyquist:
+        yield (
+            f"{listed([searched[j] for j in sorted(diagnostics.at_nyquist)])} puts a wave at the Nyquist "
+            "frequency, where the data cannot tell its amplitude from its phase. Sample faster, or fix the "
+            "phase."
+        )
+    if diagnostics.is_stalled:
+        yield (
+            "The RSS stopped falling at a place that is no proper minimum: at an edge of the model's "
+            "domain, or where terms merge or cancel and parameters run off to infinity. The values and "
+            "errors are not reliable. Try a simpler model, or fix or bound a parameter."
+        )
+
+
+def undetermined(record: Record, but: Sequence[str]) -> Iterator[str]:
+    """Parameters in ``but`` have a warning of their own."""
+    names, kinds = record.names, record.specification.analysis.kinds
+    rows = [i for i in np.flatnonzero(record.uncertainty.is_undetermined).tolist() if names[i] not in but]
+    if not rows:
+        return
+    own = [names[i] for i in rows]
+    curved = {name.partition("[")[0] for name, kind in kinds.items() if kind != "linear"}
+    is_linear = np.array([name.partition("[")[0] not in curved for name in own])
+    null_space = record.uncertainty.null_space[rows]
+    combinations = (
+        _combinations(own, record.values[rows], null_space, is_linear) if len(rows) <= MOST_NAMED else []
+    )
+    subject = "Its error is" if len(own) == 1 else "Their errors are"
+    if combinations:
+        named = [text for text in combinations if text]
+        determined = listed(named + ["other combinations"] * (len(named) < len(combinations)))
+        determined = f"{determined} (see derive)" if named else "combinations of them"
+        yield (
+            f"The data cannot separate {listed(own)}; they determine only {determined}. {subject} infinite, "
+            "but the curve and the other errors hold. Fix one of them, or remove a term."
+        )
+    else:
+        yield (
+            f"The data do not determine {listed(own)}. {subject} infinite, but the curve and the other "
+            f"errors hold. Fix {'it' if len(own) == 1 else 'some of them'}, or remove a term."
+        )
+
+
+def _combinations(names: list[str], values: Array, null_space: Array, is_linear: Array) -> list[str | None]:
+    """Each as a sum or a product of powers, or None where the weights are only a tangent at these values."""
+    products = {}
+    if np.all(np.abs(values) > _LEAST_FACTOR):
+        # A product of powers is a sum of logarithms, whose changes are relative ones.
+        for powers in filter(_are_simple, determined_combinations(null_space / values[:, None])):
+            products[tuple(powers != 0)] = _product(names, powers)
+    combinations = []
+    for weights in determined_combinations(null_space):
+        is_sum = is_linear[weights != 0].all() or _are_simple(weights)
+        combinations.append(_sum(names, weights) if is_sum else products.get(tuple(weights != 0)))
+    return combinations
+
+
+def _are_simple(weights: Array) -> bool:
+    return all(
+        math.isclose(_as_fraction(weight), weight, rel_tol=_SAME_WEIGHT)
+        and round(abs(weight)) <= _LARGEST_WEIGHT
+        for weight in weights.tolist()
+    )
+
+
+def _as_fraction(weight: float) -> Fraction:
+    return Fraction(weight).limit_denominator(_LARGEST_DENOMINATOR)
+
+
+def _sum(names: list[str], weights: Array) -> str:
+    text = ""
+    for name, weight in zip(names, weights, strict=True):
+        if weight:
+            factor = "" if math.isclose(abs(weight), 1, rel_tol=_SAME_WEIGHT) else f"{abs(weight):.6g}*"
+            text += f" {'-' if weight < 0 else '+'} {factor}{name}"
+    return text.removeprefix(" + ")
+
+
+def _product(names: list[str], powers: Array) -> str:
+    text = ""
+    for name, power in zip(names, powers, strict=True):
+        if power:
+            size = _as_fraction(abs(power))
+            exponent = f"^{size}" if size.denominator == 1 else f"^({size})"
+            text += f"{'/' if power < 0 else '*'}{name}{'' if size == 1 else exponent}"
+    return text.removeprefix("*")
+
+
+def misspellings(undetermined: Iterable[str], unused: Iterable[str]) -> Iterator[str]:
+    """``unused`` are the columns that the fit does not read."""
+    columns = {column.casefold(): column for column in unused}
+    for name in undetermined:
+        # Names of a letter or two are close to too much.
+        close = difflib.get_close_matches(name.casefold(), columns, 1, _MISSPELLING)
+        if close and len(name) > 2:
+            yield (
+                f"{name} is fitted as a parameter, since it is no column. Did you mean the column "
+                f"{columns[close[0]]!r}?"
+            )
+
+
+def labels_alike(column: str, levels: Iterable[Any]) -> Iterator[str]:
+    alike: dict[str, list[str]] = {}
+    for level in dict.fromkeys(levels):
+        alike.setdefault(_as_seen(str(level)), []).append(repr(level))
+    if twins := [listed(labels) for labels in alike.values() if len(labels) > 1]:
+        yield (
+            f"{column} has labels that differ only by spaces or other invisible details, and each is a "
+            f"group of its own: {'; '.join(twins[:MOST_NAMED])}. If they are the same, spell them alike."
+        )
+
+
+def _as_seen(label: str) -> str:
+    """One text for labels that look the same: any space is a space, and an accent joins its letter."""
+    visible = "".join(c for c in unicodedata.normalize("NFKC", label) if unicodedata.category(c) != "Cf")
+    return " ".join(visible.split())
+
+
+def at_bound(names: Sequence[str]) -> str:
+    return (
+        f"{listed(names)} stopped at {'its bound' if len(names) == 1 else 'their bounds'}: the data would "
+        "go further. The errors are computed as if there were no bound; "
+        'confidence_intervals(method="profile") respects it.'
+    )
+
+
+def out_of_reach(names: Sequence[str]) -> str:
+    return (
+        f"The best coefficients are ones that no real {listed(names)} can give, so the answer is the "
+        "closest that the formula can reach. Check its signs, or write the coefficient as a parameter "
+        "of its own."
+    )

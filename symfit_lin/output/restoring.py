@@ -1,0 +1,264 @@
+"""Opens a saved fit. Every part is checked for its type and shape, and nothing in it is run as code."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, get_args
+
+import numpy as np
+
+from symfit_lin.analysis.analysed import call_classes
+from symfit_lin.analysis.columns import ModelColumns
+from symfit_lin.analysis.options import by_name
+from symfit_lin.analysis.specification import Specification, specify
+from symfit_lin.data.encoding import Encoding
+from symfit_lin.data.interleaving import by_row
+from symfit_lin.data.layout import GroupLayout
+from symfit_lin.data.rows import Rows
+from symfit_lin.data.sources.memory import Dataset
+from symfit_lin.data.times import seconds_in
+from symfit_lin.errors import DataError, FitError
+from symfit_lin.formula.expressions import symbols_in
+from symfit_lin.formula.parser import parse
+from symfit_lin.inference.record import ManyRecord, Record
+from symfit_lin.inference.statistics import Statistics
+from symfit_lin.inference.uncertainty import Uncertainty
+from symfit_lin.linalg.arrays import Array
+from symfit_lin.objective.curve import Curve
+from symfit_lin.objective.designs import design_for
+from symfit_lin.objective.noise import LOSSES, noise_for
+from symfit_lin.objective.noise.covariance import CovarianceNoise
+from symfit_lin.objective.noise.noise import CorrelatedNoise, Errors, Scatter
+from symfit_lin.output.saved_object import SavedObject
+from symfit_lin.output.saving import FORMAT, stand_ins
+from symfit_lin.wording import plural
+
+# The length of the residual may differ by these shares of itself and of the response, as on another machine.
+_SAME_RESIDUAL, _SAME_EXACT_RESIDUAL = 1e-3, 1e-6
+_MOST_VALUES = 2**62
+_MOST_DIMENSIONS = 32
+
+
+def restore(document: Any, functions: Any) -> Record:
+    if not isinstance(document, Mapping) or type(document.get("format")) is not int or document["format"] < 1:
+        raise DataError(
+            'This is not a saved fit: it has no "format" number. Pass the text that to_json wrote.'
+        )
+    if document["format"] > FORMAT:
+        raise DataError(
+            f"This fit is saved in format {document['format']}, but this release of symfit_lin reads formats "
+            f"up to {FORMAT}. Upgrade to a newer symfit_lin to open it."
+        )
+    top = SavedObject(document, "")
+    specification, state = _specification(top.part("model"), functions), top.part("state")
+    statistics, saved = _statistics(state.part("statistics")), state.part("curve")
+    columns, curve = _curve(saved, specification)
+    params, resolved, size = top.part("params"), specification.resolved, len(curve.theta)
+    names = [name for name in resolved.flat_names(curve.layout.levels) if name not in resolved.fixed_groups]
+    top.require(set(params.items) == set(names), "params", "the model's parameters")
+    is_complex = state.get("is_complex", bool)
+    state.require(is_complex or not curve.design.is_complex, "is_complex", "true")
+    listed = {key: top.several(key, str) for key in ("at_bound", "searched")}
+    for key, allowed in (("at_bound", names), ("searched", resolved.analysis.names)):
+        top.require(set(listed[key]) <= set(allowed), key, "names of parameters")
+    record = Record(
+        specification=specification,
+        names=tuple(names),
+        values=np.array([params.numbers(name, finite=True) for name in names]),
+        uncertainty=_uncertainty(state, len(names), statistics),
+        statistics=statistics,
+        at_bound=listed["at_bound"],
+        searched=listed["searched"],
+        warnings=top.several("warnings", str),
+        columns=columns,
+        curve=curve,
+        curve_uncertainty=_uncertainty(saved, size, statistics),
+        column_lengths=saved.numbers("lengths", size, finite=True),
+        values_per_row=2 if is_complex else 1,
+        encoding=_encoding(state.part("encoding")),
+        dataset=None,
+    )
+    if state.items.get("data") is not None:
+        data = state.part("data")
+        record.dataset = _dataset(data, record)
+        if isinstance(statistics.noise, CovarianceNoise):
+            statistics.noise = replace(statistics.noise, cholesky=_cholesky(data, statistics.n))
+        if specification.functions and not _has_the_saved_residuals(record, record.dataset.rows):
+            names = [function.name for function in specification.functions]
+            raise FitError(
+                f"With the given {', '.join(names)}, the model no longer has the saved residuals. Pass the "
+                "functions that it was fitted with as functions=."
+            )
+    return record
+
+
+def restore_many(specification: Specification, state: Mapping[str, Any]) -> ManyRecord:
+    """From the state of a pickle. In released ones the encoding is an object, with the same fields."""
+    encoding, (errors, is_absolute, loss) = state["_encoding"], state["_convention"]
+    return ManyRecord(
+        specification=specification,
+        params=state["params"],
+        stderr=state["stderr"],
+        rss=state["rss"],
+        n=state["n"],
+        dof=state["dof"],
+        success=state["success"],
+        groups=state["groups"],
+        messages=state["messages"],
+        warnings=state["warnings"],
+        encoding=_encoding(
+            SavedObject(encoding if isinstance(encoding, Mapping) else vars(encoding), "encoding")
+        ),
+        noise=noise_for(loss, errors, is_absolute),
+    )
+
+
+def _has_the_saved_residuals(record: Record, rows: Rows) -> bool:
+    """Functions are saved by name alone, so only the residuals can show that they are the same."""
+    statistics = record.statistics
+    if record.values_per_row == 1 and np.iscomplexobj(record.curve.fitted(rows.sample(1))):
+        return False
+    residuals = record.curve.residuals(rows)
+    white = residuals.weighted
+    if isinstance(statistics.noise, CorrelatedNoise):
+        white = statistics.noise.whiten(residuals.y - residuals.fitted)
+    length, tolerance = float(np.linalg.norm(white)), _SAME_EXACT_RESIDUAL * math.sqrt(statistics.squares)
+    return math.isclose(length, math.sqrt(statistics.rss), rel_tol=_SAME_RESIDUAL, abs_tol=tolerance)
+
+
+def _specification(model: SavedObject, functions: Any) -> Specification:
+    needed, given = model.several("functions", str), by_name(functions, "functions", "callable")
+    if missing := [name for name in needed if name not in given]:
+        raise FitError(
+            f"The model calls the user {plural('function', len(missing))} {', '.join(missing)}, and code is "
+            f"never saved. Open it with FitResult.from_json(text, functions={{{missing[0]!r}: ...}})."
+        )
+    bounds = model.part("bounds")
+    return specify(
+        model.get("formula", str),
+        model.several("variables", str),
+        model.mapping("fixed", float, int),
+        {name: bounds.numbers(name, 2).tolist() for name in bounds.items},
+        model.several("constraints", str),
+        {name: given[name] for name in needed},
+    )
+
+
+def _statistics(part: SavedObject) -> Statistics:
+    n, rank = part.get("n", int), part.get("rank", int)
+    errors, loss = part.get("errors", str), part.get("loss", str)
+    part.require(0 <= rank <= n and 0 < n < _MOST_VALUES, "n", "a count no less than the rank")
+    part.require(errors in get_args(Errors), "errors", "a kind of errors")
+    part.require(loss in LOSSES, "loss", "a known loss")
+    sizes = {
+        key: float(part.numbers(key))
+        for key in ("rss", "spread", "squares", "mean_weight", "variance", "robust_scale")
+    }
+    for key, value in sizes.items():
+        part.require(not value < 0, key, "0 or more")
+    return Statistics(
+        n=n,
+        rank=rank,
+        rss=sizes["rss"],
+        centred_squares=sizes["spread"],
+        squares=sizes["squares"],
+        log_sqrt_weights=float(part.numbers("log_scale")),
+        mean_weight=sizes["mean_weight"],
+        noise=noise_for(loss, errors, part.get("is_absolute", bool)),
+        scatter=Scatter(sizes["variance"], sizes["robust_scale"]),
+    )
+
+
+def _uncertainty(part: SavedObject, size: int, statistics: Statistics) -> Uncertainty:
+    factor = part.numbers("factor", size, statistics.rank, finite=True)
+    return Uncertainty(factor, part.numbers("null", size, None, finite=True), statistics.scatter.variance)
+
+
+def _curve(part: SavedObject, specification: Specification) -> tuple[ModelColumns, Curve]:
+    levels, constants = part.rows_of_levels("levels"), part.numbers("constants", None)
+    wanted = len(specification.analysis.index_columns)
+    part.require(
+        len(levels) == wanted and all(0 < len(v) == len(set(map(str, v))) for v in levels),
+        "levels",
+        "the groups",
+    )
+    keys = [part.several(key, int, type(None)) for key in ("column_keys", "nonlinear_keys")]
+    part.require(
+        all(key in (None, *range(wanted)) for key in keys[0] + keys[1]), "column_keys", "positions in levels"
+    )
+    x, q, k = stand_ins(len(specification.variables), len(keys[1]), len(constants))
+    known, functions = frozenset(symbol.name for symbol in x + k), call_classes(specification.functions)
+    offset, *basis = (
+        parse(t).expression(known, functions) for t in (part.get("offset", str), *part.several("basis", str))
+    )
+    usable = len(basis) == len(keys[0]) and all(symbols_in(e) <= {*x, *q, *k} for e in (offset, *basis))
+    part.require(usable, "basis", "a formula of the curve's own names for each column")
+    columns, layout = ModelColumns(x, q, k, offset, tuple(basis), keys[0], keys[1]), GroupLayout(levels)
+    theta = part.numbers("theta", layout.size(keys[0] + keys[1]), finite=True)
+    return columns, Curve(design_for(columns), layout, theta, tuple(constants.tolist()))
+
+
+def _encoding(part: SavedObject) -> Encoding:
+    origin, dates = part.get("origin", str, type(None)), part.several("dates", str)
+    part.require(not dates if origin is None else _is_iso_date(origin), "origin", "a date")
+    seconds_in(part.get("time_unit", str))
+    time_scale = part.get("time_scale", str) if part.has("time_scale") else None
+    constants = part.part("constants") if part.has("constants") else SavedObject({}, "")
+    return Encoding(
+        labels=part.mapping("labels", str, int),
+        units=part.mapping("units", str),
+        response=part.get("response", str),
+        response_unit=part.get("response_unit", str, type(None)),
+        time_unit=part.get("time_unit", str),
+        origin=origin,
+        time_scale=time_scale,
+        dates=dates,
+        durations=part.several("durations", str) if part.has("durations") else (),
+        reach=float(part.numbers("reach", finite=True)) if part.has("reach") else 0.0,
+        inexact=tuple(part.mapping("inexact", str).items()) if part.has("inexact") else (),
+        constants=tuple((name, float(constants.numbers(name))) for name in constants.items),
+    )
+
+
+def _is_iso_date(text: str) -> bool:
+    """With no time zone, of which numpy would only warn."""
+    if not text[-1:].isdigit() or "+" in text or text.count("-") > 3:
+        return False
+    try:
+        return not np.isnat(np.datetime64(text))
+    except (ValueError, OverflowError, Warning):
+        return False
+
+
+def _dataset(part: SavedObject, record: Record) -> Dataset:
+    shape, layout, values_per_row = part.several("shape", int), record.curve.layout, record.values_per_row
+    part.require(0 < len(shape) < _MOST_DIMENSIONS and min(shape) > 0, "shape", "the shape of the data")
+    count = math.prod(shape)
+
+    def column(key: str) -> Array:
+        return by_row(part.numbers(key, count * values_per_row), values_per_row)
+
+    y, keep, cells = column("y"), np.ones(count, bool), part.rows_of_levels("cells")
+    keep[part.positions("left_out", None, 0, count)] = False
+    part.require(
+        keep.sum() * values_per_row == record.statistics.n, "left_out", "the rows that were not fitted"
+    )
+    part.require(cells and all(len(cell) == len(layout.levels) for cell in cells), "cells", "the groups")
+    codes = part.positions("codes", count, -1, len(cells)) if layout.levels else None
+    if codes is not None:
+        used = GroupLayout.of(cells[code] for code in np.unique(codes[keep]))
+        part.require(codes[keep].min() >= 0 and used == layout, "codes", "the fitted groups")
+    x = tuple(part.numbers("x", len(record.columns.variables), count))
+    sqrt_weights = None if record.statistics.noise.errors == "none" else column("scale")
+    is_usable = all(np.isfinite(values[keep]).all() for values in (*x, y))
+    if sqrt_weights is not None:
+        is_usable &= bool(np.all(np.isfinite(sqrt_weights[keep]) & (sqrt_weights[keep].real > 0)))
+    part.require(is_usable, "y", "finite, like x and scale, in the fitted rows")
+    rows = Rows(x, y, values_per_row, sqrt_weights, None if keep.all() else keep, codes, cells)
+    return Dataset(rows, shape, record.encoding)
+
+
+def _cholesky(data: SavedObject, size: int) -> Array:
+    cholesky = data.numbers("cholesky", size, size, finite=True)
+    data.require((cholesky.diagonal() > 0).all(), "cholesky", "a Cholesky factor")
+    return cholesky

@@ -1,0 +1,209 @@
+"""Writes a fit as JSON. docs/saving.md describes the format.
+
+The curve is stored as formulas of its own, so a saved fit does not depend on how a later release would
+analyse its model. Every key is written out here, so that renaming a field cannot change the format.
+"""
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from sympy import Symbol
+
+from symfit_lin.data.encoding import Encoding
+from symfit_lin.errors import DataError
+from symfit_lin.formula.printer import to_text
+from symfit_lin.inference.record import ManyRecord, Record
+from symfit_lin.inference.statistics import Convention, Statistics
+from symfit_lin.objective.noise.covariance import CovarianceNoise
+
+FORMAT = 1
+_MOST_ROWS_BY_DEFAULT = 100_000
+_MOST_CORRELATED_ROWS_BY_DEFAULT = 500
+
+
+def stand_ins(variables: int, nonlinear: int, constants: int) -> list[tuple[Symbol, ...]]:
+    """The names in the curve's formulas."""
+    counts = {"x": variables, "q": nonlinear, "k": constants}
+    return [tuple(Symbol(f"{letter}{i}") for i in range(count)) for letter, count in counts.items()]
+
+
+@np.errstate(all="ignore")
+def write_json(record: Record, with_data: bool | None) -> str:
+    if with_data is None:
+        has_matrix = isinstance(record.statistics.noise, CovarianceNoise)
+        most = _MOST_CORRELATED_ROWS_BY_DEFAULT if has_matrix else _MOST_ROWS_BY_DEFAULT
+        with_data = record.dataset is not None and len(record.dataset.rows.y) <= most
+    elif with_data:
+        record.data("Saving the data")
+    document = state_of(record, with_data)
+    state = document.pop("state")
+    return json.dumps(plain({**document, **_summary(record), "state": state}), allow_nan=False)
+
+
+def _summary(record: Record) -> dict[str, Any]:
+    """For other programs to read. Opening a fit computes these again from its state."""
+    statistics = record.statistics
+    return {
+        "stderr": record.stderr,
+        "fixed": record.specification.resolved.all_fixed,
+        "n": statistics.n,
+        "dof": statistics.dof,
+        "rank": statistics.rank,
+        "rss": statistics.rss,
+        "reduced_chi_square": statistics.reduced_chi_square,
+        "r_squared": statistics.r_squared,
+        "aic": statistics.aic,
+        "aicc": statistics.aicc,
+        "bic": statistics.bic,
+        "p_values": record.p_values,
+        "condition_number": record.condition_number,
+        "undetermined": record.undetermined,
+        "covariance": record.uncertainty.covariance(),
+        "correlation": record.uncertainty.correlation(),
+        "coefficients": record.coefficients,
+    }
+
+
+def plain(value: Any) -> Any:
+    """A value in the types of strict JSON: NaN becomes null, and infinities "inf" and "-inf"."""
+    if isinstance(value, np.ndarray | np.generic):
+        return (
+            value.tolist() if value.dtype.kind != "f" or np.isfinite(value).all() else plain(value.tolist())
+        )
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+def parse_json(text: Any) -> Any:
+    if not isinstance(text, str | bytes | bytearray):
+        raise DataError("from_json takes the text of a saved fit. For a file, pass Path(name).read_text().")
+    try:
+        return json.loads(text.removeprefix("\ufeff") if isinstance(text, str) else text)
+    except (ValueError, RecursionError) as error:
+        raise DataError(
+            f"This is not JSON ({error}). Pass the text that to_json wrote, not a file's name."
+        ) from None
+
+
+def state_of(record: Record, with_data: bool) -> dict[str, Any]:
+    """All that is needed to open the fit again."""
+    specification = record.specification
+    return {
+        "format": FORMAT,
+        "model": {
+            "formula": specification.text,
+            "variables": specification.variables,
+            "fixed": dict(specification.fixed),
+            "bounds": dict(specification.bounds),
+            "constraints": list(specification.constraints),
+            "functions": [function.name for function in specification.functions],
+        },
+        "params": record.params,
+        "at_bound": record.at_bound,
+        "searched": record.searched,
+        "warnings": record.warnings,
+        "state": {
+            "statistics": _statistics(record.statistics),
+            "factor": record.uncertainty.factor,
+            "null": record.uncertainty.null_space,
+            "is_complex": record.values_per_row == 2,
+            "encoding": _encoding(record.encoding),
+            "curve": _curve(record),
+            "data": _data(record) if with_data and record.dataset is not None else None,
+        },
+    }
+
+
+def many_state_of(many: ManyRecord) -> dict[str, Any]:
+    """What a pickle of many fits holds beside their model."""
+    return {
+        "params": dict(many.params),
+        "stderr": dict(many.stderr),
+        "rss": many.rss,
+        "n": many.n,
+        "dof": many.dof,
+        "success": many.success,
+        "groups": many.groups,
+        "messages": dict(many.messages),
+        "warnings": many.warnings,
+        "_encoding": _encoding(many.encoding),
+        "_convention": Convention(many.noise.errors, many.noise.is_absolute, many.noise.name),
+    }
+
+
+def _statistics(statistics: Statistics) -> dict[str, Any]:
+    return {
+        "n": statistics.n,
+        "rank": statistics.rank,
+        "rss": statistics.rss,
+        "spread": statistics.centred_squares,
+        "squares": statistics.squares,
+        "log_scale": statistics.log_sqrt_weights,
+        "mean_weight": statistics.mean_weight,
+        "errors": statistics.noise.errors,
+        "is_absolute": statistics.noise.is_absolute,
+        "variance": statistics.scatter.variance,
+        "loss": statistics.noise.name,
+        "robust_scale": statistics.scatter.scale,
+    }
+
+
+def _curve(record: Record) -> dict[str, Any]:
+    columns, curve = record.columns, record.curve
+    symbols = (columns.variables, columns.nonlinear, columns.constants)
+    renamed = dict(zip(sum(symbols, ()), sum(stand_ins(*map(len, symbols)), ()), strict=True))
+    return {
+        "offset": to_text(columns.offset.xreplace(renamed)),
+        "basis": [to_text(column.xreplace(renamed)) for column in columns.basis],
+        "column_keys": columns.column_keys,
+        "nonlinear_keys": columns.nonlinear_keys,
+        "levels": curve.layout.levels,
+        "constants": curve.constants,
+        "theta": curve.theta,
+        "factor": record.curve_uncertainty.factor,
+        "null": record.curve_uncertainty.null_space,
+        "lengths": record.column_lengths,
+    }
+
+
+def _encoding(encoding: Encoding) -> dict[str, Any]:
+    always = {
+        "labels": dict(encoding.labels),
+        "units": dict(encoding.units),
+        "response": encoding.response,
+        "response_unit": encoding.response_unit,
+        "time_unit": encoding.time_unit,
+        "origin": encoding.origin,
+        "dates": encoding.dates,
+    }
+    optional = {
+        "durations": encoding.durations,
+        "reach": encoding.reach,
+        "time_scale": encoding.time_scale,
+        "inexact": dict(encoding.inexact),
+        "constants": dict(encoding.constants),
+    }
+    return always | {key: value for key, value in optional.items() if value}
+
+
+def _data(record: Record) -> dict[str, Any]:
+    dataset, noise = record.data("Saving the data"), record.statistics.noise
+    rows, block = dataset.rows, dataset.rows.block()
+    return {
+        "shape": dataset.shape,
+        "x": block.x,
+        "y": block.y,
+        "scale": block.sqrt_weights,
+        "left_out": [] if rows.keep is None else np.flatnonzero(~rows.keep),
+        "codes": rows.codes,
+        "cells": rows.cells,
+        "cholesky": noise.cholesky if isinstance(noise, CovarianceNoise) else None,
+    }

@@ -1,0 +1,153 @@
+"""Several models of the same data, side by side."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from sympy import Expr
+
+from symfit_lin.data.interleaving import floats
+from symfit_lin.errors import DataError, FitError
+from symfit_lin.inference.record import Record
+from symfit_lin.linalg.arrays import Array
+from symfit_lin.linalg.tolerances import rounding_rss
+from symfit_lin.objective.solution import NotConvergedError
+from symfit_lin.pipeline.estimation import Estimator
+
+if TYPE_CHECKING:
+    import pandas
+
+_SAME_SUMS = 1e-9  # relative; sums over the same rows differ by their order
+_NEGLIGIBLE_MISFIT = 1e-6  # residual variances
+_EXACT_MISFIT = 1e-21  # of the response's spread, for a model that only nears another as its limit
+
+
+class _FTest(NamedTuple):
+    """The test of a fit against the one at position ``against``, which is nested in it."""
+
+    against: int | None = None
+    ratio: float = math.nan
+    p_value: float = math.nan
+
+
+@np.errstate(all="ignore")
+def comparison_table(records: Sequence[Record]) -> "pandas.DataFrame":
+    import pandas
+
+    for number, record in enumerate(records, 1):
+        _check_comparable(records[0], record, number)
+    table = pandas.DataFrame({"formula": [record.specification.text for record in records]})
+    for name in ("rank", "dof", "rss", "aic", "aicc", "bic"):
+        table[name] = [getattr(record.statistics, name) for record in records]
+    table["delta_aic"] = table["aic"] - table["aic"].min()
+    against, ratios, p_values = zip(*(_f_test(record, records) for record in records), strict=True)
+    return table.assign(tested_against=pandas.array(against, "Int64"), F=ratios, p_value=p_values)
+
+
+def _f_test(large: Record, records: Sequence[Record]) -> _FTest:
+    """Against the largest of the records that is nested in this one."""
+    from scipy import special
+
+    own = large.statistics
+    smaller = [i for i, record in enumerate(records) if record.statistics.rank < own.rank]
+    for i in sorted(smaller, key=lambda i: records[i].statistics.dof):
+        if own.dof and _is_nested(records[i], large):
+            other = records[i].statistics
+            extra = other.dof - own.dof
+            ratio = float(np.divide(max(other.rss - own.rss, 0.0) / extra, own.rss / own.dof))
+            return _FTest(i, ratio, float(special.fdtrc(extra, own.dof, ratio)))
+    return _FTest()
+
+
+def _response(record: Record) -> Array | None:
+    if record.dataset is None:
+        return None
+    rows = record.rows("A comparison")
+    return floats(rows.y[rows.kept()])
+
+
+def _check_comparable(first: Record, other: Record, number: int) -> None:
+    ours, theirs = first.statistics, other.statistics
+    if not theirs.noise.is_least_squares:
+        raise FitError(
+            f"Fit {number} has a robust loss, for which the criteria and the F test do not hold. "
+            "Compare least-squares fits."
+        )
+    if not _have_the_same_data(first, other):
+        difference = (
+            f"{ours.n} and {theirs.n} values" if ours.n != theirs.n else "other values or other errors"
+        )
+        raise DataError(
+            f"Fits 1 and {number} are to different data ({difference}). "
+            "Fit the same rows of the same response, with the same errors."
+        )
+    if ours.noise.is_absolute != theirs.noise.is_absolute:
+        raise FitError(
+            f"Only one of fits 1 and {number} takes its errors as absolute. Give both the same "
+            "absolute_sigma."
+        )
+
+
+def _have_the_same_data(first: Record, other: Record) -> bool:
+    """By their sums, which even a streamed fit has, and by their responses if both hold them."""
+    ours, theirs = first.statistics, other.statistics
+    have_the_same_sums = (
+        ours.n == theirs.n
+        and math.isclose(
+            ours.log_sqrt_weights, theirs.log_sqrt_weights, rel_tol=_SAME_SUMS, abs_tol=_SAME_SUMS * ours.n
+        )
+        and math.isclose(ours.centred_squares, theirs.centred_squares, rel_tol=_SAME_SUMS)
+        and math.isclose(ours.squares, theirs.squares, rel_tol=_SAME_SUMS)
+    )
+    our_y, their_y = _response(first), _response(other)
+    if not have_the_same_sums or our_y is None or their_y is None:
+        return have_the_same_sums
+    return np.array_equal(np.sort(our_y), np.sort(their_y))
+
+
+def _is_nested(small: Record, large: Record) -> bool:
+    """Whether the larger model can give the smaller one's curve, which a fit to that curve shows."""
+    dataset, small_y, large_y = large.dataset, _response(small), _response(large)
+    if dataset is None or small_y is None or large_y is None or not np.array_equal(small_y, large_y):
+        return _has_the_columns_of(small, large)
+    curve, small_rows = np.zeros(len(dataset.rows.y), large_y.dtype), small.rows("An F test")
+    curve[dataset.rows.kept()] = small.curve.fitted(small_rows)[small_rows.kept()]
+    source, statistics = replace(dataset, rows=replace(dataset.rows, y=curve)), large.statistics
+    try:
+        _, reached = Estimator(large.specification, source, statistics.noise).run()
+    except FitError as error:
+        # A curve that is only a limit of the model, as a line is of an exponential, is neared without end.
+        if not isinstance(error.__context__, NotConvergedError):
+            return False
+        reached = error.__context__.last
+    negligible = (
+        _NEGLIGIBLE_MISFIT * statistics.reduced_chi_square + _EXACT_MISFIT * statistics.centred_squares
+    )
+    return reached.solution.rss <= negligible + rounding_rss(statistics.squares)
+
+
+def _has_the_columns_of(small: Record, large: Record) -> bool:
+    """The nesting that the formulas alone show: a free linear model with all the terms of the smaller."""
+    if small.searched or large.searched or large.specification.resolved.is_bounded:
+        return False
+    # A grouped coefficient can also do what a shared one does.
+    available = {(column, index) for column, grouped_by in _columns(large) for index in (grouped_by, None)}
+    return (
+        _columns(small) <= available
+        and _offset(small) == _offset(large)
+        and small.encoding.labels.items() <= large.encoding.labels.items()
+        and set(small.specification.functions) <= set(large.specification.functions)
+    )
+
+
+def _columns(record: Record) -> set[tuple[Expr, str | None]]:
+    """Each column, with the index column that groups its coefficient."""
+    resolved, analysis = record.specification.resolved, record.specification.analysis
+    indexes = [None if key is None else analysis.index_columns[key] for key in analysis.plan.column_keys]
+    return set(zip(map(resolved.with_fixed_values, analysis.form.basis), indexes, strict=True))
+
+
+def _offset(record: Record) -> Expr:
+    return record.specification.resolved.with_fixed_values(record.specification.analysis.form.offset)

@@ -1,0 +1,82 @@
+"""Profile intervals of a finished fit, by refitting it with one parameter held at a time."""
+
+import math
+from dataclasses import replace
+
+from symfit_lin.analysis.specification import Specification
+from symfit_lin.errors import FitError, warn
+from symfit_lin.inference.profile_limit import profile_limit
+from symfit_lin.inference.record import Record
+from symfit_lin.linalg.tolerances import EVALUATION_ERROR
+from symfit_lin.pipeline.estimation import Estimator, parameters_of
+
+_BLIND_STEP = 1e-3  # of a parameter that has no standard error to go by
+_BETTER_FIT = -0.01  # of the rise allowed
+
+
+def profile_intervals(record: Record, quantile: float) -> dict[str, tuple[float, float]]:
+    statistics, resolved, layout = record.statistics, record.specification.resolved, record.curve.layout
+    if not statistics.noise.is_least_squares:
+        raise FitError('A profile follows the RSS, which a robust loss does not minimise. Use method="wald".')
+    is_parabola = not (record.searched or resolved.is_bounded or resolved.analysis.plan.is_rewritten)
+    if not is_parabola:
+        record.data("A profile interval")
+    _, lowers, uppers = parameters_of(resolved, resolved.analysis.plan).flat(layout)
+    bounds = dict(
+        zip(
+            resolved.flat_names(layout.levels),
+            zip(lowers.tolist(), uppers.tolist(), strict=True),
+            strict=True,
+        )
+    )
+    allowed_rise, errors, intervals = quantile**2 * statistics.scatter.variance, record.stderr, {}
+    for name, best in record.params.items():
+        (lower, upper), half = bounds[name], quantile * errors[name] if errors[name] else 0.0
+        is_pinned = half <= 10 * EVALUATION_ERROR * abs(best)
+        if is_parabola or is_pinned or not 0 < allowed_rise < math.inf:
+            intervals[name] = max(best - half, lower), min(best + half, upper)
+            continue
+        is_smooth = math.isfinite(half)
+        step = half if is_smooth else _BLIND_STEP * (abs(best) or 1.0)
+        intervals[name] = (
+            profile_limit(_Profile(record, name, allowed_rise), best, -step, lower, is_smooth=is_smooth),
+            profile_limit(_Profile(record, name, allowed_rise), best, step, upper, is_smooth=is_smooth),
+        )
+    return intervals
+
+
+class _Profile:
+    """The rise of the RSS over the rise allowed, along one parameter on one side of its best value."""
+
+    def __init__(self, record: Record, name: str, allowed_rise: float) -> None:
+        self._record, self._name, self._allowed_rise = record, name, allowed_rise
+        self._best = record.params[name]
+        self._visited = {self._best: record.params | record.specification.resolved.fixed_groups}
+        self._has_warned = False
+
+    def __call__(self, value: float) -> float:
+        record, name = self._record, self._name
+        # Each refit starts from the nearest one on the way out, and so stays in the same valley.
+        inward = [other for other in self._visited if abs(other - self._best) <= abs(value - self._best)]
+        near = self._visited[min(inward, key=lambda other: abs(other - value))] | {name: value}
+        held = _holding(record.specification, name, value)
+        assert record.dataset is not None
+        try:
+            _, estimate = Estimator(held, record.dataset, record.statistics.noise, near=near).run()
+        except FitError:
+            return math.inf
+        names = held.resolved.flat_names(estimate.solution.layout.levels)
+        self._visited[value] = near | dict(zip(names, estimate.values.tolist(), strict=True))
+        rise = (estimate.solution.rss - record.statistics.rss) / self._allowed_rise
+        if rise < _BETTER_FIT and not self._has_warned:
+            self._has_warned = True
+            warn(f"Profiling found a better fit at {name} = {value:.6g}. Fit again with that as start=.")
+        return rise
+
+
+def _holding(specification: Specification, name: str, value: float) -> Specification:
+    """Fixing a coefficient would take its column from a polynomial, which could then not be centred."""
+    analysis = specification.analysis
+    if analysis.plan.shifts and analysis.kinds.get(name) == "linear":
+        return replace(specification, bounds=(*specification.bounds, (name, (value, value))))
+    return specification.fixing(name, value)

@@ -1,0 +1,120 @@
+"""Turns what the solver found into the record of a fit, with its statistics and warnings."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from symfit_lin.analysis.specification import Specification
+from symfit_lin.data.sources.memory import Dataset
+from symfit_lin.errors import DataError
+from symfit_lin.inference.record import Record
+from symfit_lin.inference.statistics import Statistics
+from symfit_lin.inference.uncertainty import Uncertainty
+from symfit_lin.linalg.arrays import Array
+from symfit_lin.linalg.tolerances import EVALUATION_ERROR, ONLY_ROUNDING
+from symfit_lin.objective.objective import Objective
+from symfit_lin.objective.solution import Estimate
+from symfit_lin.output import fit_warnings
+from symfit_lin.wording import plural
+
+_SAFE_SQUARES = (1e-290, 1e290)  # sums of squares that keep their digits, with room for a division
+
+
+def record_of(specification: Specification, objective: Objective, estimate: Estimate) -> Record:
+    resolved, solution, source = specification.resolved, estimate.solution, objective.source
+    statistics, plan = _statistics(objective, estimate), objective.parameters.plan
+    curve_uncertainty = Uncertainty(solution.factor, solution.null_space, statistics.scatter.variance)
+    null_space = estimate.factor[:, :0]
+    if solution.null_space.size:
+        jacobian = objective.parameters.jacobian(estimate.mapped, solution.layout, solution.constants)
+        null_space = curve_uncertainty.propagated(jacobian).null_space
+    uncertainty = Uncertainty(estimate.factor, null_space, statistics.scatter.variance).finite()
+    names, values = resolved.flat_names(solution.layout.levels), estimate.values + 0.0  # so that -0 becomes 0
+    at_bound: list[str] = []
+    if resolved.is_bounded:
+        _, lower, upper = objective.parameters.flat(solution.layout)
+        values = _snapped(values, lower, upper, uncertainty, is_constrained=bool(specification.constraints))
+        free = [i for i, name in enumerate(names) if name not in resolved.fixed_groups]
+        at_bound = [names[i] for i in free if values[i] in (lower[i], upper[i])]
+        names, values, uncertainty = [names[i] for i in free], values[free], uncertainty.take(free)
+    record = Record(
+        specification=specification,
+        names=tuple(names),
+        values=values,
+        uncertainty=uncertainty,
+        statistics=statistics,
+        at_bound=tuple(at_bound),
+        searched=tuple([resolved.analysis.names[i] for i in plan.searched]),
+        warnings=(),
+        columns=plan.columns,
+        curve=objective.curve(solution),
+        curve_uncertainty=curve_uncertainty,
+        column_lengths=solution.column_lengths,
+        values_per_row=solution.totals.values_per_row,
+        encoding=source.encoding,
+        dataset=source if isinstance(source, Dataset) else None,
+    )
+    record.warnings = tuple(_warnings(record, objective, estimate))
+    return record
+
+
+def _statistics(objective: Objective, estimate: Estimate) -> Statistics:
+    solution, totals = estimate.solution, estimate.solution.totals
+    unknowns = solution.rank + solution.null_space.shape[1]
+    if totals.n < unknowns:
+        raise DataError(
+            f"There are {unknowns} parameters but only {totals.n} {plural('value', totals.n)}. Give more "
+            "data, or fix some parameters."
+        )
+    return Statistics(
+        n=totals.n,
+        rank=solution.rank,
+        rss=solution.rss,
+        centred_squares=totals.centred_squares,
+        squares=totals.squares,
+        log_sqrt_weights=totals.log_sqrt_weights,
+        mean_weight=totals.mean_weight,
+        noise=objective.noise,
+        scatter=estimate.scatter or objective.noise.scatter(solution.rss, totals.n - solution.rank),
+    )
+
+
+def _snapped(
+    values: Array, lower: Array, upper: Array, uncertainty: Uncertainty, is_constrained: bool
+) -> Array:
+    """A parameter that constraints tie to others reaches its bound only to rounding."""
+    near: Array | float = 0.0
+    if is_constrained:
+        near = np.fmin(ONLY_ROUNDING * uncertainty.errors(), 10 * EVALUATION_ERROR * np.abs(values).sum())
+    return np.where(values <= lower + near, lower, np.where(values >= upper - near, upper, values))
+
+
+def _warnings(record: Record, objective: Objective, estimate: Estimate) -> Iterator[str]:
+    solution, statistics, design = estimate.solution, record.statistics, objective.design
+    diagnostics = solution.diagnostics
+    if estimate.out_of_reach:
+        yield fit_warnings.out_of_reach(estimate.out_of_reach)
+    if record.searched:
+        names = record.specification.resolved.flat_names(solution.layout.levels)
+        flat = [names[i] for i in objective.parameters.searched_positions(solution.layout)]
+        not_smooth = [record.searched[j] for j in sorted(design.roles.nonsmooth)]
+        yield from fit_warnings.of_search(diagnostics, record.searched, flat, not_smooth)
+    if record.uncertainty.null_space.size and not diagnostics.found_no_minimum:
+        yield from fit_warnings.undetermined(record, but=[record.searched[j] for j in diagnostics.plateaus])
+    if record.at_bound:
+        yield fit_warnings.at_bound(record.at_bound)
+    yield from statistics.noise.warnings(statistics.scatter, statistics.rss, statistics.n)
+    if _squares_are_out_of_range(record, design.has_offset):
+        yield fit_warnings.SQUARES_OUT_OF_RANGE
+    if not statistics.dof and not statistics.noise.is_absolute:
+        yield fit_warnings.NO_DEGREES_OF_FREEDOM
+
+
+def _squares_are_out_of_range(record: Record, has_offset: bool) -> bool:
+    least, most = _SAFE_SQUARES
+    squares = record.statistics.squares
+    if least < squares < most:
+        return False
+    if not squares and has_offset:  # a response of zeros, as in "0 = ...", for which the offset stands in
+        return bool(record.statistics.rss) and not least < record.statistics.rss < most
+    return bool(np.any(record.curve.theta[: record.curve.design.column_count]))

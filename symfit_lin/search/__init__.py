@@ -1,0 +1,1 @@
+"""The global search for the nonlinear parameters, which is why no starting values are needed."""

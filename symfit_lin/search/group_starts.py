@@ -1,0 +1,129 @@
+"""Starts for nonlinear parameters that have one value for each group."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from symfit_lin.data.groups import Cell
+from symfit_lin.data.layout import GroupLayout, Keys
+from symfit_lin.data.rows import Rows, concatenate
+from symfit_lin.data.stack import stack
+from symfit_lin.linalg.arrays import Array
+from symfit_lin.objective.batch import Batch
+from symfit_lin.objective.objective import Objective
+from symfit_lin.search.equivalent_forms import canonical, exchanges
+from symfit_lin.search.evidence import degrees_of_freedom
+from symfit_lin.search.landscape import Landscape
+from symfit_lin.search.many_curves import descend_from_seeds, seeds_from
+from symfit_lin.search.multistart import Multistart
+
+_ROWS_OF_A_GROUP = 600
+_ROWS_OF_A_DOUBTFUL_GROUP = 4 * _ROWS_OF_A_GROUP
+_START_TOLERANCE = 1e-8  # relative, in the RSS; the joint fit finishes the work
+_MOST_EXCHANGES = 8
+_MOST_SEEDS_FROM_CELLS = 512
+_REFERENCE_CELLS = 16
+_MOST_AGREEMENTS = 2
+_SAME_AGREEMENT = 0.05  # relative
+_MANY_CELLS = 20  # with more, each doubtful one gets one round of search rather than three
+_FEWEST_DEGREES = 3  # for a cell to be worth a search of its own
+
+
+class GroupStart(NamedTuple):
+    """A q for all groups, and the q of those cells that have a better one of their own."""
+
+    common: Array
+    by_cell: dict[Cell, Array]
+
+    def flat(self, layout: GroupLayout, keys: Keys) -> Array:
+        """A group takes the median over its cells."""
+        q = layout.join(list(self.common), keys)
+        if not self.by_cell:
+            return q
+        positions = layout.positions(keys, layout.codes(list(self.by_cell)))
+        values = np.array(list(self.by_cell.values()))
+        for j, key in enumerate(keys):
+            if key is not None:
+                for position in np.unique(positions[:, j]):
+                    q[position] = np.median(values[positions[:, j] == position, j])
+        return q
+
+
+def group_starts(landscape: Landscape, tied: Array) -> list[GroupStart]:
+    """Each cell is fitted alone, with the shared parameters held.
+
+    They are held at their values in the ``tied`` fit, which took all groups as one. In case the groups are
+    too unlike for that, they are also held at the values that the cells agree on when all are free.
+    """
+    objective, rows, keys = landscape.objective, landscape.rows, landscape.design.nonlinear_keys
+    cells = {
+        cell: replace(rows.take(index), codes=None, cells=((),)) for cell, index in rows.by_cell().items()
+    }
+    grouped = [j for j, key in enumerate(keys) if key is not None]
+    shared = [j for j, key in enumerate(keys) if key is None]
+    longest = max(cells.values(), key=lambda own: own.count)
+    seeds = seeds_from(Landscape(objective.on_rows(longest), landscape.constants), tied[None])
+    commons = [tied]
+    if shared:
+        alone = _each_alone(objective, cells, seeds, range(len(keys)))
+        # A cell on its own cannot know which of its like terms is the shared one.
+        forms = np.array(
+            [alone, *(exchange.apply(alone) for exchange in exchanges(landscape.roles)[:_MOST_EXCHANGES])]
+        )
+        commons += _agreements(forms, shared)
+        found = forms.reshape(-1, len(keys))
+        seeds = np.vstack([seeds, found[:: 1 + len(found) // _MOST_SEEDS_FROM_CELLS]])
+    starts = [GroupStart(tied, {})]
+    for common in commons:
+        seeds[:, shared] = common[shared]
+        starts.append(
+            GroupStart(common, dict(zip(cells, _each_alone(objective, cells, seeds, grouped), strict=True)))
+        )
+    return starts
+
+
+def _agreements(forms: Array, shared: list[int]) -> list[Array]:
+    """Values of q on whose shared part the cells come closest. ``forms`` offers each cell several q."""
+    values = forms[..., shared]
+    ranked = []
+    for reference in values[:, :_REFERENCE_CELLS].reshape(-1, len(shared)):
+        distances = np.nan_to_num(np.abs(values - reference) / (np.abs(values) + np.abs(reference))).sum(-1)
+        nearest = forms[distances.argmin(0), np.arange(forms.shape[1])]
+        ranked.append((float(distances.min(0).mean()), np.median(nearest, axis=0)))
+    found: list[Array] = []
+    for _, q in sorted(ranked, key=lambda pair: pair[0]):
+        if not any(np.allclose(q[shared], other[shared], rtol=_SAME_AGREEMENT, atol=0) for other in found):
+            found.append(q)
+        if len(found) == _MOST_AGREEMENTS:
+            break
+    return found
+
+
+def _each_alone(objective: Objective, cells: dict[Cell, Rows], seeds: Array, free: Sequence[int]) -> Array:
+    """A q for each cell: from one batch where that is sure, and else from a search of its own."""
+    samples = [rows.sample(_ROWS_OF_A_GROUP) for rows in cells.values()]
+    curves = stack(concatenate(samples), np.array([sample.count for sample in samples]))
+    batch, held = Batch.of_stack(objective, curves), [j for j in range(seeds.shape[1]) if j not in free]
+    minima = descend_from_seeds(batch, seeds, free, curves.counts, _START_TOLERANCE)
+    q = _canonical_if_held_stay(batch, minima.q, held)
+    for i, (cell, rows) in enumerate(cells.items()):
+        parameters = objective.parameters.for_cell(cell)
+        is_done = minima.is_sure[i] and samples[i].count == rows.count
+        is_too_short = degrees_of_freedom(batch, curves.counts[i]) < _FEWEST_DEGREES
+        if parameters is objective.parameters and (is_done or is_too_short):
+            continue
+        landscape = Landscape(replace(objective, parameters=parameters).on_rows(rows))
+        given = landscape.start.copy()
+        given[held] = q[i, held]
+        search = Multistart(landscape, landscape.batch(_ROWS_OF_A_DOUBTFUL_GROUP), given, free)
+        search.follow(np.where(np.isnan(given), q[i], given)[None])
+        if pool := search.explore(1 if len(cells) > _MANY_CELLS else 3):
+            q[i] = _canonical_if_held_stay(search.batch, pool[0].q[None], held)[0]
+    return q
+
+
+def _canonical_if_held_stay(batch: Batch, q: Array, held: list[int]) -> Array:
+    usual = canonical(batch, q)
+    return np.where((usual[:, held] == q[:, held]).all(1)[:, None], usual, q)

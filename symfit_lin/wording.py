@@ -1,0 +1,30 @@
+"""Numbers and lists as messages and reports write them."""
+
+from collections.abc import Sequence
+
+MOST_NAMED = 12
+
+
+def significant(number: float, digits: int = 6) -> str:
+    """At most so many digits, and no padding in the exponent."""
+    mantissa, _, exponent = f"{number + 0.0:.{digits}g}".partition("e")  # adding zero turns -0 into 0
+    return f"{mantissa}e{int(exponent)}" if exponent else mantissa
+
+
+def listed(names: Sequence[str]) -> str:
+    """As in "a, b and c". A long list is cut short."""
+    if len(names) > MOST_NAMED:
+        return f"{', '.join(names[:MOST_NAMED])} and {len(names) - MOST_NAMED} more"
+    return " and ".join([", ".join(names[:-1]), names[-1]]) if len(names) > 1 else "".join(names)
+
+
+def plural(noun: str, count: int) -> str:
+    return noun if count == 1 else f"{noun}s"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {plural(noun, count)}"
+
+
+def shortened(text: str, length: int) -> str:
+    return text if len(text) <= length else text[: length - len("...")] + "..."
