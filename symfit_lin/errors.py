@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from types import FrameType
 
 _NOT_CALLERS = (__package__, "numpy")  # numpy.errstate, as a decorator, puts a frame between ours
@@ -42,10 +42,10 @@ class FitWarning(UserWarning):
     """The fit has an answer, but something about it or its data needs attention."""
 
 
-def check_choice(option: str, value: object, choices: tuple[str, ...]) -> None:
+def check_choice(option: str, value: object, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
-        listed = ", ".join(f'"{choice}"' for choice in choices[:-1])
-        raise FitError(f'{option} must be {listed} or "{choices[-1]}", not {value!r:.60}.')
+        *others, last = (f'"{choice}"' for choice in choices)
+        raise FitError(f"{option} must be {', '.join(others)} or {last}, not {value!r:.60}.")
 
 
 def warn(message: str) -> None:

@@ -14,6 +14,8 @@ _current: ContextVar["Progress | None"] = ContextVar("progress", default=None)
 class Progress:
     """Counts the ``unit`` while it is entered. ``show`` is True, False, or None to decide by itself."""
 
+    __slots__ = ("_bar", "_count", "_due", "_show", "_token", "_total", "unit")
+
     def __init__(self, show: bool | None, unit: str, total: int | None = None) -> None:
         self.unit, self._show, self._total = unit, show, total
         self._count = 0

@@ -1,6 +1,5 @@
 """Checked data as the solver reads them: float64 blocks, made on demand from the user's arrays."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
@@ -12,7 +11,7 @@ from numpy.typing import NDArray
 from symfit_lin.data.groups import Cell, Codes, runs
 from symfit_lin.data.interleaving import floats, interleaved, interleaved_weights
 from symfit_lin.data.totals import Totals
-from symfit_lin.linalg.arrays import Array, sum_of_squares
+from symfit_lin.linalg.arrays import Array, is_finite
 
 SCAN_ROWS = 1 << 15  # at a time, so that a temporary array stays in the cache
 _SORTED_ROWS = 1 << 18  # at a time, by cell: enough to give each of many groups a tall block
@@ -189,7 +188,4 @@ def concatenate(pieces: Sequence[Rows]) -> Rows:
 def all_finite(values: Values) -> bool:
     if isinstance(values, Computed):
         return all(all_finite(values[i : i + SCAN_ROWS]) for i in range(0, len(values), SCAN_ROWS))
-    # A sum is finite only if all its terms are, and takes no temporary array.
-    if values.dtype == float and math.isfinite(sum_of_squares(values)):
-        return True
-    return bool(np.isfinite(values).all())
+    return is_finite(values)

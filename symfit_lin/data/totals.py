@@ -36,12 +36,12 @@ class Totals:
 
     @staticmethod
     def of(y: Array, sqrt_weights: Array | None, cell: Cell, values_per_row: int) -> "Totals":
-        shape = (-1,) if values_per_row == 1 else (-1, values_per_row)
-        y = y.reshape(shape)
+        if values_per_row > 1:
+            y = y.reshape(-1, values_per_row)
         if sqrt_weights is None:
             mean = np.add.reduce(y) / len(y)
             return Totals(y.size, len(y), mean, sum_of_squares((y - mean).ravel()), 0.0, frozenset([cell]))
-        sqrt_weights = sqrt_weights.reshape(shape)
+        sqrt_weights = sqrt_weights.reshape(y.shape)
         weights = sqrt_weights * sqrt_weights
         weight = weights.sum(0)
         mean = (weights * y).sum(0) / weight
@@ -57,7 +57,7 @@ class Totals:
     @property
     def squares(self) -> float:
         """The weighted sum of squares about zero."""
-        of_mean = self.weight * self.mean**2
+        of_mean = self.weight * self.mean * self.mean
         return self.centred_squares + float(of_mean if self.values_per_row == 1 else of_mean.sum())
 
     @property

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from symfit_lin.linalg.arrays import Array, lengths
+from symfit_lin.linalg.arrays import Array, is_finite, lengths
 
 # A null space is known to about half the digits. These shares of a vector of length 1 count as zero.
 _CANCELLED, _NO_PIVOT, _NO_RANK = 1e-6, 1e-7, 1e-8
@@ -37,7 +37,7 @@ class Uncertainty:
     def finite(self) -> "Uncertainty":
         """A row that is not finite, as for the phase of a wave with no amplitude, becomes undetermined."""
         factor, null_space = self.factor, self.null_space
-        if math.isfinite(np.add.reduce(factor, None) + (null_space.sum() if null_space.size else 0.0)):
+        if is_finite(factor) and (not null_space.size or is_finite(null_space)):
             return self
         is_singular = np.asarray(~np.isfinite(np.hstack([factor, null_space])).all(1))
         null_space = np.hstack(

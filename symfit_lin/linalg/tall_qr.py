@@ -52,7 +52,7 @@ def r_factor(matrix: Array, *, in_place: bool = False) -> Array:
 
 @lru_cache(maxsize=16)
 def _upper_triangle(size: int) -> Array:
-    return np.triu(np.ones((size, size)))
+    return np.asfortranarray(np.triu(np.ones((size, size))))  # in the order of what it multiplies
 
 
 def _gram_schmidt(matrix: Array) -> Array | None:

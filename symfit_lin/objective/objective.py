@@ -14,7 +14,7 @@ from symfit_lin.data.sources.memory import Dataset
 from symfit_lin.data.sources.source import Source
 from symfit_lin.data.totals import Totals
 from symfit_lin.errors import DataError, FitError
-from symfit_lin.linalg.arrays import Array
+from symfit_lin.linalg.arrays import Array, is_finite
 from symfit_lin.objective.curve import Curve
 from symfit_lin.objective.designs.design import Design, Numbers
 from symfit_lin.objective.noise.noise import CorrelatedNoise, Noise, ReweightedNoise
@@ -124,7 +124,7 @@ class Objective:
         system = (
             summary.factors.system(layout) if is_by_blocks else self.reduce(_NO_Q, summary.constants, layout)
         )
-        if not system.is_finite:
+        if not is_by_blocks and not system.is_finite:  # blocks were checked one by one
             raise NotFiniteError
         keys = self.design.column_keys
         errors = None if errors is None else layout.join(list(errors), keys)
@@ -171,8 +171,9 @@ class _LinearSummary:
         constants = parameters.constants(x)
         design.check(rows, (), constants)
         factors = reduce_rows(design, _NO_Q, constants, UNGROUPED, rows) if is_by_blocks else CellFactors({})
-        if not all(np.isfinite(np.add.reduce(r, None)) for r in factors.by_cell.values()):
-            raise NotFiniteError  # at once, while a stream still has the chunk at fault
+        for r in factors.by_cell.values():
+            if not is_finite(r):
+                raise NotFiniteError  # at once, while a stream still has the chunk at fault
         errors = (
             _column_errors(design, x, constants, rows.values_per_row) if design.is_periodic and x else None
         )

@@ -19,7 +19,7 @@ from symfit_lin.data.interleaving import by_row
 from symfit_lin.data.layout import GroupLayout, Keys
 from symfit_lin.data.progress import advance
 from symfit_lin.data.rows import Block, Rows
-from symfit_lin.linalg.arrays import Array, sum_of_squares
+from symfit_lin.linalg.arrays import Array, is_finite, sum_of_squares
 from symfit_lin.linalg.tall_qr import block_rows, r_factor
 from symfit_lin.objective.designs.design import Design, Numbers, finite_or_zero
 
@@ -71,7 +71,7 @@ class ReducedSystem:
 
     @property
     def is_finite(self) -> bool:
-        return math.isfinite(np.add.reduce(self.matrix, None))
+        return is_finite(self.matrix)
 
     def widened(self, compact: Array, keys: Keys) -> Array:
         """Columns of the matrix, or mixtures of them, as those of the whole problem: one for each group."""

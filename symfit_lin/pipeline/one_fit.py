@@ -1,5 +1,6 @@
 """Fits one model to one data set, whether that is in memory, in a stream or on Dask."""
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -28,9 +29,11 @@ from symfit_lin.pipeline.recording import record_of
 @np.errstate(all="ignore")
 def fit_table(model: ModelOptions, data: Any, reading: DataOptions, options: FitOptions) -> Record:
     reader, table = prepare(model, data, reading, options)
-    table = typed_table(table, reader.binding)
-    source = Cluster(reader, table) if is_on_dask(table, reader.binding) else reader.read(table, to_keep=True)
-    return _fit_and_warn(reader, source, options)
+    if "dask" in sys.modules:  # else no column can be lazy, and a small fit is spared the look
+        table = typed_table(table, reader.binding)
+        if is_on_dask(table, reader.binding):
+            return _fit_and_warn(reader, Cluster(reader, table), options)
+    return _fit_and_warn(reader, reader.read(table, to_keep=True), options)
 
 
 @np.errstate(all="ignore")
@@ -83,8 +86,9 @@ def fit_source(reader: Reader, source: Source, options: FitOptions) -> tuple[Rec
             noise, source = noise.with_matrix(options.y_covariance, source)
     objective, estimate = Estimator(specification, source, noise, options.start).run()
     record = record_of(specification, objective, estimate)
-    for column, levels in zip(binding.index_columns, record.curve.layout.levels, strict=True):
-        record.warnings = (*fit_warnings.labels_alike(column, levels), *record.warnings)
+    for key, column in enumerate(binding.index_columns):
+        alike = fit_warnings.labels_alike(column, record.curve.layout.levels[key])
+        record.warnings = (*alike, *record.warnings)
     if record.uncertainty.null_space.size:
         unused = [name for name in binding.offered if name not in binding.labels]
         record.warnings += tuple(fit_warnings.misspellings(record.undetermined, unused))

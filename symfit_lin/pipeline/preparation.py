@@ -103,7 +103,7 @@ def is_on_dask(table: Table, binding: Binding) -> bool:
 
 def _check(options: FitOptions) -> None:
     check_choice("nonlinear", options.nonlinear, ("estimate", "raise"))
-    check_choice("loss", options.loss, tuple(LOSSES))
+    check_choice("loss", options.loss, LOSSES)
     if options.absolute_sigma is not None and not isinstance(options.absolute_sigma, bool | np.bool_):
         raise FitError(f"absolute_sigma must be True, False or None, not {options.absolute_sigma!r:.40}.")
 

@@ -1,5 +1,7 @@
 """The kinds of noise. To add one, subclass `Noise` in a file of its own, and name it in ``_KINDS``."""
 
+from functools import cache
+
 from symfit_lin.objective.noise.covariance import CovarianceNoise
 from symfit_lin.objective.noise.noise import Errors, Noise
 from symfit_lin.objective.noise.robust import CauchyNoise, HuberNoise, SoftL1Noise
@@ -10,6 +12,7 @@ LOSSES = {kind.name: kind for kind in _KINDS}
 """Each kind by the name that ``loss=``, ``--loss`` and a saved fit know it by."""
 
 
+@cache
 def noise_for(loss: str, errors: Errors, absolute_sigma: bool | None) -> Noise:
     """``loss`` must be one of `LOSSES`."""
     kind = CovarianceNoise if errors == "y_covariance" and LOSSES[loss] is Noise else LOSSES[loss]
