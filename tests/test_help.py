@@ -17,7 +17,7 @@ def public_callables():
         elif not issubclass(member, Exception):
             yield name, member
             for method, function in inspect.getmembers(member, inspect.isroutine):
-                is_ours = getattr(function, "__module__", "").startswith("symfit_lin")
+                is_ours = str(getattr(function, "__module__", None)).startswith("symfit_lin")
                 if is_ours and not method.startswith("_") and callable(function):
                     yield f"{name}.{method}", function
 

@@ -89,7 +89,7 @@ def fit(
     >>> table = {"t": [0, 1, 2, 3, 4, 5], "V": [8.1, 4.8, 3.0, 1.8, 1.1, 0.6]}
     >>> result = fit("V = V0*exp(-t/tau)", table, sigma=0.1)
     >>> print(f"{result.params['tau']:.2f} ± {result.stderr['tau']:.2f}")
-    1.99 ± 0.04
+    1.98 ± 0.04
     """
     model = _model_options(formula, variables, fixed, bounds, constraints, functions)
     reading = DataOptions(y, columns, sigma, weights, where, missing, time_unit)

@@ -125,15 +125,15 @@ def _combinations(names: list[str], values: Array, null_space: Array, is_linear:
             products[tuple(powers != 0)] = _product(names, powers)
     combinations = []
     for weights in determined_combinations(null_space):
-        is_sum = is_linear[weights != 0].all() or _are_simple(weights)
+        is_sum = (is_linear[weights != 0].all() and np.isfinite(weights).all()) or _are_simple(weights)
         combinations.append(_sum(names, weights) if is_sum else products.get(tuple(weights != 0)))
     return combinations
 
 
 def _are_simple(weights: Array) -> bool:
     return all(
-        math.isclose(_as_fraction(weight), weight, rel_tol=_SAME_WEIGHT)
-        and round(abs(weight)) <= _LARGEST_WEIGHT
+        abs(weight) < _LARGEST_WEIGHT + 0.5
+        and math.isclose(_as_fraction(weight), weight, rel_tol=_SAME_WEIGHT)
         for weight in weights.tolist()
     )
 
