@@ -1,4 +1,4 @@
-"""Explains why a model is not finite on the data, and checks that the two are of one kind."""
+"""Explains why a model is not finite on the data, and checks that both are real or both complex."""
 
 from collections.abc import Callable
 
@@ -20,39 +20,53 @@ REAL_RESPONSE = (
 
 
 def refuse_undefined_terms(specification: Specification, rows: Rows, place: Callable[[int], str]) -> None:
-    """Name the innermost piece of the formula that is not finite at some row, whatever the parameters."""
+    """Name the innermost piece of the formula that is not finite at some row, whatever the parameters.
+
+    ``place`` words a row's position for the message.
+    """
     resolved = specification.resolved
-    known, parameters = [*specification.variables, *resolved.fixed], frozenset(resolved.analysis.parameters)
+    known_names = [*specification.variables, *resolved.fixed]
+    parameters = frozenset(resolved.analysis.parameters)
     for piece in resolved.formula.pieces():
-        factors = sympy.Mul.make_args(piece.expression(known, call_classes(specification.functions)))
-        program = Program(
-            [sympy.Symbol(name) for name in known], [sympy.Mul(*partition(factors, parameters)[1])]
+        expression = piece.expression(known_names, call_classes(specification.functions))
+        _, known_factors = partition(sympy.Mul.make_args(expression), parameters)
+        program = Program([sympy.Symbol(name) for name in known_names], [sympy.Mul(*known_factors)])
+        found = _first_undefined_row(program, rows, list(resolved.fixed.values()))
+        if found is None:
+            continue
+        row, x = found
+        used_names = piece.names(known_names)
+        values = [
+            f"{name} is {value:g}"
+            for name, value in zip(specification.variables, x, strict=True)
+            if name in used_names
+        ]
+        where = f", where {' and '.join(values)}" if values else ""
+        raise DataError(
+            f"The term {piece.source} is not finite at {place(row)}{where}.\n"
+            f"{piece.underline(piece.extent)}\nLeave such rows out with where=, or change the term."
         )
-        for start in range(0, len(rows.y), SCAN_ROWS):
-            part = slice(start, start + SCAN_ROWS)
-            x = [floats(column[part]) for column in rows.x]
-            with np.errstate(all="ignore"):
-                values = program(*x, *resolved.fixed.values())[0]
-            bad = ~np.isfinite(np.broadcast_to(values, len(rows.y[part])))
-            bad = bad if rows.keep is None else bad & rows.keep[part]
-            if bad.any():
-                row, names = int(bad.argmax()), piece.names(known)
-                at = [
-                    f"{n} is {v[row]:g}"
-                    for n, v in zip(specification.variables, x, strict=True)
-                    if n in names
-                ]
-                raise DataError(
-                    f"The term {piece.source} is not finite at {place(start + row)}"
-                    f"{', where ' if at else ''}{' and '.join(at)}.\n{piece.underline(piece.extent)}\n"
-                    "Leave such rows out with where=, or change the term."
-                )
+
+
+def _first_undefined_row(program: Program, rows: Rows, fixed: list[float]) -> tuple[int, list[float]] | None:
+    """The first kept row at which the program's value is not finite, and each variable's value there."""
+    for start in range(0, len(rows.y), SCAN_ROWS):
+        block = slice(start, start + SCAN_ROWS)
+        x = [floats(column[block]) for column in rows.x]
+        with np.errstate(all="ignore"):
+            values = program(*x, *fixed)[0]
+        is_undefined = ~np.isfinite(np.broadcast_to(values, len(rows.y[block])))
+        if rows.keep is not None:
+            is_undefined &= rows.keep[block]
+        if is_undefined.any():
+            row = int(is_undefined.argmax())
+            return start + row, [column[row] for column in x]
+    return None
 
 
 def check_suits(specification: Specification, rows: Rows) -> None:
     """Refuse a complex side beside a real one. A user's function may turn out to be complex."""
-    analysis = specification.resolved.analysis
-    is_complex = analysis.is_complex
+    is_complex = specification.resolved.analysis.is_complex
     if is_complex and rows.values_per_row == 1:
         raise DataError(REAL_RESPONSE)
     if rows.values_per_row > 1 and not is_complex and not specification.functions:
