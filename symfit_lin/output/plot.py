@@ -1,32 +1,56 @@
 """Draws a fit with matplotlib, which is imported only here and only when asked for."""
 
 import importlib
-from typing import TYPE_CHECKING, Any, cast
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
 from symfit_lin.errors import FitError
 from symfit_lin.inference.record import Record
 from symfit_lin.linalg.arrays import Array
-from symfit_lin.output.sampling import busiest_stretch, count_cycles, envelope, spans_decades, visible
-from symfit_lin.output.scene import LEVEL, Scene, Series
+from symfit_lin.output.sampling import count_cycles, densest_window, envelope, spans_decades, thinned_rows
+from symfit_lin.output.scene import CONFIDENCE_LEVEL, Scene, Series
 from symfit_lin.output.text import printable
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
+    from matplotlib.container import ErrorbarContainer
     from matplotlib.figure import Figure
+    from matplotlib.typing import ColorType
 
-_MOST_CYCLES = 100  # more would merge into a block of ink
-_MOST_CLEAR_CYCLES = 50
-_CYCLES_IN_DETAIL = 5
-_MOST_ERROR_BARS = 1000
-_MOST_TOLD_APART = 12  # series; more get neither a legend nor bands
-_MOST_VECTOR_POINTS = 5000
-_INK = "0.15"
-_ABOVE = {"loc": "lower left", "bbox_to_anchor": (0.05, 1), "borderaxespad": 0.1, "frameon": False}
+# Cycles across the axes, which are some 600 pixels wide.
+_MOST_BOLD_CYCLES = 24  # more need a thinner line
+_MOST_CLEAR_CYCLES = 50  # more hide how the curve meets the data, so a detail panel is added
+_MOST_DRAWN_CYCLES = 100  # more would merge into a block of ink, so only their envelope is drawn
+_CYCLES_IN_DETAIL = 5  # few enough to see each point beside the curve
+_CYCLES_PER_BIN = 2  # of an envelope, so that each bin holds a crest and a trough
+_MOST_ENVELOPE_BINS = 150  # a few pixels each
+
+_MOST_ERROR_BARS = 1000  # more would hide the points
+_MOST_VECTOR_POINTS = 5000  # more make a PDF or SVG large and slow, so they are rasterized
+_MOST_DISTINCT_SERIES = 12  # more cannot be told apart by colour, and get neither a legend nor bands
+_DEFAULT_COLOURS = 10  # the length of matplotlib's own cycle
+_NEAR_BLACK = "0.15"
+
+# The heights of the fit, the residuals and the detail. The figure grows to make room for the last.
+_PANEL_HEIGHTS, _PANEL_HEIGHTS_WITH_DETAIL = (3, 1), (3, 1.2, 2.2)
+_GROWTH_FOR_DETAIL = 1.4
+
+_LEGEND_ABOVE = {"loc": "lower left", "bbox_to_anchor": (0.05, 1), "borderaxespad": 0.1, "frameon": False}
+_LEGEND_WIDTH, _HANDLE_WIDTH = 72, 6  # in characters, for a figure of the default size
+_LARGEST_MARKER, _SMALLEST_MARKER = 4, 1.5  # in points
 
 
-def matplotlib_module(name: str) -> Any:
+class _LegendEntry(NamedTuple):
+    """Something that was drawn, and its text in the legend."""
+
+    handle: "Artist | ErrorbarContainer"
+    label: str
+
+
+def matplotlib_module(name: str) -> ModuleType:
     try:
         return importlib.import_module(f"matplotlib.{name}")
     except ImportError:
@@ -39,14 +63,14 @@ def matplotlib_module(name: str) -> Any:
 def plot_record(record: Record, ax: "Axes | None" = None) -> "Figure":
     """Draw on a new pyplot figure or, without the residuals, on ``ax``. Returns the figure."""
     if ax is None:
-        pyplot, scene = matplotlib_module("pyplot"), Scene(record)
-        return _draw_figure(scene, pyplot.figure(layout="constrained"))
+        pyplot = matplotlib_module("pyplot")
+        return _draw_figure(Scene(record), pyplot.figure(layout="constrained"))
     if not isinstance(ax, matplotlib_module("axes").Axes):
         raise FitError(f"ax must be one matplotlib Axes, not {type(ax).__name__}. Pass one such as axes[0].")
-    is_log = None  # the data decide, unless the axes have a scale already
+    is_log_y = None  # the data decide, unless the axes have a scale already
     if ax.get_yscale() == "log" or ax.has_data():
-        is_log = ax.get_yscale() == "log"
-    _Painter(Scene(record, is_log), ax).draw_fit(ax)
+        is_log_y = ax.get_yscale() == "log"
+    _Painter(Scene(record, is_log_y), ax).draw_fit(ax)
     return cast("Figure", ax.figure.figure)  # the figure itself, also for axes in a subfigure
 
 
@@ -57,19 +81,20 @@ def detached_figure(record: Record) -> "Figure":
 
 
 def _draw_figure(scene: Scene, figure: "Figure") -> "Figure":
-    scene.gather_groups()
+    scene.subtract_group_offsets()
     painter = _Painter(scene)
-    busiest = painter.busiest()
-    ratios = [3, 1] if busiest is None else [3, 1.2, 2.2]
-    figure.set_figheight(figure.get_figheight() * (1 if busiest is None else 1.4))
-    main, residuals, *detail = figure.subplots(len(ratios), height_ratios=ratios)
+    detailed = painter.series_needing_detail()
+    heights = _PANEL_HEIGHTS if detailed is None else _PANEL_HEIGHTS_WITH_DETAIL
+    if detailed is not None:
+        figure.set_figheight(figure.get_figheight() * _GROWTH_FOR_DETAIL)
+    main, residuals, *detail = figure.subplots(len(heights), height_ratios=heights)
     residuals.sharex(main)
     painter.draw_fit(main)
     painter.draw_residuals(residuals)
     main.tick_params(labelbottom=False, which="both")
     main.set_xlabel("")
-    if busiest is not None:
-        painter.draw_detail(detail[0], busiest)
+    if detailed is not None:
+        painter.draw_detail(detail[0], detailed)
     figure.align_ylabels()
     return figure
 
@@ -79,111 +104,141 @@ class _Painter:
 
     def __init__(self, scene: Scene, ax: "Axes | None" = None) -> None:
         self._scene = scene
-        self._count = len(scene.x)
+        self._point_count = len(scene.x)
         # Above the axes a legend hides no data, but on the caller's axes a title may go there.
-        self._legend_place: dict[str, Any] = _ABOVE if ax is None else {"loc": "best"}
+        self._legend_position: dict[str, Any] = _LEGEND_ABOVE if ax is None else {"loc": "best"}
         self._is_overlay = ax is not None and ax.has_data()
-        self._is_log = ax is not None and ax.get_xscale() == "log" and scene.x.min() > 0
-        if not self._is_overlay and scene.is_by_variable and not scene.is_dated:
-            self._is_log |= spans_decades(scene.x)
-        self._is_log |= scene.is_log and not scene.has_curve and not self._is_overlay
-        first = 0 if ax is None else len({str(line.get_color()) for line in ax.lines} - {_INK})
-        self._colours = _colours(len(scene.series), first)
+        self._is_log_x = self._suits_log_x(ax)
+        used_colours = set() if ax is None else {str(line.get_color()) for line in ax.lines} - {_NEAR_BLACK}
+        self._colours = _colours(len(scene.series), first=len(used_colours))
         self._curves = [self._curve(series) for series in scene.series] if scene.has_curve else []
 
-    def _curve(self, series: Series) -> tuple[Array, Array]:
-        return self._scene.curve(series, series.x.min(), series.x.max(), self._is_log)
+    def _suits_log_x(self, ax: "Axes | None") -> bool:
+        scene = self._scene
+        if ax is not None and ax.get_xscale() == "log" and scene.x.min() > 0:
+            return True
+        if self._is_overlay:
+            return False
+        if not scene.has_curve:
+            return scene.is_log_y  # both axes hold the response
+        return scene.has_one_variable and not scene.is_dated and spans_decades(scene.x)
 
-    def busiest(self) -> int | None:
+    def _curve(self, series: Series) -> tuple[Array, Array]:
+        return self._scene.curve(series, series.x.min(), series.x.max(), self._is_log_x)
+
+    def series_needing_detail(self) -> int | None:
         """The position of the largest series whose cycles are too many to be seen well, if there is one."""
+        series = self._scene.series
         crowded = [
-            (len(series.x), -i)
-            for i, (series, (_, y)) in enumerate(zip(self._scene.series, self._curves, strict=False))
-            if count_cycles(y, series.height) > _MOST_CLEAR_CYCLES
+            position
+            for position, (_, y) in enumerate(self._curves)
+            if count_cycles(y, series[position].height) > _MOST_CLEAR_CYCLES
         ]
-        return -max(crowded)[1] if crowded else None
+        return max(crowded, key=lambda position: len(series[position].x), default=None)
 
     def draw_fit(self, ax: "Axes") -> None:
         scene, entries = self._scene, []
-        if self._is_log:
+        if self._is_log_x:
             ax.set_xscale("log")
-        if scene.is_log:
+        if scene.is_log_y:
             ax.set_yscale("log")
         for series, colour in zip(scene.series, self._colours, strict=True):
-            entries.append(
-                (self._draw_points(ax, series.x, series.y, series.sigma, colour), series.label or "data")
-            )
+            points = self._draw_points(ax, series.x, series.y, series.sigma, colour)
+            entries.append(_LegendEntry(points, series.label or "data"))
         if scene.has_curve:
-            shown = zip(scene.series, self._curves, self._colours, strict=True)
-            curves = [self._draw_curve(ax, series, *curve, colour) for series, curve, colour in shown]
-            entries += curves[0] if len(curves) == 1 else []
+            for series, (x, y), colour in zip(scene.series, self._curves, self._colours, strict=True):
+                curve_entries = self._draw_curve(ax, series, x, y, colour)
+                # Several curves have the colours of their points, and need no entries of their own.
+                if len(scene.series) == 1:
+                    entries += curve_entries
         else:
             ends = [scene.x.min(), scene.x.max()]
-            entries.append((ax.plot(ends, ends, color=_INK, linewidth=1)[0], "observed = fitted"))
-        self._label(ax, scene.y_label)
-        if len(entries) <= _MOST_TOLD_APART and not self._is_overlay:
-            _legend(ax, entries, self._legend_place)
+            (diagonal,) = ax.plot(ends, ends, color=_NEAR_BLACK, linewidth=1)
+            entries.append(_LegendEntry(diagonal, "observed = fitted"))
+        self._label_axes(ax, scene.y_label)
+        if len(entries) <= _MOST_DISTINCT_SERIES and not self._is_overlay:
+            _draw_legend(ax, entries, self._legend_position)
 
     def draw_residuals(self, ax: "Axes") -> None:
         for series, colour in zip(self._scene.series, self._colours, strict=True):
             self._draw_points(ax, series.x, *self._scene.residuals(series), colour)
-        ax.axhline(0, color=_INK, linewidth=0.8)
-        self._label(ax, self._scene.residual_label)
+        ax.axhline(0, color=_NEAR_BLACK, linewidth=0.8)
+        self._label_axes(ax, self._scene.residual_label)
 
     def draw_detail(self, ax: "Axes", position: int) -> None:
         """A few cycles of one series, where its data are densest."""
         scene, series, colour = self._scene, self._scene.series[position], self._colours[position]
         x, y = self._curves[position]
-        # A count from too few samples is too low, so the stretch may need narrowing again.
+        # A count from too few samples is too low, so the window may need narrowing again.
         while (cycles := count_cycles(y, series.height)) > 2 * _CYCLES_IN_DETAIL:
-            low, high = busiest_stretch(series.x, (x[-1] - x[0]) * _CYCLES_IN_DETAIL / cycles)
-            x, y = scene.curve(series, low, high, False)
+            low, high = densest_window(series.x, (x[-1] - x[0]) * _CYCLES_IN_DETAIL / cycles)
+            x, y = scene.curve(series, low, high, is_log_x=False)
         inside = np.flatnonzero((series.x >= x[0]) & (series.x <= x[-1]))
-        ax.set_yscale("log" if scene.is_log else "linear")
+        ax.set_yscale("log" if scene.is_log_y else "linear")
         self._draw_points(ax, series.x, series.y, series.sigma, colour, inside)
         self._draw_curve(ax, series, x, y, colour)
         title = f"detail of {printable(series.label)}" if series.label else "detail"
         ax.set_title(title, fontsize="medium", parse_math=False, usetex=False)
-        self._label(ax, scene.y_label)
+        self._label_axes(ax, scene.y_label)
 
     def _draw_points(
-        self, ax: "Axes", x: Array, y: Array, sigma: Array | None, colour: Any, only: Array | None = None
-    ) -> Any:
-        rows, count = (slice(None), self._count) if only is None else (only, max(len(only), 1))
-        x, y = x[rows], y[rows]
-        size = float(np.clip(5.5 - 0.5 * np.log(count), 1.5, 4))
+        self,
+        ax: "Axes",
+        x: Array,
+        y: Array,
+        sigma: Array | None,
+        colour: "ColorType",
+        rows: Array | None = None,
+    ) -> "Artist | ErrorbarContainer":
+        """Draw these ``rows``, or all. The style depends on how many points share the axes."""
+        count = self._point_count
+        if rows is not None:
+            x, y, count = x[rows], y[rows], max(len(rows), 1)
+            sigma = None if sigma is None else sigma[rows]
+        size = _marker_size(count)
         if sigma is not None and count <= _MOST_ERROR_BARS:
-            style = {"color": colour, "markersize": size, "elinewidth": 0.8}
-            return ax.errorbar(self._scene.on_axis(x), y, sigma[rows], fmt="o", **style)
-        seen = visible(np.log(x) if self._is_log else x, np.log(y) if ax.get_yscale() == "log" else y)
-        style = {"color": colour, "markersize": 1.2 * size, "rasterized": count > _MOST_VECTOR_POINTS}
-        return ax.plot(self._scene.on_axis(x[seen]), y[seen], "o", markeredgewidth=0, **style)[0]
+            axis_x = self._scene.axis_values(x)
+            return ax.errorbar(axis_x, y, sigma, fmt="o", color=colour, markersize=size, elinewidth=0.8)
+        drawn = thinned_rows(np.log(x) if self._is_log_x else x, np.log(y) if ax.get_yscale() == "log" else y)
+        (points,) = ax.plot(
+            self._scene.axis_values(x[drawn]),
+            y[drawn],
+            "o",
+            color=colour,
+            markersize=1.2 * size,  # makes up for the missing edge
+            markeredgewidth=0,
+            rasterized=count > _MOST_VECTOR_POINTS,
+        )
+        return points
 
     def _draw_curve(
-        self, ax: "Axes", series: Series, x: Array, y: Array, colour: Any
-    ) -> list[tuple[Any, str]]:
-        """Returns the entries for a legend."""
+        self, ax: "Axes", series: Series, x: Array, y: Array, colour: "ColorType"
+    ) -> list[_LegendEntry]:
+        """Draw the fitted curve with its confidence band, or only its envelope."""
         scene = self._scene
-        colour = _INK if len(scene.series) == 1 and not self._is_overlay else colour
-        shade = {"color": colour, "alpha": 0.2, "linewidth": 0}
-        if (cycles := count_cycles(y, series.height)) > _MOST_CYCLES:
-            x, lower, upper = envelope(x, y, min(cycles // 2, 150))
+        if len(scene.series) == 1 and not self._is_overlay:
+            colour = _NEAR_BLACK
+        shade: dict[str, Any] = {"color": colour, "alpha": 0.2, "linewidth": 0}
+        cycles = count_cycles(y, series.height)
+        if cycles > _MOST_DRAWN_CYCLES:
+            x, lower, upper = envelope(x, y, bins=min(cycles // _CYCLES_PER_BIN, _MOST_ENVELOPE_BINS))
             for edge in (lower, upper):
-                ax.plot(scene.on_axis(x), edge, color=colour, linewidth=0.8, zorder=3)
-            return [(ax.fill_between(scene.on_axis(x), lower, upper, **shade), "range of the fit")]
-        width = 1.4 if cycles < _MOST_CLEAR_CYCLES // 2 else 0.7
-        line = ax.plot(scene.on_axis(x), y, color=colour, linewidth=width, zorder=3)[0]
-        entries: list[tuple[Any, str]] = [(line, "fit")]
-        if len(scene.series) > _MOST_TOLD_APART:
+                ax.plot(scene.axis_values(x), edge, color=colour, linewidth=0.8, zorder=3)
+            area = ax.fill_between(scene.axis_values(x), lower, upper, **shade)
+            return [_LegendEntry(area, "range of the fit")]
+        width = 1.4 if cycles <= _MOST_BOLD_CYCLES else 0.7
+        (line,) = ax.plot(scene.axis_values(x), y, color=colour, linewidth=width, zorder=3)
+        entries = [_LegendEntry(line, "fit")]
+        if len(scene.series) > _MOST_DISTINCT_SERIES:
             return entries
         lower, upper = scene.band(series, x)
-        drawn = np.isfinite(lower + upper + y)
-        if drawn.any():
-            area = ax.fill_between(scene.on_axis(x), lower, upper, where=drawn, **shade)
-            entries.append((area, f"{100 * LEVEL:g} % confidence"))
+        is_finite = np.isfinite(lower + upper + y)
+        if is_finite.any():
+            area = ax.fill_between(scene.axis_values(x), lower, upper, where=is_finite.tolist(), **shade)
+            entries.append(_LegendEntry(area, f"{100 * CONFIDENCE_LEVEL:g} % confidence"))
         return entries
 
-    def _label(self, ax: "Axes", y_label: str) -> None:
+    def _label_axes(self, ax: "Axes", y_label: str) -> None:
         ax.set_xlabel(printable(self._scene.x_label), parse_math=False, usetex=False)
         ax.set_ylabel(printable(y_label), parse_math=False, usetex=False)
         if self._scene.is_dated:
@@ -191,27 +246,33 @@ class _Painter:
             ax.xaxis.set_major_formatter(formatter)
 
 
-def _colours(count: int, first: int) -> list[Any]:
-    if count <= 10:
+def _marker_size(count: int) -> float:
+    """Markers shrink from about 20 points to about 3000, so that they overlap less."""
+    return float(np.clip(5.5 - 0.5 * np.log(count), _SMALLEST_MARKER, _LARGEST_MARKER))
+
+
+def _colours(count: int, first: int) -> "list[ColorType]":
+    """matplotlib's cycle from its colour ``first``, or a colour map without its dark ends."""
+    if count <= _DEFAULT_COLOURS:
         return [f"C{first + i}" for i in range(count)]
-    return list(map(tuple, matplotlib_module("cm").turbo(np.linspace(0.05, 0.95, count))))
+    return [tuple(rgba) for rgba in matplotlib_module("cm").turbo(np.linspace(0.05, 0.95, count))]
 
 
-def _legend(ax: "Axes", entries: list[tuple[Any, str]], place: dict[str, Any]) -> None:
-    longest = max(len(label) for _, label in entries)
+def _draw_legend(ax: "Axes", entries: list[_LegendEntry], position: dict[str, Any]) -> None:
+    longest = max(len(entry.label) for entry in entries)
     legend = ax.legend(
-        [handle for handle, _ in entries],
+        [entry.handle for entry in entries],
         # matplotlib would leave out a label that starts with an underscore.
         ["label"] * len(entries),
-        ncols=max(1, 72 // (longest + 6)),
+        ncols=max(1, _LEGEND_WIDTH // (longest + _HANDLE_WIDTH)),
         handlelength=1.4,
         handletextpad=0.5,
         columnspacing=1.2,
         fontsize="small",
-        **place,
+        **position,
     )
-    for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
-        text.set(text=printable(label), parse_math=False, usetex=False)
+    for text, entry in zip(legend.get_texts(), entries, strict=True):
+        text.set(text=printable(entry.label), parse_math=False, usetex=False)
     for handle in legend.legend_handles:
         if handle is not None and hasattr(handle, "set_markersize"):
-            handle.set_markersize(4)
+            handle.set_markersize(_LARGEST_MARKER)
