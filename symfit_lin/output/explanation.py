@@ -11,50 +11,86 @@ from symfit_lin.errors import NonlinearParameterError
 from symfit_lin.formula.expressions import name_of, nodes, symbols_in
 from symfit_lin.formula.functions import Call
 from symfit_lin.formula.printer import to_text
-from symfit_lin.wording import listed
+from symfit_lin.wording import listed, plural
 
-_MOST_LISTED = 24
+_MOST_LISTED = 24  # about a screenful; a series may have hundreds of terms
 
 
 def explain(resolved: Resolved) -> str:
-    analysis, form = resolved.analysis, resolved.analysis.form
-    variables = [x.name for x in analysis.variables]
-    taken = {*analysis.names, *variables, *resolved.fixed}
-    stems = itertools.chain("cCk", ("c" + "_" * n for n in itertools.count(1)))
-    choices = ([f"{stem}{k + 1}" for k in range(len(form.basis))] for stem in stems)
-    labels = next(choice for choice in choices if taken.isdisjoint(choice))
-    lines = [
-        f"Model: {' '.join(resolved.formula.text.split())}",
-        f"Variable{'s' * (len(variables) > 1)}: {listed(variables) or 'none'}",
+    """The text of ``Model.explain``: the model, its parameters by kind, its columns, and how it is fitted."""
+    labels = _coefficient_labels(resolved)
+    sections = [
+        _model_section(resolved),
+        _linear_section(resolved),
+        _linearized_section(resolved, labels),
+        _nonlinear_section(resolved),
+        _columns_section(resolved, labels),
+        [_method(resolved)],
     ]
+    return "\n\n".join("\n".join(lines) for lines in sections if lines)
+
+
+def _coefficient_labels(resolved: Resolved) -> list[str]:
+    """c1, c2 and so on, or the same with another stem if the formula has such names of its own."""
+    analysis = resolved.analysis
+    taken = {*analysis.names, *(x.name for x in analysis.variables), *resolved.fixed}
+    stems = itertools.chain("cCk", ("c" + "_" * n for n in itertools.count(1)))
+    choices = ([f"{stem}{k + 1}" for k in range(len(analysis.form.basis))] for stem in stems)
+    return next(labels for labels in choices if taken.isdisjoint(labels))
+
+
+def _model_section(resolved: Resolved) -> list[str]:
+    variables = [x.name for x in resolved.analysis.variables]
+    heading = "Variables" if len(variables) > 1 else "Variable"
+    lines = [f"Model: {' '.join(resolved.formula.text.split())}", f"{heading}: {listed(variables) or 'none'}"]
     if resolved.fixed:
-        lines.append(
-            f"Fixed: {', '.join(f'{name} = {value:.10g}' for name, value in resolved.fixed.items())}"
-        )
-    lines += [f"Constrained: {p} = {to_text(value.expression())}" for p, value in analysis.eliminated.items()]
-    if form.linear:
-        lines += ["", f"Linear: {listed([p.name for p in analysis.parameters if p in form.linear])}"]
-        lines += _shortened(
-            [f"  {p} multiplies the column {to_text(form.basis[k])}." for p, k in form.linear.items()]
-        )
-    if form.rewrites:
-        linearized = [name for name, kind in analysis.kinds.items() if kind == "linearized"]
-        lines += ["", f"Linearized: {listed(linearized)}"]
-        lines += _shortened(["\n".join(_rewrite(resolved, rewrite, labels)) for rewrite in form.rewrites])
-    if form.nonlinear:
-        lines += ["", f"Nonlinear: {listed([p.name for p in form.nonlinear])}"]
-        lines += _shortened([_reason(resolved, p, indent="  ") for p in form.nonlinear])
-    lines += ["", "Columns:" if form.basis else "There are no columns."]
+        values = ", ".join(f"{name} = {value:.10g}" for name, value in resolved.fixed.items())
+        lines.append(f"Fixed: {values}")
+    for p, value in resolved.analysis.eliminated.items():
+        lines.append(f"Constrained: {p} = {to_text(value.expression())}")
+    return lines
+
+
+def _linear_section(resolved: Resolved) -> list[str]:
+    form = resolved.analysis.form
+    if not form.linear:
+        return []
+    names = [p.name for p in resolved.analysis.parameters if p in form.linear]
+    reasons = [f"  {p} multiplies the column {to_text(form.basis[k])}." for p, k in form.linear.items()]
+    return [f"Linear: {listed(names)}", *_truncated(reasons)]
+
+
+def _linearized_section(resolved: Resolved, labels: list[str]) -> list[str]:
+    form = resolved.analysis.form
+    if not form.rewrites:
+        return []
+    names = [name for name, kind in resolved.analysis.kinds.items() if kind == "linearized"]
+    reasons = ["\n".join(_rewrite_lines(resolved, rewrite, labels)) for rewrite in form.rewrites]
+    return [f"Linearized: {listed(names)}", *_truncated(reasons)]
+
+
+def _nonlinear_section(resolved: Resolved) -> list[str]:
+    form = resolved.analysis.form
+    if not form.nonlinear:
+        return []
+    reasons = [_why_nonlinear(resolved, p, indent="  ") for p in form.nonlinear]
+    return [f"Nonlinear: {listed([p.name for p in form.nonlinear])}", *_truncated(reasons)]
+
+
+def _columns_section(resolved: Resolved, labels: list[str]) -> list[str]:
+    form = resolved.analysis.form
     width = max((len(label) for label in labels), default=0)
-    lines += _shortened(
-        [f"  {label:<{width}}  multiplies  {to_text(f)}" for label, f in zip(labels, form.basis, strict=True)]
-    )
+    columns = [
+        f"  {label:<{width}}  multiplies  {to_text(column)}"
+        for label, column in zip(labels, form.basis, strict=True)
+    ]
+    lines = ["Columns:" if columns else "There are no columns.", *_truncated(columns)]
     if form.offset != 0:
         lines.append(f"  The part with no coefficient is {to_text(form.offset)}.")
-    return "\n".join([*lines, "", _method(resolved)])
+    return lines
 
 
-def _shortened(items: list[str]) -> list[str]:
+def _truncated(items: list[str]) -> list[str]:
     if len(items) <= _MOST_LISTED:
         return items
     return [*items[:_MOST_LISTED], f"  ... and {len(items) - _MOST_LISTED} more"]
@@ -66,26 +102,28 @@ def _method(resolved: Resolved) -> str:
         return "The fit is one linear solve, with no search and no starting value."
     solved = ", with one linear solve at each step" if form.basis else ""
     return (
-        f"The fit searches for {listed([p.name for p in form.nonlinear])}{solved}.\nWith {_fixing(resolved)} "
-        "it needs no search."
+        f"The fit searches for {listed([p.name for p in form.nonlinear])}{solved}.\nWith "
+        f"{_fixed_option(resolved)} it needs no search."
     )
 
 
-def _fixing(resolved: Resolved) -> str:
+def _fixed_option(resolved: Resolved) -> str:
     entries = ", ".join(f'"{p}": ...' for p in list(resolved.analysis.form.nonlinear)[:_MOST_LISTED])
     return f"fixed={{{entries}}}"
 
 
-def _rewrite(resolved: Resolved, rewrite: Rewrite, labels: list[str]) -> Iterator[str]:
+def _rewrite_lines(resolved: Resolved, rewrite: Rewrite, labels: list[str]) -> Iterator[str]:
     form, inverse = resolved.analysis.form, rewrite.inverse
     names = [p.name for p in inverse.solutions]
     functions = {name_of(e) for k in rewrite.columns for e in nodes([form.coefficients[k]])}
-    tools = [
-        *(["the addition theorem for sine and cosine"] if functions & {"sin", "cos"} else []),
-        *(["exp(u + v) = exp(u)*exp(v)"] if "exp" in functions else []),
-        *(["log(u*v) = log(u) + log(v)"] if functions & {"log", "log10", "log2"} else []),
-    ]
-    how = f"By {listed(tools)}" if tools else "Multiplied out"
+    identities = []
+    if functions & {"sin", "cos"}:
+        identities.append("the addition theorem for sine and cosine")
+    if "exp" in functions:
+        identities.append("exp(u + v) = exp(u)*exp(v)")
+    if functions & {"log", "log10", "log2"}:
+        identities.append("log(u*v) = log(u) + log(v)")
+    how = f"By {listed(identities)}" if identities else "Multiplied out"
     total = " + ".join(
         labels[k] if form.basis[k] == 1 else to_text(Symbol(labels[k]) * form.basis[k])
         for k in rewrite.columns[:_MOST_LISTED]
@@ -93,17 +131,21 @@ def _rewrite(resolved: Resolved, rewrite: Rewrite, labels: list[str]) -> Iterato
     yield f"  {how}, the part with {listed(names)} is"
     yield f"      {total}"
     yield "  which is linear in"
-    yield from _shortened([f"      {labels[k]} = {to_text(form.coefficients[k])}" for k in rewrite.columns])
+    yield from _truncated([f"      {labels[k]} = {to_text(form.coefficients[k])}" for k in rewrite.columns])
     yield "  The change is exact, and is undone by"
-    known = {c: Symbol(labels[k]) for c, k in zip(inverse.coefficients, rewrite.columns, strict=True)}
-    known |= dict.fromkeys(inverse.signs, S.One) | dict.fromkeys(inverse.turns, S.Zero)
-    yield from _shortened([f"      {p} = {to_text(e.xreplace(known))}" for p, e in inverse.solutions.items()])
+    replacements = {c: Symbol(labels[k]) for c, k in zip(inverse.coefficients, rewrite.columns, strict=True)}
+    # Of the equivalent inverses, show the one with positive signs and no whole turns added to a phase.
+    replacements |= dict.fromkeys(inverse.signs, S.One) | dict.fromkeys(inverse.turns, S.Zero)
+    yield from _truncated(
+        [f"      {p} = {to_text(e.xreplace(replacements))}" for p, e in inverse.solutions.items()]
+    )
 
 
-def _reason(resolved: Resolved, p: Symbol, indent: str) -> str:
+def _why_nonlinear(resolved: Resolved, p: Symbol, indent: str) -> str:
+    """One sentence, and the formula with the place underlined."""
     analysis, formula = resolved.analysis, resolved.formula
     reason = analysis.form.nonlinear[p]
-    if isinstance(reason, tuple):
+    if isinstance(reason, tuple):  # coefficients that cannot be inverted
         span = formula.span(p.name, [s.name for c in reason for s in symbols_in(c)])
         shown = listed([to_text(c) for c in reason])
         why = (
@@ -111,7 +153,7 @@ def _reason(resolved: Resolved, p: Symbol, indent: str) -> str:
             if len(reason) == 1
             else f"{p} ties the coefficients {shown} together, so they cannot be fitted freely and undone."
         )
-    else:
+    else:  # the piece of the formula that holds p
         inside = [x.name for x in analysis.variables if x in symbols_in(reason)]
         span = formula.span(p.name, inside)
         beside = f"with {listed(inside)} " if inside else ""
@@ -128,12 +170,13 @@ def _place(node: Expr) -> str:
 
 
 def nonlinear_error(resolved: Resolved) -> NonlinearParameterError:
-    culprits = list(resolved.analysis.form.nonlinear)
+    """The error of ``nonlinear="raise"``."""
+    nonlinear = list(resolved.analysis.form.nonlinear)
     names = [name for name, kind in resolved.analysis.kinds.items() if kind == "nonlinear"]
-    reasons = "\n".join(_shortened([_reason(resolved, p, "") for p in culprits]))
+    reasons = "\n".join(_truncated([_why_nonlinear(resolved, p, indent="") for p in nonlinear]))
     return NonlinearParameterError(
         f"The model is not linear in {listed(names)}.\n{reasons}\n"
-        f'Pass {_fixing(resolved)} to make it linear, or nonlinear="estimate" to search for the '
-        f"value{'s' * (len(names) > 1)}.",
+        f'Pass {_fixed_option(resolved)} to make it linear, or nonlinear="estimate" to search for the '
+        f"{plural('value', len(names))}.",
         names,
     )
