@@ -5,11 +5,11 @@ import re
 import unicodedata
 from typing import Protocol
 
-_NAMES = (
+_GREEK_NAMES = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi "
     "chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega varphi"
 )
-GREEK = dict(zip(_NAMES.split(), "αβγδεζηθικλμνξπρστυϕχψωΓΔΘΛΞΠΣΦΨΩφ", strict=True))
+GREEK = dict(zip(_GREEK_NAMES.split(), "αβγδεζηθικλμνξπρστυϕχψωΓΔΘΛΞΠΣΦΨΩφ", strict=True))
 
 _SUPERSCRIPTS, _SUBSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁼⁽⁾ⁱⁿ", "₀₁₂₃₄₅₆₇₈₉₊₋₌₍₎ₐₑₒₓₕₖₗₘₙₚₛₜᵢᵣᵤᵥⱼ"
 SCRIPT_RUN = re.compile(f"[{_SUPERSCRIPTS}]+|[{_SUBSCRIPTS}]+")
@@ -17,10 +17,12 @@ SCRIPT_RUN = re.compile(f"[{_SUPERSCRIPTS}]+|[{_SUBSCRIPTS}]+")
 
 def script_parts(run: str) -> tuple[str, str]:
     """``⁻¹`` as ``^`` and ``-1``, and ``₂`` as ``_`` and ``2``."""
-    return "^" if run[0] in _SUPERSCRIPTS else "_", unicodedata.normalize("NFKC", run).replace("−", "-")
+    sign = "^" if run[0] in _SUPERSCRIPTS else "_"
+    return sign, unicodedata.normalize("NFKC", run).replace("−", "-")
 
 
 def _commands(characters: str, names: str) -> dict[str, str]:
+    """Pairs each character with a LaTeX command. ``names`` are separated by spaces."""
     return {character: rf"\{name}" for character, name in zip(characters, names.split(), strict=True)}
 
 
@@ -55,6 +57,7 @@ _ESCAPES = {
     **{character: rf"\UseTextSymbol{{T1}}{{{command}}}" for character, command in _T1_COMMANDS.items()},
 }
 _ACUTE = "\u0301"
+# By Unicode's combining marks: grave to diaeresis; ring to macron below; the ogonek, which only T1 has.
 _ACCENTS = _commands("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308", "` ' ^ ~ = u . \"") | {
     **_commands("\u030a\u030b\u030c\u0323\u0326\u0327\u0331", "r H v d textcommabelow c b"),
     "\u0328": r"\UseTextAccent{T1}{\k}",
@@ -78,6 +81,19 @@ def _latex_piece(piece: str) -> str:
         sign, plain = script_parts(piece)
         script = plain if len(plain) == 1 else f"{{{plain}}}"
         return rf"\ensuremath{{{sign}{script}}}"
+    if accented := _accented_letter(piece):
+        return accented
+    # Variants such as ℃, ﬁ and full-width letters. Other raised letters would lose their height.
+    plain = unicodedata.normalize("NFKC", piece)
+    is_script = unicodedata.decomposition(piece[0]).startswith(("<super>", "<sub>"))
+    if plain != piece and not is_script:
+        numerator, slash, denominator = plain.partition("⁄")
+        return rf"\ensuremath{{\tfrac{{{numerator}}}{{{denominator}}}}}" if slash else latex_text(plain)
+    return "".join(f"[U+{ord(character):04X}]" for character in piece)
+
+
+def _accented_letter(piece: str) -> str | None:
+    """None if this is no letter with accents that LaTeX can compose."""
     base, *accents = list(unicodedata.normalize("NFD", piece))
     if base in _MATH_COMMANDS and accents == [_ACUTE]:
         return rf"\ensuremath{{\acute{{{_MATH_COMMANDS[base]}}}}}"
@@ -88,37 +104,36 @@ def _latex_piece(piece: str) -> str:
         for accent in sorted(accents, key=unicodedata.combining, reverse=True):
             letter = f"{_ACCENTS[accent]}{{{letter}}}"
         return letter
-    # Variants such as ℃, ﬁ and full-width letters. Other raised letters would lose their height.
-    plain = unicodedata.normalize("NFKC", piece)
-    if plain != piece and not unicodedata.decomposition(piece[0]).startswith(("<super>", "<sub>")):
-        above, slash, below = plain.partition("⁄")
-        return rf"\ensuremath{{\tfrac{{{above}}}{{{below}}}}}" if slash else latex_text(plain)
-    return "".join(f"[U+{ord(character):04X}]" for character in piece)
+    return None
 
 
 class Notation(Protocol):
-    """The first five methods take plain text. The others arrange pieces that are already typeset."""
+    """A markup language for mathematics, as the pieces that a formula is built from.
 
-    def letters(self, name: str) -> str: ...
+    ``identifier``, ``function``, ``text``, ``digits`` and ``operator`` take plain text. The other methods
+    arrange pieces that are already typeset.
+    """
+
+    def identifier(self, name: str) -> str: ...
     def function(self, name: str) -> str: ...
     def text(self, text: str) -> str: ...
     def digits(self, digits: str) -> str: ...
     def operator(self, sign: str) -> str: ...
-    def space(self) -> str: ...
+    def thin_space(self) -> str: ...
     def row(self, *pieces: str) -> str: ...
-    def fraction(self, above: str, below: str) -> str: ...
+    def fraction(self, numerator: str, denominator: str) -> str: ...
     def power(self, base: str, exponent: str) -> str: ...
     def subscript(self, base: str, index: str) -> str: ...
     def root(self, inside: str) -> str: ...
     def fenced(self, inside: str, fences: str = "()") -> str: ...
-    def series(self, first: str, last: str) -> str: ...
+    def summation(self, first: str, last: str) -> str: ...
     def cases(self, *cases: tuple[str, str]) -> str: ...
 
 
 class Latex:
-    """Needs amsmath."""
+    """The `Notation` of LaTeX's math mode. It needs only the amsmath package."""
 
-    def letters(self, name: str) -> str:
+    def identifier(self, name: str) -> str:
         if not all(letter.isascii() or letter in _MATH_COMMANDS for letter in name):
             return rf"\text{{\textit{{{latex_text(name)}}}}}"  # accents exist only in text
         spelled = name if name.isascii() else " ".join(_MATH_COMMANDS.get(letter, letter) for letter in name)
@@ -136,19 +151,20 @@ class Latex:
     def operator(self, sign: str) -> str:
         return _MATH_COMMANDS.get(sign, sign)
 
-    def space(self) -> str:
+    def thin_space(self) -> str:
         return r"\,"
 
     def row(self, *pieces: str) -> str:
         return " ".join(pieces)
 
-    def fraction(self, above: str, below: str) -> str:
-        return rf"\frac{{{above}}}{{{below}}}"
+    def fraction(self, numerator: str, denominator: str) -> str:
+        return rf"\frac{{{numerator}}}{{{denominator}}}"
 
     def power(self, base: str, exponent: str) -> str:
         return f"{base}^{{{exponent}}}"
 
     def subscript(self, base: str, index: str) -> str:
+        # TeX refuses a double subscript unless the base is in braces.
         return f"{{{base}}}_{{{index}}}" if "_{" in base else f"{base}_{{{index}}}"
 
     def root(self, inside: str) -> str:
@@ -157,7 +173,7 @@ class Latex:
     def fenced(self, inside: str, fences: str = "()") -> str:
         return rf"\left{fences[0]}{inside}\right{fences[1]}"
 
-    def series(self, first: str, last: str) -> str:
+    def summation(self, first: str, last: str) -> str:
         return rf"\sum_{{{first}}}^{{{last}}}"
 
     def cases(self, *cases: tuple[str, str]) -> str:
@@ -166,9 +182,9 @@ class Latex:
 
 
 class MathML:
-    """MathML Core, which browsers show with no script and no network."""
+    """The `Notation` of MathML Core, which browsers show with no script and no network."""
 
-    def letters(self, name: str) -> str:
+    def identifier(self, name: str) -> str:
         style = ' style="font-style:italic"' if len(name) > 1 else ""
         return f"<mi{style}>{html.escape(name)}</mi>"
 
@@ -184,14 +200,14 @@ class MathML:
     def operator(self, sign: str) -> str:
         return f"<mo>{html.escape(sign)}</mo>"
 
-    def space(self) -> str:
+    def thin_space(self) -> str:
         return '<mspace width="0.17em"></mspace>'
 
     def row(self, *pieces: str) -> str:
         return pieces[0] if len(pieces) == 1 else f"<mrow>{''.join(pieces)}</mrow>"
 
-    def fraction(self, above: str, below: str) -> str:
-        return f"<mfrac>{above}{below}</mfrac>"
+    def fraction(self, numerator: str, denominator: str) -> str:
+        return f"<mfrac>{numerator}{denominator}</mfrac>"
 
     def power(self, base: str, exponent: str) -> str:
         return f"<msup>{base}{exponent}</msup>"
@@ -205,7 +221,7 @@ class MathML:
     def fenced(self, inside: str, fences: str = "()") -> str:
         return self.row(self.operator(fences[0]), inside, self.operator(fences[1]))
 
-    def series(self, first: str, last: str) -> str:
+    def summation(self, first: str, last: str) -> str:
         return f"<munderover><mo>∑</mo>{first}{last}</munderover>"
 
     def cases(self, *cases: tuple[str, str]) -> str:

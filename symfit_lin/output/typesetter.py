@@ -9,55 +9,65 @@ from symfit_lin.output.notation import GREEK, Notation
 from symfit_lin.output.text import printable
 
 _RELATIONS = {"<=": "≤", ">=": "≥", "!=": "≠", "==": "=", "in": "∈", "not in": "∉"}
-_SUBSCRIPTED = re.compile(r"([^\W\d_]+)(?:_([^\W_]+)|([0-9]+))?")
-_INDEXED = re.compile(r"(.+?)\[(.+)\]", re.DOTALL)
+_SUBSCRIPTED = re.compile(r"([^\W\d_]+)(?:_([^\W_]+)|([0-9]+))?")  # k, k_on or x0
+_INDEXED = re.compile(r"(.+?)\[(.+)\]", re.DOTALL)  # g[HARPS]
 
 
 class Typesetter:
-    """Walks the syntax tree. Each method gives one piece in the notation."""
+    """Writes formulas, names and numbers in one `Notation`, by walking the syntax tree."""
 
     def __init__(self, notation: Notation) -> None:
-        self._in = notation
+        self._notation = notation
 
     def formula(self, text: str) -> str:
-        return self._joined(map(self._node, read(text, "formula").children), self._in.operator("="))
+        return self._joined(map(self._node, read(text, "formula").children), self._notation.operator("="))
 
     def name(self, name: str) -> str:
         """``theta`` as θ, and the ends of ``x0``, ``k_on`` and ``g[HARPS]`` as subscripts."""
         if indexed := _INDEXED.fullmatch(name):
-            return self._in.subscript(self.name(indexed[1]), self._in.text(printable(indexed[2])))
+            return self._notation.subscript(self.name(indexed[1]), self._notation.text(printable(indexed[2])))
         if not (parts := _SUBSCRIPTED.fullmatch(name)):
-            return self._in.text(printable(name))
-        stem, index = self._in.letters(GREEK.get(parts[1], parts[1])), parts[2] or parts[3]
+            return self._notation.text(printable(name))
+        letters, after_underscore, trailing_digits = parts.groups()
+        stem = self._notation.identifier(GREEK.get(letters, letters))
+        index = after_underscore or trailing_digits
         if index is None:
             return stem
-        return self._in.subscript(stem, self._in.digits(index) if index.isdecimal() else self._in.text(index))
+        return self._notation.subscript(
+            stem, self._notation.digits(index) if index.isdecimal() else self._notation.text(index)
+        )
 
     def number(self, literal: str) -> str:
         """A literal of the formula language, or the text of a float."""
-        notation = self._in
+        notation = self._notation
         if literal.startswith("-"):
             return notation.row(notation.operator("−"), self.number(literal[1:]))
         if literal in ("inf", "nan"):
             return notation.operator("∞") if literal == "inf" else notation.text("NaN")
         if literal.endswith("j"):
             factor = [] if literal == "1j" else [self.number(literal[:-1])]
-            return notation.row(*factor, notation.letters("j"))
+            return notation.row(*factor, notation.identifier("j"))
         mantissa, _, exponent = literal.removeprefix("+").partition("e")
         return self.scaled(notation.digits(mantissa), exponent) if exponent else notation.digits(mantissa)
 
     def scaled(self, piece: str, exponent: str) -> str:
-        scale = self._in.power(self._in.digits("10"), self.number(exponent))
-        return self._in.row(piece, self._in.operator("×"), scale)
+        """The piece times a power of ten."""
+        scale = self._notation.power(self._notation.digits("10"), self.number(exponent))
+        return self._notation.row(piece, self._notation.operator("×"), scale)
 
     def _joined(self, pieces: Iterable[str], between: str) -> str:
-        return self._in.row(*[part for piece in pieces for part in (between, piece)][1:])
+        row: list[str] = []
+        for piece in pieces:
+            if row:
+                row.append(between)
+            row.append(piece)
+        return self._notation.row(*row)
 
-    def _list(self, nodes: Iterable[Node]) -> str:
-        return self._joined(map(self._node, nodes), self._in.operator(","))
+    def _comma_separated(self, nodes: Iterable[Node]) -> str:
+        return self._joined(map(self._node, nodes), self._notation.operator(","))
 
     def _node(self, node: Node) -> str:
-        notation, children = self._in, node.children
+        notation, children = self._notation, node.children
         match node.kind:
             case "number":
                 return self.number(node.value)
@@ -66,7 +76,7 @@ class Typesetter:
             case "quoted" | "text":
                 return notation.text(printable(node.value))
             case "index":
-                return notation.subscript(self.name(node.value), self._list(children))
+                return notation.subscript(self.name(node.value), self._comma_separated(children))
             case "brackets":
                 return notation.fenced(self._node(children[0]))
             case "negative":
@@ -85,58 +95,69 @@ class Typesetter:
         pieces = [self._node(terms[0])]
         for term in terms[1:]:
             is_negative = term.kind == "negative"
-            pieces.append(self._in.operator("−" if is_negative else "+"))
+            pieces.append(self._notation.operator("−" if is_negative else "+"))
             pieces.append(self._operand(term.children[0] if is_negative else term))
-        return self._in.row(*pieces)
+        return self._notation.row(*pieces)
 
     def _operand(self, node: Node) -> str:
         """After an operator, a sign needs brackets that the formula language does without."""
         first = node.children[0] if node.kind == "product" else node
-        return self._in.fenced(self._node(node)) if first.kind == "negative" else self._node(node)
+        return self._notation.fenced(self._node(node)) if first.kind == "negative" else self._node(node)
 
     def _product(self, factors: tuple[Node, ...]) -> str:
         """``a*b/c*d`` is the fraction ab/c, and then d."""
         if factors[0].kind == "negative":
-            return self._in.row(self._in.operator("−"), self._product((*factors[0].children, *factors[1:])))
-        fractions: list[tuple[list[Node], list[Node]]] = [([], [])]
-        for factor in factors:
-            if factor.kind == "reciprocal":
-                fractions[-1][1].append(factor.children[0])
-            elif fractions[-1][1]:
-                fractions.append(([factor], []))
-            else:
-                fractions[-1][0].append(factor)
-        pieces: list[str] = []
-        for above, below in fractions:
-            if pieces:
-                pieces.append(self._in.operator("·") if below else self._times(above[0]))
-            pieces.append(
-                self._in.fraction(self._half(above), self._half(below)) if below else self._factors(above)
+            return self._notation.row(
+                self._notation.operator("−"), self._product((*factors[0].children, *factors[1:]))
             )
-        return self._in.row(*pieces)
+        pieces: list[str] = []
+        for numerator, denominator in _as_fractions(factors):
+            if pieces and denominator:
+                pieces.append(self._notation.operator("·"))
+            elif pieces:
+                pieces.append(self._multiplication_sign(numerator[0]))
+            if denominator:
+                pieces.append(
+                    self._notation.fraction(self._fraction_part(numerator), self._fraction_part(denominator))
+                )
+            else:
+                pieces.append(self._factors(numerator))
+        return self._notation.row(*pieces)
 
-    def _half(self, factors: list[Node]) -> str:
+    def _fraction_part(self, factors: list[Node]) -> str:
+        """A numerator or denominator. The bar takes the place of brackets around the whole."""
         return self._node(factors[0].bare) if len(factors) == 1 else self._factors(factors)
 
     def _factors(self, factors: list[Node]) -> str:
         pieces: list[str] = []
         for factor, following in zip(factors, [*factors[1:], None], strict=True):
-            is_open = following is not None and _is_open(factor)
-            pieces.append(self._in.fenced(self._node(factor)) if is_open else self._operand(factor))
-            pieces += [] if following is None else [self._times(following)]
-        return self._in.row(*pieces)
+            needs_brackets = following is not None and _is_open_ended(factor)
+            pieces.append(
+                self._notation.fenced(self._node(factor)) if needs_brackets else self._operand(factor)
+            )
+            if following is not None:
+                pieces.append(self._multiplication_sign(following))
+        return self._notation.row(*pieces)
 
-    def _times(self, following: Node) -> str:
+    def _multiplication_sign(self, following: Node) -> str:
+        """A dot before digits, which would run into what precedes them, and otherwise a thin space."""
         first = following.children[0] if following.kind == "power" else following
-        return self._in.operator("·") if first.kind == "number" and first.value != "1j" else self._in.space()
+        return (
+            self._notation.operator("·")
+            if first.kind == "number" and first.value != "1j"
+            else self._notation.thin_space()
+        )
 
     def _power(self, base: Node, exponent: Node) -> str:
-        is_compound = _is_open(base) or (base.kind == "number" and not set(base.value).isdisjoint("ej"))
-        below = self._in.fenced(self._node(base)) if is_compound else self._node(base)
-        return self._in.power(below, self._node(exponent.bare))
+        # 1e3 and 2j are typeset as products.
+        is_product = base.kind == "number" and ("e" in base.value or "j" in base.value)
+        typeset_base = self._node(base)
+        if is_product or _is_open_ended(base):
+            typeset_base = self._notation.fenced(typeset_base)
+        return self._notation.power(typeset_base, self._node(exponent.bare))
 
     def _call(self, node: Node) -> str:
-        notation, name, arguments = self._in, node.function_name, node.children
+        notation, name, arguments = self._notation, node.function_name, node.children
         if name == "sqrt" and len(arguments) == 1:
             return notation.root(self._node(arguments[0].bare))
         if name == "abs" and len(arguments) == 1:
@@ -147,25 +168,43 @@ class Typesetter:
             return notation.cases((then, test), (otherwise, notation.text("otherwise")))
         if node.is_series_call:
             term, counter, first, last = map(self._node, arguments)
-            sign = notation.series(notation.row(counter, notation.operator("="), first), last)
+            sign = notation.summation(notation.row(counter, notation.operator("="), first), last)
             is_compound = arguments[0].kind in ("sum", "negative")
             return notation.row(sign, notation.fenced(term) if is_compound else term)
         head = self.name(name) if len(name) == 1 or name in GREEK else notation.function(name)
-        return notation.row(head, notation.fenced(self._list(arguments)))
+        return notation.row(head, notation.fenced(self._comma_separated(arguments)))
 
     def _condition(self, node: Node) -> str:
-        notation, operands = self._in, [self._node(child) for child in node.children]
+        notation, operands = self._notation, [self._node(child) for child in node.children]
         if node.kind == "membership":
-            choices = notation.fenced(self._list(node.children[1:]))
+            choices = notation.fenced(self._comma_separated(node.children[1:]))
             return notation.row(operands[0], notation.operator(_RELATIONS[node.value]), choices)
         if node.kind == "comparison":
             signs = [notation.operator(_RELATIONS.get(sign, sign)) for sign in node.value.split()]
-            links = zip(signs, operands[1:], strict=True)
-            return notation.row(operands[0], *(piece for link in links for piece in link))
+            pieces = [operands[0]]
+            for sign, operand in zip(signs, operands[1:], strict=True):
+                pieces += [sign, operand]
+            return notation.row(*pieces)
         word = notation.text(f" {node.kind} ")
         return notation.row(word, *operands) if node.kind == "not" else self._joined(operands, word)
 
 
-def _is_open(node: Node) -> bool:
+def _as_fractions(factors: tuple[Node, ...]) -> list[tuple[list[Node], list[Node]]]:
+    """Each run of factors, with the divisors that follow it."""
+    numerator: list[Node] = []
+    denominator: list[Node] = []
+    fractions = []
+    for factor in factors:
+        if factor.kind == "reciprocal":
+            denominator.append(factor.children[0])
+            continue
+        if denominator:
+            fractions.append((numerator, denominator))
+            numerator, denominator = [], []
+        numerator.append(factor)
+    return [*fractions, (numerator, denominator)]
+
+
+def _is_open_ended(node: Node) -> bool:
     """Whether, without brackets, a piece would seem to take in what follows it."""
     return node.is_series_call or (node.kind == "call" and node.function_name == "where")
