@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 
+from symfit_lin.formula.libraries import library_meaning
 from symfit_lin.formula.syntax import read
 from symfit_lin.formula.tree import Node
 from symfit_lin.output.notation import GREEK, Notation
@@ -158,6 +159,12 @@ class Typesetter:
 
     def _call(self, node: Node) -> str:
         notation, name, arguments = self._notation, node.function_name, node.children
+        if library_meaning(node.value) is not None:
+            # The bare name would stand for the language's own function, which has other values.
+            if name == "sinc" and len(arguments) == 1:
+                arguments = (_times_pi(arguments[0]),)
+            else:
+                name = node.value
         if name == "sqrt" and len(arguments) == 1:
             return notation.root(self._node(arguments[0].bare))
         if name == "abs" and len(arguments) == 1:
@@ -187,6 +194,14 @@ class Typesetter:
             return notation.row(*pieces)
         word = notation.text(f" {node.kind} ")
         return notation.row(word, *operands) if node.kind == "not" else self._joined(operands, word)
+
+
+def _times_pi(node: Node) -> Node:
+    """The tree of ``pi*(node)``, with brackets only where they are needed."""
+    factors = node.children if node.kind == "product" else (node,)
+    if node.kind == "sum" or node.is_condition:
+        factors = (Node("brackets", "", factors, *node.span),)
+    return Node("product", "", (Node("name", "pi", (), *node.span), *factors), *node.span)
 
 
 def _as_fractions(factors: tuple[Node, ...]) -> list[tuple[list[Node], list[Node]]]:
