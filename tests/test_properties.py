@@ -9,7 +9,7 @@ import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from symfit_lin import Model, fit, fit_chunks
+from symfit_lin import FormulaError, Model, fit, fit_chunks
 
 X = np.linspace(0.5, 4, 61)
 NAMES = {name: getattr(np, name) for name in ("sin", "cos", "exp", "log", "sqrt", "tanh")}
@@ -26,31 +26,41 @@ expressions = st.recursive(
 points = st.fixed_dictionaries({name: st.floats(0.5, 1.5) for name in "abc"})
 
 
-def python_value(text, params):
+def python_value(text, params, errors="ignore"):
     """The formula is also a Python expression, which gives a value that owes nothing to the library."""
-    with np.errstate(all="ignore"):
+    with np.errstate(all=errors, under="ignore"):
         return eval(text, {**NAMES, "x": X, **{name: np.float64(value) for name, value in params.items()}})
 
 
-def analysed(text):
+def is_regular(text, params):
+    """Whether every step of the formula is finite at every x. 1/(1/0) is not, though its value is."""
+    try:
+        python_value(text, params, errors="raise")
+    except ArithmeticError:
+        return False
+    return True
+
+
+def analysed(text, params):
     """None for a formula with a constant that is not finite, such as log(0.5 - 0.5)."""
     try:
         return Model(text, "x")
-    except ValueError as error:
-        if "constant" not in str(error) and "zero" not in str(error):
+    except FormulaError:
+        if is_regular(text, params):
             raise
     return None
 
 
 def assert_close_where_tame(found, expected):
-    tame = np.isfinite(found) & (np.abs(expected) < 1e4)
+    """Only ``expected`` decides what is compared, so a NaN that is found in its place is a failure."""
+    tame = np.abs(expected) < 1e4
     np.testing.assert_allclose(found[tame], expected[tame], rtol=1e-6, atol=1e-6)
 
 
 @given(expressions, points)
 @settings(max_examples=150)
 def test_the_separated_form_equals_the_formula(text, params):
-    if (model := analysed(text)) is None:
+    if (model := analysed(text, params)) is None:
         return
     analysis, expected = model._specification.resolved.analysis, python_value(text, params)
     form = analysis.form
@@ -65,7 +75,7 @@ def test_the_separated_form_equals_the_formula(text, params):
 @given(expressions, points, points)
 @settings(max_examples=150)
 def test_what_is_called_linear_is_linear_jointly(text, first, second):
-    if (model := analysed(text)) is None:
+    if (model := analysed(text, first)) is None:
         return
     second = first | {name: second[name] for name in model.linear}
     middle = {name: (first[name] + second[name]) / 2 for name in first}
