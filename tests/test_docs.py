@@ -20,16 +20,27 @@ def text_of(page):
     return page.read_text(encoding="utf-8")
 
 
+def print_nothing_blank(*values):
+    """Most pages do not show what their snippets print, but each value must be something to read."""
+    assert all(str(value).strip() not in ("", "None", "nan", "{}") for value in values), values
+    print(*values)
+
+
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if "```python" in text_of(page)], ids=lambda page: page.name
 )
 def test_snippets_run_and_print_what_is_shown(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    namespace = {}
-    for code, shown in SNIPPET.findall(text_of(page)):
+    snippets = SNIPPET.findall(text_of(page))
+    assert len(snippets) == text_of(page).count("```python")
+    namespace = {"print": print_nothing_blank}
+    for code, shown in snippets:
         exec(compile(code, page.name, "exec"), namespace)
         printed = capsys.readouterr().out
-        assert not shown or printed.strip() == shown.strip()
+        if shown:
+            assert printed.strip() == shown.strip()
+        elif "print(" in code:
+            assert printed.strip()
     plt.close("all")
 
 
@@ -37,7 +48,10 @@ def test_the_readme_command_fits_the_example_file(monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
     arguments = re.search(r"\.venv/bin/symfit-lin (.*)", text_of(ROOT / "README.md"))[1]
     assert main(shlex.split(arguments)) == 0
-    assert capsys.readouterr().out in text_of(ROOT / "docs" / "command-line.md")
+    manual = text_of(ROOT / "docs" / "command-line.md")
+    shown = re.search(rf"^\$ symfit-lin {re.escape(arguments)}\n(.*?)```", manual, re.S | re.M)[1]
+    printed = capsys.readouterr()
+    assert printed.err + printed.out == shown
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
