@@ -6,7 +6,10 @@ The data are synthetic, drawn from `families.py`, and from `unseen_families.py` 
 an RSS at most 1e-6 relatively above that of SciPy's `least_squares` started at the true values. Every RSS is
 recomputed from the returned parameters with the family's own numpy function. `curve_fit` and lmfit start from
 all ones with their default settings. "silent" counts our wrong answers that came with no FitWarning,
-"raised" our exceptions (failures too), and "warned" our successes that carried a FitWarning.
+"raised" our exceptions (failures too), and "warned" our successes that carried a FitWarning. Of the
+successes, "determined" counts those in which every parameter is over three standard errors from zero.
+Of those, "remarked" counts the reports with any warning or note, "kink" those that name only a kink, and
+"rival" those that name only another minimum.
 
 To reproduce a failure, from this directory:
 
@@ -117,6 +120,8 @@ class Attempt:
     error: str = ""
     warned: list[str] = field(default_factory=list)
     seconds: float = 0.0
+    is_determined: bool = False
+    remarks: list[str] = field(default_factory=list)
 
 
 def run_ours(curve):
@@ -125,12 +130,17 @@ def run_ours(curve):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            attempt.params = dict(fit(curve.family.formula, curve.table, sigma=curve.sigma).params)
+            result = fit(curve.family.formula, curve.table, sigma=curve.sigma)
         except Exception as error:
             attempt.error = f"{type(error).__name__}: {error}"
     attempt.seconds = time.perf_counter() - began
     attempt.warned = [str(each.message) for each in caught if issubclass(each.category, FitWarning)]
     if not attempt.error:
+        attempt.params = dict(result.params)
+        attempt.is_determined = all(
+            abs(value) > 3 * result.stderr[name] for name, value in result.params.items()
+        )
+        attempt.remarks = [line for line in str(result).splitlines() if line.startswith(("Note", "Warning"))]
         attempt.rss = curve.rss([attempt.params[name] for name in curve.truth])
     return attempt
 
@@ -189,6 +199,11 @@ def study_family(name, options, peers):
         if attempt.rss <= limit:
             tally["ours"] += 1
             tally["warned"] += bool(attempt.warned)
+            tally["determined"] += attempt.is_determined
+            if attempt.is_determined and attempt.remarks:
+                tally["remarked"] += 1
+                tally["kink"] += all("has a kink" in remark for remark in attempt.remarks)
+                tally["rival"] += all("Another minimum" in remark for remark in attempt.remarks)
         else:
             tally["raised"] += bool(attempt.error)
             tally["silent"] += not (attempt.error or attempt.warned)
@@ -200,7 +215,18 @@ def study_family(name, options, peers):
 
 
 def report(title, names, options, peers):
-    columns = ["curves", "ours", *peers, "silent", "raised", "warned"]
+    columns = [
+        "curves",
+        "ours",
+        *peers,
+        "silent",
+        "raised",
+        "warned",
+        "determined",
+        "remarked",
+        "kink",
+        "rival",
+    ]
     width = max(map(len, [title, *names]))
 
     def row(label, cells):

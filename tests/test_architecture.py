@@ -7,11 +7,14 @@ import inspect
 import re
 import subprocess
 import sys
+import typing
 from pathlib import Path
 
 import pytest
 
 import symfit_lin
+from symfit_lin.api.model import Loss
+from symfit_lin.objective.noise import LOSSES
 
 PACKAGE = Path(symfit_lin.__file__).parent
 API = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
@@ -49,6 +52,10 @@ def test_no_class_name_is_defined_twice():
     counts = collections.Counter(node.name.lstrip("_") for node in nodes if isinstance(node, ast.ClassDef))
     assert counts["Model"] == 1
     assert [name for name, count in counts.items() if count > 1] == []
+
+
+def test_the_annotation_of_loss_names_every_kind_of_noise():
+    assert set(typing.get_args(Loss)) == set(LOSSES)
 
 
 def documented(heading):

@@ -329,3 +329,10 @@ def test_a_real_labview_file_is_read_whole(run, reference, monkeypatch):
 def test_a_column_that_needs_backticks_is_shown_in_them(run):
     Path("rock.csv").write_text("x,87Sr/86Sr\n1,2\n2,3\n")
     assert "`87Sr/86Sr` = a + b*x" in run("fit '87Sr/86Sr = a + b*x' rock.csv", 1)[1]
+
+
+def test_true_and_false_cells_choose_rows(tmp_path, capsys):
+    path = tmp_path / "flags.csv"
+    path.write_text("x,y,good\n0,1,TRUE\n1,3,TRUE\n2,99,FALSE\n3,7,TRUE\n")
+    assert main(["fit", "a + b*x", str(path), "--where", "good", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["params"] == pytest.approx({"a": 1, "b": 2})

@@ -7,13 +7,11 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 
-from symfit_lin import Model
 from symfit_lin.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SNIPPET = re.compile(r"```python\n(.*?)```\n(?:\n```(?:text)?\n(.*?)```)?", re.S)
-MATHML = re.compile(r"<math[^>]*>(.+)</math>", re.S)
 
 
 def text_of(page):
@@ -63,24 +61,3 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in text_of(PAGES[0])] == []
-
-
-@pytest.mark.parametrize(
-    ("written", "meaning"),
-    [
-        ("np.sinc(x)", "sinc(pi*x)"),
-        ("scipy.special.sinc(x/w)", "sinc(pi*x/w)"),
-        ("np.sinc(x - m)^2", "sinc(pi*(x - m))^2"),
-        ("np.sinc((x - m)/w)", "sinc(pi*(x - m)/w)"),
-        ("np.sinc(-2*x)", "sinc(pi*-2*x)"),
-        ("sympy.sinc(x)", "sinc(x)"),
-    ],
-)
-def test_a_librarys_sinc_is_typeset_with_the_meaning_that_the_manual_gives(written, meaning):
-    model, same = Model(f"a*{written}"), Model(f"a*{meaning}")
-    assert model.latex() == same.latex()
-    assert MATHML.search(model._repr_html_())[1] == MATHML.search(same._repr_html_())[1]
-
-
-def test_scipys_factorial_is_typeset_with_its_module():
-    assert r"\operatorname{scipy.special.factorial}" in Model("a*scipy.special.factorial(x)").latex()

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from sympy import Symbol
+from sympy import Expr, S, Symbol
 
 from symfit_lin.analysis.algebra import derivative
 from symfit_lin.analysis.columns import Shift, shift_coefficients
@@ -21,8 +21,8 @@ from symfit_lin.linalg.doubledouble import DoubleDouble, lift, rounded
 
 _MOST_SIGNS_TRIED = 4  # each doubles the branches
 # The penalties of a branch, in periods between a phase and its start. The least penalty wins, so bounds come
-# before the sign of a start, and that before a positive amplitude.
-_OUT_OF_BOUNDS, _AGAINST_START, _NEGATIVE = 1e6, 1e3, 0.25
+# before the sign of a start, that before its size, and that before a positive amplitude.
+_OUT_OF_BOUNDS, _AGAINST_START, _FAR_FROM_START, _NEGATIVE = 1e6, 1e3, 100.0, 0.25
 
 Derivatives = list[tuple[int, Any]]
 """Positions in ``theta``, each with the derivative by that entry. None stands for 1, and spares a product."""
@@ -77,6 +77,10 @@ class ParameterMap:
             )
             for p, value in eliminated.items()
         ]
+        self.angles = [i for inverse in self._inverses for i in inverse.angles]
+        self.telling_signs = [
+            (n, sign) for n, inverse in enumerate(self._inverses) for sign in inverse.telling_signs
+        ]
         shifted = {low for low, _, _ in shifts}
         # The vertex of a parabola in Unix time is a small difference of huge coefficients.
         self.cancels = any(shifted.intersection(rewrite.columns) for rewrite in form.rewrites)
@@ -87,16 +91,21 @@ class ParameterMap:
         centres: Sequence[Any],
         constants: Sequence[Any],
         wanted: Sequence[StartAndBounds],
+        flipped: tuple[int, int] | None = None,
     ) -> MappedParameters:
-        """Where a rewrite has several inverses, the ``wanted`` starts and bounds choose."""
+        """Where a rewrite has several inverses, the ``wanted`` starts and bounds choose.
+
+        One of the ``telling_signs`` may be ``flipped`` from their choice.
+        """
         theta = list(theta)
         shift_coefficients(theta, self._shifts, [-centre for centre in centres])
         mapped = MappedParameters([None] * self._count, [[]] * self._count)
         values, derivatives = mapped.values, mapped.derivatives
         for i, k in self._direct:
             values[i], derivatives[i] = theta[k], [(k, None)]
-        for inverse in self._inverses:
-            inverse.fill(mapped, theta, constants, wanted, precise=self.cancels)
+        for n, inverse in enumerate(self._inverses):
+            sign = flipped[1] if flipped is not None and flipped[0] == n else None
+            inverse.fill(mapped, theta, constants, wanted, sign, precise=self.cancels)
         for i, constant, weights in self._eliminated:
             values[i] = sum((lift(values[j]) * weight for j, weight in weights), constant)
             derivatives[i] = [
@@ -122,6 +131,14 @@ class ParameterMap:
                 total = np.zeros(np.shape(rounded(rows[0]))[-1] if rows else 0)
             propagated.append(rounded(total))
         return propagated
+
+
+def _changes_sizes(sign: Symbol, solutions: Sequence[Expr]) -> bool:
+    """The sign of ``a`` in ``a^2*x`` changes no size. That of ``a - b`` in ``(a - b)^2*x + b`` does."""
+    pairs = (
+        (solution.xreplace({sign: S.One}), solution.xreplace({sign: S.NegativeOne})) for solution in solutions
+    )
+    return any(other not in (one, -one) for one, other in pairs)
 
 
 def _as_column(value: Any) -> Any:
@@ -151,6 +168,9 @@ class _CompiledInverse:
         self._derivative_pairs = [(i, inputs[s]) for i, s in pairs]
         self._signed = [parameters.index(p) for p in inverse.signs.values()]
         self._periodic = [parameters.index(p) for p in inverse.turns.values()]
+        self.angles = [self._positions[i] for i in self._periodic]
+        plain = [solution for i, solution in enumerate(solutions) if i not in self._periodic]
+        self.telling_signs = [i for i, sign in enumerate(inverse.signs) if _changes_sizes(sign, plain)]
         arguments = [*inputs, *constants, *inverse.signs, *inverse.turns]
         periods = [derivative(inverse.solutions[p], turn) for turn, p in inverse.turns.items()]
         self._with_periods = Program(arguments, solutions + periods)
@@ -164,12 +184,16 @@ class _CompiledInverse:
         theta: list[Any],
         constants: Sequence[Any],
         wanted: Sequence[StartAndBounds],
+        flipped: int | None,
         precise: bool,
     ) -> None:
         """Write this rewrite's parameters into ``mapped``."""
         exact = [*(theta[k] for k in self._inputs), *constants]
         plain = [rounded(value) for value in exact]
         branch = self._best_branch(plain, [wanted[i] for i in self._positions])
+        if flipped is not None:
+            signs = [-sign if i == flipped else sign for i, sign in enumerate(branch[: len(self._signed)])]
+            branch, _ = self._branch_with(signs, plain, [wanted[i] for i in self._positions])
         results = (
             self._with_derivatives.precise(*exact, *branch)
             if precise
@@ -216,6 +240,9 @@ class _CompiledInverse:
             )
         for value, own in zip(values, wanted, strict=False):
             penalty = penalty + _OUT_OF_BOUNDS * ((value < own.lower) | (value > own.upper) | np.isnan(value))
+            if self.telling_signs:
+                distance = np.abs(value - own.start) / (np.abs(value) + np.abs(own.start))
+                penalty = penalty + _FAR_FROM_START * np.nan_to_num(distance)
         return [*signs, *turns], penalty
 
 

@@ -16,8 +16,23 @@ from enum import Enum, IntEnum, auto
 import sympy
 from sympy import Dummy, Expr, Symbol
 
-from symfit_lin.analysis.algebra import has_pole, is_monomial_in, known_part, scale_and_shape, undo
-from symfit_lin.analysis.waves import Wave, angle_of, compile_waves, find_phases, find_waves
+from symfit_lin.analysis.algebra import (
+    derivative,
+    has_pole,
+    is_monomial_in,
+    known_part,
+    scale_and_shape,
+    undo,
+)
+from symfit_lin.analysis.singularities import Singularity, find_singularities
+from symfit_lin.analysis.waves import (
+    Wave,
+    angle_of,
+    compile_waves,
+    find_joint_phases,
+    find_phases,
+    find_waves,
+)
 from symfit_lin.formula.calls import Call
 from symfit_lin.formula.expressions import holds, is_complex, name_of, nodes, symbols_in
 from symfit_lin.formula.functions import call
@@ -27,6 +42,7 @@ __all__ = ["Recipe", "RoleReader", "Roles", "Target", "Wave"]
 
 # Functions that change course where their two arguments are equal.
 _SWITCHES = ("less", "less_equal", "equal", "not_equal", "min", "max")
+_STAIRCASES = ("floor", "ceil", "round")
 # Functions whose arguments share a unit, so that one sets the scale of the others.
 _SAME_UNIT_ARGUMENTS = ("voigt", "atan2", "mod")
 # Functions that say nothing about the size of their arguments.
@@ -94,13 +110,20 @@ class Recipe:
 class Roles:
     """What the search knows about the nonlinear parameters, each of which is given by its position."""
 
-    order: tuple[int, ...]  # in which they are drawn
-    recipes: tuple[tuple[Recipe, ...], ...]
-    shared_rows: tuple[int, ...]  # equal for parameters that are drawn around the same row
-    waves: tuple[Wave, ...]
-    phases: tuple[tuple[int, Program], ...]  # a parameter and its period
-    parts: tuple[frozenset[int], ...]  # the sets that belong to one term or factor
-    nonsmooth: frozenset[int]  # those that move a kink or a step
+    order: tuple[int, ...] = ()  # in which they are drawn
+    recipes: tuple[tuple[Recipe, ...], ...] = ()
+    shared_rows: tuple[int, ...] = ()  # equal for parameters that are drawn around the same row
+    waves: tuple[Wave, ...] = ()
+    phases: tuple[tuple[int, Program], ...] = ()  # a parameter and its period
+    joint_phases: tuple[Program, ...] = ()  # see find_joint_phases
+    mirrors: tuple[tuple[int, Program], ...] = ()  # a parameter, and its value that negates a sum it is in
+    parts: tuple[frozenset[int], ...] = ()  # the sets that belong to one term or factor
+    nonsmooth: frozenset[int] = frozenset()  # those that move a kink or a step
+    singularities: tuple[Singularity, ...] = ()
+
+    @property
+    def angles(self) -> frozenset[int]:
+        return frozenset(j for j, _ in self.phases)
 
 
 @dataclass(frozen=True)
@@ -152,12 +175,16 @@ class RoleReader:
         phases = dict.fromkeys(find_phases(self._terms, self._x, self._nonlinear))
         parts = [e for e in self._nodes if holds(e, self._x) or e in self._terms]
         kinks = [argument for e in self._nodes for argument in self._kink_arguments(e)]
+        symbols = (self._variables, self._nonlinear, self._fixed)
         return Roles(
             order=tuple(self._position[p] for p in chosen),
             recipes=recipes,
             shared_rows=tuple(self._position[p] for p in self._pivots(chosen)),
             waves=compile_waves(self._waves, self._variables, self._nonlinear, self._fixed),
             phases=tuple((self._position[p], Program(constants, [period])) for p, period in phases),
+            joint_phases=find_joint_phases(self._terms, *symbols),
+            mirrors=tuple((self._position[p], Program(constants, [value])) for p, value in self._mirrors()),
+            singularities=find_singularities(self._terms, *symbols),
             parts=tuple(dict.fromkeys(map(self._positions_in, parts))),
             nonsmooth=frozenset().union(*map(self._positions_in, kinks)),
         )
@@ -282,10 +309,24 @@ class RoleReader:
         return frozenset(self._position[p] for p in symbols_in(e) & self._q)
 
     def _kink_arguments(self, e: Expr) -> list[Expr]:
-        """The arguments that decide where a kink or step falls. ``where`` leaves that to its condition."""
-        if isinstance(e, Call) and not e.function.smooth and name_of(e) != "where" and holds(e, self._x):
-            return [argument for argument in e.args if not is_complex(argument)]
-        return []
+        """The arguments that decide where a kink or step falls. ``where`` leaves that to its condition.
+
+        ``abs(k)`` has its kink at one value of k, but ``floor(N)`` is blind to N at all of them.
+        """
+        if not isinstance(e, Call) or e.function.smooth or name_of(e) == "where":
+            return []
+        if not holds(e, self._x) and name_of(e) not in _STAIRCASES:
+            return []
+        return [argument for argument in e.args if not is_complex(argument)]
+
+    def _mirrors(self) -> Iterator[tuple[Symbol, Expr]]:
+        """``(x/(a - b))^2`` is the same with b as far above a as it was below. Not all such sums are even."""
+        for e in self._nodes:
+            if not e.is_Add or holds(e, self._x) or is_complex(e):
+                continue
+            for p in self._nonlinear:
+                if p in symbols_in(e) and not holds(slope := derivative(e, p), {p}) and slope != 0:
+                    yield p, p - 2 * e / slope
 
     def _pivots(self, chosen: dict[Symbol, list[_SymbolicRecipe]]) -> list[Symbol]:
         """A width is drawn around its peak's location, and the coordinates of one point around one row."""

@@ -18,7 +18,7 @@ class Wave:
 
     ``parameters`` are the positions of those in the frequency. Waves with the same carrier have the same
     ``carrier_id``. A wave ``is_rigid`` if no other has the same frequency and nothing else in its argument
-    is fitted, so that its phase cannot move.
+    is fitted, so that its phase cannot move. It ``is_modulated`` if its argument holds another wave.
     """
 
     parameters: frozenset[int]
@@ -26,6 +26,7 @@ class Wave:
     carrier: Program
     carrier_id: int
     is_rigid: bool
+    is_modulated: bool
 
 
 def angle_of(e: Expr) -> Expr | None:
@@ -36,7 +37,7 @@ def angle_of(e: Expr) -> Expr | None:
     if name == "exp" and is_complex(e.args[0]):
         terms = sympy.Add.make_args(e.args[0])
         return sympy.Add(*(part for term in terms for part in _imaginary_parts(term)))
-    if name in ("floor", "ceil"):
+    if name in ("floor", "ceil", "round"):
         return 2 * sympy.pi * e.args[0]
     if name == "mod":
         return 2 * sympy.pi * (e.args[0] / e.args[1])
@@ -100,6 +101,7 @@ def compile_waves(
     def positions_in(e: Expr) -> frozenset[int]:
         return frozenset(j for j, p in enumerate(nonlinear) if p in symbols_in(e))
 
+    periodic = {use for uses in found.values() for use in uses}
     carriers = list(dict.fromkeys(carrier for _, carrier in found))
     return tuple(
         Wave(
@@ -107,6 +109,7 @@ def compile_waves(
             frequency=Program([*nonlinear, *fixed], [frequency]),
             carrier=Program([*variables, *fixed], [carrier]),
             carrier_id=carriers.index(carrier),
+            is_modulated=any(e in periodic for use in uses for e in nodes(use.args)),
             is_rigid=len(uses) == 1 and positions_in(uses[0]) == positions_in(frequency),
         )
         for (frequency, carrier), uses in found.items()
@@ -125,3 +128,21 @@ def find_phases(
         derivatives = [derivative(angle, p) for e, angle in angles.items() if p in symbols_in(e)]
         if all(d != 0 and not holds(d, variables | {p}) and not is_complex(d) for d in derivatives):
             yield from ((p, 2 * sympy.pi / call("abs", d)) for d in derivatives)
+
+
+def find_joint_phases(
+    terms: Sequence[Expr], variables: Sequence[Symbol], nonlinear: Sequence[Symbol], fixed: Sequence[Symbol]
+) -> tuple[Program, ...]:
+    """For each angle that is linear in several parameters, a program of its derivatives by all of q.
+
+    In ``tan(a*(1 - x) + b*x)`` neither parameter is a phase, but both together are.
+    """
+    q, x = frozenset(nonlinear), frozenset(variables)
+    programs = []
+    for angle in dict.fromkeys(angle_of(e) for e in nodes(terms) if name_of(e) in ("sin", "cos", "tan")):
+        if angle is None or len(symbols_in(angle) & q) < 2 or is_complex(angle):
+            continue
+        derivatives = [derivative(angle, p) for p in nonlinear]
+        if all(d == 0 or (holds(d, x) and not holds(d, q)) for d in derivatives):
+            programs.append(Program([*variables, *fixed], derivatives, variables))
+    return tuple(programs)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -159,6 +159,14 @@ class FitResult(RecordedFit):
     """
 
     model: Model
+
+    @cached_property
+    def alternatives(self) -> tuple["FitResult", ...]:
+        """Up to five other answers, the best first.
+
+        They are other minima that are nearly as good, and other values that give the same curve.
+        """
+        return tuple(FitResult(record, self.model) for record in self._record.alternatives)
 
     @classmethod
     def from_json(cls, text: str | bytes, *, functions: Functions | None = None) -> "FitResult":

@@ -127,7 +127,12 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     errors("--sigma", metavar="ERRORS", help='absolute errors: a column, a number or a formula, "sqrt(y)"')
     errors("--weights", metavar="WEIGHTS", help="relative weights 1/sigma^2, given likewise")
     add("--rescale", action="store_true", help="take --sigma as relative: rescale by chi^2/dof")
-    add("--loss", choices=LOSSES, default="linear", help="all but linear discount outliers")
+    add(
+        "--loss",
+        choices=LOSSES,
+        default="linear",
+        help="linear is least squares; a robust loss discounts outliers",
+    )
     add("--where", metavar="CONDITION", help="the rows to fit, as in \"t > 0 and state == 'treated'\"")
     each(
         "--by", type=flag_values.name_or_position, metavar="COLUMN", help="fit each group of rows on its own"

@@ -73,7 +73,7 @@ def _check_syntax(arguments: Namespace) -> None:
 
 def _report_without_warnings(report: Report) -> str:
     """The warnings have gone to standard error already."""
-    return report_text(replace(report, warnings=()))
+    return report_text(replace(report, warnings=()), with_flags=True)
 
 
 def _options(arguments: Namespace, loaded: Loaded) -> dict[str, Any]:

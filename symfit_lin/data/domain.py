@@ -64,7 +64,7 @@ def _first_undefined_row(program: Program, rows: Rows, fixed: list[float]) -> tu
     return None
 
 
-def check_suits(specification: Specification, rows: Rows) -> None:
+def check_real_or_complex(specification: Specification, rows: Rows) -> None:
     """Refuse a complex side beside a real one. A user's function may turn out to be complex."""
     is_complex = specification.resolved.analysis.is_complex
     if is_complex and rows.values_per_row == 1:

@@ -16,6 +16,7 @@ from symfit_lin.linalg.arrays import Array, is_finite
 SCAN_ROWS = 1 << 15  # at a time, so that a temporary array stays in the cache
 _SORTED_ROWS = 1 << 18  # at a time, by cell: enough to give each of many groups a tall block
 _LONGEST_SORTED_BY_ALL_KEYS = 4096  # beyond this, ties in one variable are not worth a slower sort
+_OUTLINE_ROWS = 100
 _PROBE_ROWS = 509  # a prime, so that the probe does not keep in step with a pattern in the rows
 _FEWEST_PROBE_ROWS = 32
 
@@ -139,6 +140,16 @@ class Rows:
         if len(rows.x) == 1 and count > _LONGEST_SORTED_BY_ALL_KEYS:
             return rows.take(np.argsort(keys[-1]))
         return rows.take(np.lexsort(keys))
+
+    def outlines(self) -> dict[Cell, Array]:
+        """For each cell, the variables at some of its rows, in order, with the extremes of each."""
+        found = {}
+        for cell, index in self.by_cell().items():
+            x = [floats(values[index]) for values in self.x]
+            chosen = np.arange(0, len(index), 1 + len(index) // _OUTLINE_ROWS)
+            chosen = np.union1d(chosen, [end for values in x for end in (values.argmin(), values.argmax())])
+            found[cell] = np.unique([values[chosen] for values in x], axis=1)
+        return found
 
     def probe(self) -> list[Array]:
         """The variables at a few hundred kept rows, evenly spaced: enough to tell where the data lie."""

@@ -197,6 +197,8 @@ _TABLE = (
     _entry("sign sgn(x)", np.sign, _zero, "sign", "-1, 0 or 1", smooth=False),
     _entry("floor(x)", np.floor, _zero, "floor", "round down", smooth=False, real="x"),
     _entry("ceil ceiling(x)", np.ceil, _zero, "ceiling", "round up", smooth=False, real="x"),
+    _entry("round rint(x)", np.rint, _zero, "", "the nearest whole number; a half goes to the even one",
+           smooth=False, real="x"),
     _entry("mod(x, y)", np.mod, lambda x, y: (1, -call("floor", x / y)), "Mod",
            "remainder, with the sign of y", smooth=False, real="x y"),
     _entry("min minimum(x, y)", np.minimum, lambda x, y: _selected(call("less_equal", x, y)), "Min",

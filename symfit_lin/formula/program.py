@@ -4,6 +4,7 @@ A `Tape` cuts the expressions into steps, and ``lambdify`` turns the steps into 
 made-up names only, never a user's.
 """
 
+import copy
 import operator
 from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
@@ -14,6 +15,7 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
+from symfit_lin.formula.disturbance import Disturbance
 from symfit_lin.formula.tape import Constant, RequireReal, Tape
 from symfit_lin.linalg import doubledouble
 
@@ -38,15 +40,24 @@ class Program:
         tape = Tape(inputs, varying, expressions)
         self._outputs = [tape.slot(expression) for expression in expressions]
         self._input_count, self._constants, self._steps = len(inputs), tape.constants, tape.steps
+        self._is_disturbed = False
         self.cost = sum(_cost(function) for function, _ in tape.steps.values())
 
     def __call__(self, *values: Any) -> list[Any]:
         """The outputs. Values and outputs are scalars or arrays, real or complex."""
+        if self._is_disturbed:
+            return self._link(Disturbance().of, doubledouble.rounded)(*values)  # type: ignore[no-any-return]
         return self._plain(*values)
 
     def precise(self, *values: Any) -> list[Any]:
         """The outputs in double-double arithmetic. Values and outputs may also be double-doubles."""
         return self._precise(*values)
+
+    def disturbed(self) -> "Program":
+        """The same with other rounding errors, to show by the difference how large those are."""
+        other = copy.copy(self)
+        other._code, other._is_disturbed = self._code, True
+        return other
 
     def __getstate__(self) -> dict[str, object]:
         """Code cannot be pickled, and is compiled again when it is first needed."""

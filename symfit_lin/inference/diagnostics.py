@@ -1,9 +1,11 @@
 """Checks of a finished fit, which its report turns into notes."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from symfit_lin.data.interleaving import by_row, sums_by_row
 from symfit_lin.inference.record import Record
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.linalg.tolerances import UNIT_ROUNDOFF, rounding_rss
@@ -13,8 +15,9 @@ from symfit_lin.search.evidence import autocorrelation_score
 _MOST_ROWS_FOR_PATTERN = 20_000
 # A pattern is worth a note if it is both beyond chance and strong. In many rows the slightest is the first.
 _PATTERN_SCORE, _PATTERN_CORRELATION = 4.5, 0.5
+_TREND_SCORE, _TREND_RATIO, _FEWEST_DEGREES_FOR_TREND = 4.0, 2.5, 8  # likewise, for a trend in the scatter
 _MOST_CHECKED_FOR_ROUNDING = 300  # parameters; the check is cubic in their number
-_VISIBLE_SHIFT = 3.0  # standard deviations of the noise
+_VISIBLE_SHIFT = 1.0  # standard deviations of the noise, at the typical row
 _VISIBLE_SHIFT_IF_EXACT = 1e-9  # of the response
 
 
@@ -34,6 +37,48 @@ def residual_correlation(record: Record) -> float | None:
     return correlation if score > _PATTERN_SCORE and correlation > _PATTERN_CORRELATION else None
 
 
+class ScatterGrowth(NamedTuple):
+    """The weighted scatter at the high end of a ``variable``, or of the curve, over that at the low end.
+
+    ``is_positive`` says that the response and the curve are, so that both have a logarithm.
+    """
+
+    variable: str | None
+    ratio: float
+    is_positive: bool
+
+
+def growing_scatter(record: Record) -> ScatterGrowth | None:
+    """The strongest trend in the size of the residuals, if it is beyond chance and large enough to matter."""
+    statistics, dataset = record.statistics, record.dataset
+    if dataset is None or dataset.borrowed or statistics.dof < _FEWEST_DEGREES_FOR_TREND:
+        return None
+    if isinstance(statistics.noise, CorrelatedNoise) or is_exact(record):
+        return None
+    rows = dataset.rows.sample(_MOST_ROWS_FOR_PATTERN)
+    residuals = record.curve.residuals(rows)
+    sizes = np.sqrt(sums_by_row(residuals.weighted**2, rows.values_per_row))
+    along: dict[str | None, Array] = {None: np.abs(by_row(residuals.fitted, rows.values_per_row))}
+    along |= dict(zip(record.specification.variables, (x[:] for x in rows.x), strict=True))
+    is_positive = rows.values_per_row == 1 and bool(np.all((residuals.y > 0) & (residuals.fitted > 0)))
+    for variable, values in along.items():
+        # Rows are sorted by their response, so ties are put in a random order lest that show as a trend.
+        shuffled = np.random.default_rng(0).permutation(len(sizes))
+        ordered = sizes[shuffled[np.argsort(values[shuffled], kind="stable")]]
+        third = len(ordered) // 3
+        ratio = float(np.median(ordered[-third:]) / np.median(ordered[:third]))
+        if abs(_trend_score(ordered)) > _TREND_SCORE and not 1 / _TREND_RATIO < ratio < _TREND_RATIO:
+            return ScatterGrowth(variable, ratio, is_positive)
+    return None
+
+
+def _trend_score(values: Array) -> float:
+    """Spearman's correlation of values with their position, as a t statistic."""
+    count = len(values)
+    correlation = np.corrcoef(np.arange(count), np.argsort(np.argsort(values)))[0, 1]
+    return float(correlation * np.sqrt((count - 2) / (1 - correlation**2)))
+
+
 def is_exact(record: Record) -> bool:
     return not record.statistics.rss > rounding_rss(record.statistics.squares)
 
@@ -50,5 +95,5 @@ def rounding_moves_the_curve(record: Record, rounded_values: Array) -> bool:
         uncertainty.factor[used] / sizes[used, None], full_matrices=False
     )
     shift = math.hypot(*(directions.T @ changes / singular_values.clip(UNIT_ROUNDOFF)))
-    visible = _VISIBLE_SHIFT * math.sqrt(uncertainty.variance)
+    visible = _VISIBLE_SHIFT * math.sqrt(uncertainty.variance * record.statistics.n)
     return shift > max(visible, _VISIBLE_SHIFT_IF_EXACT * math.sqrt(record.statistics.squares))

@@ -33,6 +33,8 @@ class Record:
         own unknowns, and the lengths of the columns of their weighted Jacobian.
     dataset : Dataset or None
         None if the data were never in memory, or were not saved.
+    alternatives : tuple of Record
+        Other answers to the same question, which have none of their own.
     """
 
     specification: Specification
@@ -50,6 +52,7 @@ class Record:
     values_per_row: int
     encoding: Encoding
     dataset: Dataset | None
+    alternatives: tuple["Record", ...] = ()
 
     def data(self, purpose: str) -> Dataset:
         """The data, which must be there and unchanged for this ``purpose``."""

@@ -2,12 +2,12 @@
 
 Arrays have a row for each member of the batch, or no such axis where all members agree.
 
-A search often tries a part of the model. The nonlinear parameters that have values so far are ``active``,
-and only the terms that hold no others take part. None stands for all.
+A search also asks what a part of the model leaves. Only the terms whose nonlinear parameters are all
+``active`` then take part. None stands for all.
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,17 @@ from symfit_lin.objective.parameters import Parameters
 _CACHED_VALUES = 1 << 15  # in one array, so that the few that scoring needs stay in the cache
 _SUBTRACTION_ERROR = 4e-16  # relative, of the response less the offset, and of taking the columns out of that
 
+_SHARE_OFF_STEPS = 0.75  # of the rows, at the least
+_CALL_OVERHEAD = 2000  # values, which take as long as numpy takes to be called at all
+
 Subset = Collection[int] | None
+
+
+@dataclass(slots=True)
+class Work:
+    """A count of the values computed so far. Unlike a clock, it gives the same on every run."""
+
+    values: int = 0
 
 
 @dataclass(frozen=True)
@@ -56,6 +66,7 @@ class Batch:
     coefficient_bounds: Mapping[int, Array]
     segments: Sequence[Segments] = ()
     is_allowed: Callable[[Array], Array] | None = None
+    work: Work = field(default_factory=Work)
 
     @staticmethod
     def of_rows(objective: Objective, rows: Rows, constants: Numbers) -> "Batch":
@@ -128,29 +139,41 @@ class Batch:
         """Solve for the coefficients at each row of q. Only the ``varied`` parameters differ between rows."""
         return self._project(q, self.design.terms(self.x, _by_parameter(q, varied), self.constants), active)
 
-    def score(self, q: Array, active: Subset = None, varied: Subset = None) -> Array:
+    def score(self, q: Array, varied: Subset = None) -> Array:
         """The RSS of many candidates for one curve."""
         step = max(_CACHED_VALUES // self.length, 1)
         return np.concatenate(
-            [self.project(q[i : i + step], active, varied).rss for i in range(0, len(q), step)]
+            [self.project(q[i : i + step], None, varied).rss for i in range(0, len(q), step)]
         )
 
-    def linearise(
-        self, q: Array, free: Sequence[int], active: Subset = None
-    ) -> tuple[BatchedProjection, Array]:
+    def linearise(self, q: Array, free: Sequence[int]) -> tuple[BatchedProjection, Array]:
         """The projection, and the derivatives of the fitted values by each ``free`` parameter at fixed c."""
         design, varied = self.design, set(free)
         if len(free) < q.shape[1]:
             varied.update(np.flatnonzero(((q < q[0]) | (q > q[0])).any(0)).tolist())  # NaN is never varied
         values = design.terms_and_derivatives(self.x, _by_parameter(q, varied), self.constants)
-        projection = self._project(q, values, active)
-        coefficients = dict(projection.coefficients)
-        if self._takes_part(design.column_count, active):
-            coefficients[design.column_count] = 1.0
+        projection = self._project(q, values, None)
+        coefficients = {**projection.coefficients, design.column_count: 1.0}
         derivatives = values[design.column_count + 1 :]
         return projection, design.jacobian(
             derivatives, coefficients, (len(q), self.length), free, self._weighted
         )
+
+    def rounding_errors(self, q: Array) -> Array:
+        """For each row of q, about how far rounding and overflow have moved its weighted fitted values."""
+        arguments = (self.x, _by_parameter(q, None), self.constants)
+        usual, other = self.design.terms(*arguments), self.design.disturbed().terms(*arguments)
+        coefficients = {**self._project(q, usual, None).coefficients, self.design.column_count: 1.0}
+        moves = np.zeros((len(q), self.length))
+        for k, coefficient in coefficients.items():
+            moves += coefficient * self._weighted(
+                np.subtract(other[k], usual[k], dtype=np.result_type(usual[k], float))
+            )
+        # A disturbance may take a row over the edge of the domain, or to the other side of a step.
+        moves = np.abs(np.nan_to_num(moves))
+        if self.design.roles.nonsmooth:
+            return np.asarray(np.quantile(moves, _SHARE_OFF_STEPS, axis=1, method="lower") * self.length**0.5)
+        return np.asarray(np.sqrt(np.vecdot(moves, moves)))
 
     def theta(self, q: Array, projection: BatchedProjection) -> list[Array]:
         """Each coefficient and nonlinear parameter, for each member. One group stands for all."""
@@ -174,6 +197,7 @@ class Batch:
 
     def _project(self, q: Array, terms: list[Any], active: Subset) -> BatchedProjection:
         count = self.design.column_count
+        self.work.values += (len(q) * self.length + _CALL_OVERHEAD) * len(terms)
         columns = {k: self._weighted(terms[k]) for k in range(count) if self._takes_part(k, active)}
         has_offset = self.design.has_offset and self._takes_part(count, active)
         y = self.y - self._weighted(terms[count]) if has_offset else self.y

@@ -181,12 +181,14 @@ class Parameters:
         """The delta method: rows of a covariance factor of ``theta`` as those of the user's parameters."""
         return self.plan.map.propagate(mapped, rows, self.centres(constants))
 
-    def estimate(self, solution: Solution, factor: Array | None = None) -> Estimate:
-        """``factor`` is that of the estimate, if it is known already."""
+    def estimate(
+        self, solution: Solution, factor: Array | None = None, flipped: tuple[int, int] | None = None
+    ) -> Estimate:
+        """``factor`` is that of the estimate, if it is known already. ``flipped`` is as in `ParameterMap`."""
         layout, constants, low = solution.layout, solution.constants, solution.theta_low
         if low is None and self.plan.map.cancels:
             low = np.zeros_like(solution.theta)
-        mapped = self._flat_map(solution.theta, low, layout, constants)
+        mapped = self._flat_map(solution.theta, low, layout, constants, flipped)
         values = layout.join(mapped.values, self.keys)
         for position, bound in solution.active_bounds.items():
             values[position] = bound
@@ -204,12 +206,19 @@ class Parameters:
         return layout.join(rows, self.keys, size)
 
     def _flat_map(
-        self, theta: Array, low: Array | None, layout: GroupLayout, constants: Sequence[Any]
+        self,
+        theta: Array,
+        low: Array | None,
+        layout: GroupLayout,
+        constants: Sequence[Any],
+        flipped: tuple[int, int] | None = None,
     ) -> MappedParameters:
         own: Sequence[StartAndBounds] = self.starts_and_bounds
         if self.of_single_groups:
             own = split_starts_and_bounds(self.flat(layout), layout, self.keys)
-        return self.plan.map.apply(self._split(theta, low, layout), self.centres(constants), constants, own)
+        return self.plan.map.apply(
+            self._split(theta, low, layout), self.centres(constants), constants, own, flipped
+        )
 
     def _split(self, high: Array, low: Array | None, layout: GroupLayout) -> list[Any]:
         highs = layout.split(high, self.plan.keys)

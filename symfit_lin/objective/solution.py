@@ -8,14 +8,18 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from symfit_lin.analysis.mapping import MappedParameters
+from symfit_lin.data.groups import Cell
 from symfit_lin.data.layout import GroupLayout
 from symfit_lin.data.totals import Totals
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.objective.noise.noise import Scatter
 
+MOST_ALTERNATIVES = 5
+NEARLY_AS_LOW = 3.0  # times the RSS of the best minimum, for another to be offered beside it
+
 
 class Rival(NamedTuple):
-    """Another minimum about as good. ``excess`` is its RSS less the answer's, in residual variances."""
+    """A minimum that the data cannot tell from the answer. Its ``excess`` RSS is in residual variances."""
 
     q: Array
     excess: float
@@ -35,13 +39,18 @@ class SearchDiagnostics:
     Attributes
     ----------
     runaways : mapping
-        The limit, zero or infinite, of each parameter whose RSS keeps falling on the way there.
+        The limit, zero or infinite, of each parameter that the best fit would take there. These are known
+        by their position among all the user's flat parameters.
     plateaus : mapping
         The range of values that fit equally well, for each parameter that places a step.
     at_nyquist : frozenset
         The parameters of waves that are sampled just twice a period.
     is_stalled : bool
         The RSS stopped falling at a place that is no proper minimum.
+    is_unsettled : bool
+        The search may well have missed a lower minimum.
+    outlines : mapping
+        Some values of the variables in each cell, the extreme ones among them, with a row for each variable.
     """
 
     rivals: tuple[Rival, ...] = ()
@@ -50,6 +59,8 @@ class SearchDiagnostics:
     plateaus: Mapping[int, tuple[float, float]] = field(default_factory=dict)
     at_nyquist: frozenset[int] = frozenset()
     is_stalled: bool = False
+    is_unsettled: bool = False
+    outlines: Mapping[Cell, Array] = field(default_factory=dict)
 
     @property
     def found_no_minimum(self) -> bool:
@@ -108,6 +119,8 @@ class Estimate:
         That of the residuals, if it does not follow from their RSS.
     out_of_reach : tuple of str
         The parameters for which the best coefficients of a rewrite had no real value.
+    alternatives : tuple of Estimate
+        Other minima that are nearly as good, and other values that give the same curve.
     """
 
     solution: Solution
@@ -116,6 +129,7 @@ class Estimate:
     mapped: MappedParameters
     scatter: Scatter | None = None
     out_of_reach: tuple[str, ...] = ()
+    alternatives: tuple["Estimate", ...] = ()
 
 
 class NotFiniteError(Exception):

@@ -12,7 +12,7 @@ import numpy as np
 
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.linalg.tolerances import EVALUATION_ERROR, ONLY_ROUNDING
-from symfit_lin.objective.batch import Batch, Subset
+from symfit_lin.objective.batch import Batch
 
 # The damping is added to a curvature matrix whose diagonal is at most 1.
 _FIRST_DAMPING = 1e-3
@@ -25,6 +25,7 @@ _GOOD_GAIN = 0.5  # of the fall in RSS that was promised
 _SCALE_MEMORY = 0.5  # how much of a parameter's largest derivative is remembered from one step to the next
 _LARGEST_LOG_STEP = 3.0
 _FEWEST_FOR_MATRIX_PRODUCTS = 6  # parameters; for fewer, numpy's inner products are faster
+LEAST_MOVE = 1e-4  # relative: a parameter that cannot move so far is at the edge of the domain
 _RIDGE = 1e-10  # makes a matrix regular that is exactly singular
 
 
@@ -70,12 +71,10 @@ class _Members(NamedTuple):
         return _Members(*(values[index] for values in self))
 
 
-def descend(
-    batch: Batch, q: Array, free: Sequence[int], steps: int, active: Subset = None, tolerance: float = 1e-9
-) -> Minima:
+def descend(batch: Batch, q: Array, free: Sequence[int], steps: int, tolerance: float = 1e-9) -> Minima:
     """A member stops once a full step would lower its RSS by less than ``tolerance`` of itself."""
     free, count = list(free), len(q)
-    first = _local_model(batch, q, free, active)
+    first = _local_model(batch, q, free)
     going = np.isfinite(first.rss)
     minima = Minima(q.copy(), first.rss.copy(), going & (not free))
     if not free or not going.any():
@@ -100,13 +99,21 @@ def descend(
             members, batch = members.take(~done), batch.members(~done)
             trial, promised, is_tiny = trial[~done], promised[~done], is_tiny[~done]
             squares, resolution = squares[~done], resolution[~done]
-        _accept_or_reject(members, _local_model(batch, trial, free, active), promised, is_tiny, resolution)
+        _accept_or_reject(members, _local_model(batch, trial, free), promised, is_tiny, resolution)
         minima.q[members.position], minima.rss[members.position] = members.q, members.rss
     return minima
 
 
-def _local_model(batch: Batch, q: Array, free: list[int], active: Subset) -> _LocalModel:
-    projection, jacobian = batch.linearise(q, free, active)
+def pressing_on_an_edge(batch: Batch, q: Array, free: Sequence[int]) -> list[int]:
+    """The parameters whose least move downhill leaves the model with no finite value."""
+    gradient = _local_model(batch, q[None], list(free)).gradient[0]
+    trials = np.tile(q, (len(free), 1))
+    trials[np.arange(len(free)), free] += LEAST_MOVE * np.sign(gradient) * np.abs(q[free])
+    return [j for j, rss in zip(free, batch.score(trials), strict=True) if not np.isfinite(rss)]
+
+
+def _local_model(batch: Batch, q: Array, free: list[int]) -> _LocalModel:
+    projection, jacobian = batch.linearise(q, free)
     projected = projection.orthogonal_part(jacobian)
     # A parameter that the coefficients can stand in for has a projected Jacobian of pure rounding.
     is_real = np.vecdot(projected, projected) > ONLY_ROUNDING**2 * np.vecdot(jacobian, jacobian)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from symfit_lin.data.interleaving import by_row
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.objective.noise.noise import Residuals, ReweightedNoise
 from symfit_lin.objective.objective import Objective
-from symfit_lin.objective.solution import Estimate, NotConvergedError, NotFiniteError
+from symfit_lin.objective.solution import NEARLY_AS_LOW, Estimate, NotConvergedError, NotFiniteError
 from symfit_lin.optimize.linear import solve_linear
 from symfit_lin.optimize.variable_projection import VariableProjection, solve_near
 
@@ -20,6 +21,7 @@ _SETTLED = 1e-10
 _ROUGHLY_SETTLED = 1e-3  # enough for a fit that only leads the way
 _JITTER = 1e-6  # a change that has stopped shrinking below this is the optimizer's own
 _UNSETTLED = 1e-2
+_SAME_VALUE = 1e-3  # relative
 # In typical rounding errors of a residual.
 _ROUNDING_CHANGE, _EXACT_FIT = 20, 1e4
 
@@ -30,19 +32,33 @@ def solve_reweighted(
     """``search`` finds the least-squares fit of a nonlinear model from no start."""
     fitter = _Reweighter(objective)
     is_searched = bool(objective.design.nonlinear_count)
-    ends, failures = [], []
+    ends: list[Estimate] = []
+    failures = []
     for sqrt_weights in noise.starting_sqrt_weights(fitter.rows, is_searched):
         try:
             first = fitter.weighted(sqrt_weights)
             estimate = search(first) if is_searched else solve_linear(first, refine=False)
-            for stage in noise.approach():
-                estimate = fitter.settle(stage, estimate, _ROUGHLY_SETTLED)
-            ends.append(fitter.settle(noise, estimate, _SETTLED))
+            ends.append(replace(fitter.approach(noise, estimate), alternatives=estimate.alternatives))
         except (NotConvergedError, NotFiniteError) as failure:
             failures.append(failure)
     if not ends:
         raise failures[0]
-    return fitter.finish(noise, min(ends, key=lambda end: noise.misfit(fitter.residuals(end))))
+    best = min(ends, key=lambda end: noise.residual_scale(fitter.residuals(end)))
+    return replace(fitter.finish(noise, best), alternatives=tuple(_alternatives(fitter, noise, best)))
+
+
+def _alternatives(fitter: "_Reweighter", noise: ReweightedNoise, best: Estimate) -> list[Estimate]:
+    """Those of the first fit, each with weights of its own, if they stay distinct and nearly as good."""
+    kept, largest_scale = [best], math.sqrt(NEARLY_AS_LOW) * noise.residual_scale(fitter.residuals(best))
+    for first in best.alternatives:
+        with suppress(NotConvergedError, NotFiniteError):
+            end = fitter.approach(noise, first)
+            is_new = not any(
+                np.allclose(end.values, other.values, rtol=_SAME_VALUE, atol=0) for other in kept
+            )
+            if is_new and noise.residual_scale(fitter.residuals(end)) <= largest_scale:
+                kept.append(fitter.finish(noise, end))
+    return kept[1:]
 
 
 class _Reweighter:
@@ -62,19 +78,24 @@ class _Reweighter:
     def residuals(self, estimate: Estimate) -> Residuals:
         return self.objective.curve(estimate.solution).residuals(self.rows)
 
+    def approach(self, noise: ReweightedNoise, estimate: Estimate) -> Estimate:
+        for stage in noise.preliminary_noises():
+            estimate = self.settle(stage, estimate, _ROUGHLY_SETTLED)
+        return self.settle(noise, estimate, _SETTLED)
+
     def settle(self, noise: ReweightedNoise, estimate: Estimate, tolerance: float) -> Estimate:
         # Rivals were judged with the first weights, and say nothing of the last.
         diagnostics = replace(estimate.solution.diagnostics, rivals=())
         residuals, change = self.residuals(estimate), math.inf
         rounding = residuals.rounding
         for _ in range(_MOST_ROUNDS):
-            weighted = self.weighted(noise.sqrt_weights(residuals))
+            weighted = self.weighted(noise.next_sqrt_weights(residuals))
             is_linear = not weighted.design.nonlinear_count
             estimate = (
                 solve_linear(weighted, refine=False) if is_linear else solve_near(weighted, estimate.values)
             )
             before, residuals = residuals, self.residuals(estimate)
-            moves, size = np.abs(residuals.weighted - before.weighted), noise.misfit(residuals)
+            moves, size = np.abs(residuals.weighted - before.weighted), noise.residual_scale(residuals)
             last_change, change = change, float(np.median(moves) + moves.mean()) / size
             if (
                 change <= max(tolerance, _ROUNDING_CHANGE * rounding / size)

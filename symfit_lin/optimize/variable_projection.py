@@ -6,7 +6,7 @@ gives the exact gradient). A trust region brings q near the minimum, and Gauss-N
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -40,6 +40,7 @@ _SETTLED_CHANGE = 1e-11
 _UNCHANGED = 1e-10  # relative: a step that leaves ten digits of every parameter is none
 _LONGEST_UNIT = 1e6  # times the unit that a parameter would have if the coefficients stood still
 _NO_WORSE = 1e-9  # relative, in the length of the residual
+_TRUE_RSS = 1e-6  # likewise
 MOST_TRIALS = 300
 _MOST_FINISHING_STEPS = 40
 _MOST_SETBACKS = 2
@@ -141,6 +142,18 @@ class VariableProjection:
         if not math.isfinite(projection.rss + projected_jacobian.sum()):
             return None
         return Point(q, projection, jacobian, projected_jacobian, self.lower, self.upper)
+
+    def owes_to_rounding(self, point: Point) -> bool:
+        """Whether the RSS is another with other rounding errors. It takes a pass over the data."""
+        disturbed = replace(self.objective, design=self.objective.design.disturbed())
+        other = VariableProjection(disturbed, self.totals, self.constants).at(point.q)
+        # A disturbance may take a row over the edge of the domain, or to the other side of a step.
+        if other is None or self.objective.design.roles.nonsmooth:
+            return False
+        return (
+            abs(math.sqrt(other.rss) - math.sqrt(point.rss))
+            > _TRUE_RSS * math.sqrt(point.rss) + self.rounding
+        )
 
     def dof(self, point: Point) -> int:
         return max(self.totals.n - len(point.q) - len(point.projection.coefficients), 1)

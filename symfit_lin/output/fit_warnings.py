@@ -12,7 +12,6 @@ import numpy as np
 from symfit_lin.inference.record import Record
 from symfit_lin.inference.uncertainty import determined_combinations
 from symfit_lin.linalg.arrays import Array
-from symfit_lin.objective.solution import SearchDiagnostics
 from symfit_lin.wording import MOST_NAMED, listed
 
 _LARGEST_DENOMINATOR, _LARGEST_WEIGHT = 6, 12  # of weights that a formula is likely to hold
@@ -29,62 +28,12 @@ NO_DEGREES_OF_FREEDOM = (
     "Give more data, or sigma=."
 )
 SEE_MESSAGES = " (.messages has the text for each)"
+PROFILE_ADVICE = ' confidence_intervals(method="profile") does not share that weakness.'
 
 
-def _values(names: Sequence[str], values: Array) -> str:
-    return listed([f"{name} = {value:.7g}" for name, value in zip(names, values, strict=True)])
-
-
-def of_search(
-    diagnostics: SearchDiagnostics, searched: Sequence[str], flat: Sequence[str], not_smooth: Sequence[str]
-) -> Iterator[str]:
-    """``searched`` names the nonlinear parameters, and ``flat`` their values for each group."""
-    for q, excess in diagnostics.rivals:
-        yield (
-            f"Another minimum fits about as well, such as an alias does: {_values(flat, q)}, where the RSS "
-            f"differs by {round(excess, 1) + 0.0:+.1f} residual variances. The errors do not cover it. "
-            "Choose with bounds= or start=."
-        )
-    if diagnostics.passed_over is not None:
-        q, ratio = diagnostics.passed_over
-        if ratio < 1:
-            yield (
-                f"The start leads to a local minimum. A better one, with {ratio:.3g} times the RSS, is at "
-                f"{_values(searched, q)}. Leave out start= to get it."
-            )
-        else:
-            yield (
-                f"The start leads to a poor minimum at {_values(searched, q)}, with {ratio:.3g} times the "
-                "RSS, so the best one is given instead. Use bounds= to keep a parameter near its start."
-            )
-    for j, limit in diagnostics.runaways.items():
-        yield (
-            f"{searched[j]} ran off towards {'infinity' if limit else 'zero'}: the fit keeps improving on "
-            "the way, so its value, and those that move with it, mean nothing. The data fit a simpler "
-            "model. Fix or bound it."
-        )
-    for j, (low, high) in diagnostics.plateaus.items():
-        yield (
-            f"{searched[j]} places a step, so it has no gradient and no standard error. Any value from "
-            f"{low:.7g} to {high:.7g} fits equally well, and the other errors take it as known."
-        )
-    if kinked := [name for name in not_smooth if name not in [searched[j] for j in diagnostics.plateaus]]:
-        yield (
-            f"The model has a kink or step that moves with {listed(kinked)}. Errors from the gradient are "
-            'only rough there; confidence_intervals(method="profile") does not rely on it.'
-        )
-    if diagnostics.at_nyquist:
-        yield (
-            f"{listed([searched[j] for j in sorted(diagnostics.at_nyquist)])} puts a wave at the Nyquist "
-            "frequency, where the data cannot tell its amplitude from its phase. Sample faster, or fix the "
-            "phase."
-        )
-    if diagnostics.is_stalled:
-        yield (
-            "The RSS stopped falling at a place that is no proper minimum: at an edge of the model's "
-            "domain, or where terms merge or cancel and parameters run off to infinity. The values and "
-            "errors are not reliable. Try a simpler model, or fix or bound a parameter."
-        )
+def profile_advice(record: Record) -> str:
+    """Nothing if a profile would be refused."""
+    return PROFILE_ADVICE if record.dataset is not None and record.statistics.noise.is_least_squares else ""
 
 
 def undetermined(record: Record, but: Sequence[str]) -> Iterator[str]:
@@ -191,11 +140,12 @@ def _as_seen(label: str) -> str:
     return " ".join(visible.split())
 
 
-def at_bound(names: Sequence[str]) -> str:
+def at_bound(record: Record) -> str:
+    names = record.at_bound
     return (
         f"{listed(names)} stopped at {'its bound' if len(names) == 1 else 'their bounds'}: the data would "
-        "go further. The errors are computed as if there were no bound; "
-        'confidence_intervals(method="profile") respects it.'
+        "go further. If the bound is the true value, fix it there. The errors are computed as if there were "
+        f"no bound.{profile_advice(record)}"
     )
 
 

@@ -3,7 +3,7 @@
 from html import escape
 
 from symfit_lin.output.notation import MathML
-from symfit_lin.output.report import Entry, Number, Report
+from symfit_lin.output.report import ALTERNATIVES, Entry, Number, Report
 from symfit_lin.output.rounding import Rounded
 from symfit_lin.output.typesetter import Typesetter
 
@@ -25,6 +25,12 @@ def report_html(report: Report) -> str:
         *(f"<b>Note:</b> {escape(note)}" for note in report.notes),
         *(f"<b>Warning:</b> {escape(warning)}" for warning in report.warnings),
     ]
+    if report.alternatives:
+        items = (
+            f"<br>{escape(own.quality)}: <code>{escape(own.as_keyword())}</code>"
+            for own in report.alternatives
+        )
+        remarks.append(ALTERNATIVES + "".join(items))
     lines = [
         # These classes keep a notebook's MathJax from reading the user's dollar signs as mathematics.
         '<div class="symfit-lin tex2jax_ignore mathjax_ignore" style="overflow-x:auto">',

@@ -29,6 +29,7 @@ def report_latex(report: Report) -> str:
             *map(_entry, report.facts),
             *(f"% Note: {printable(note)}" for note in report.notes),
             *(f"% Warning: {printable(warning)}" for warning in report.warnings),
+            *(f"% Alternative, {own.quality}: {printable(own.as_keyword())}" for own in report.alternatives),
             "",
         ]
     )

@@ -1,7 +1,9 @@
 """What a report says, apart from how text, HTML or LaTeX show it."""
 
+import json
 import math
-from collections.abc import Iterator
+import shlex
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,17 +12,26 @@ import numpy as np
 from symfit_lin.analysis.specification import Specification
 from symfit_lin.data.encoding import Encoding
 from symfit_lin.data.times import CIVIL
-from symfit_lin.inference.diagnostics import residual_correlation, rounding_moves_the_curve
+from symfit_lin.inference.diagnostics import (
+    rounding_moves_the_curve,
+)
 from symfit_lin.inference.record import ManyRecord, Record
 from symfit_lin.inference.statistics import Statistics
+from symfit_lin.linalg.tolerances import rounding_rss
 from symfit_lin.objective.noise.noise import Noise, Scatter
+from symfit_lin.output.notes import chi_square_note, constant_notes, fit_notes
 from symfit_lin.output.rounding import Rounded, rounded
+from symfit_lin.output.search_warnings import POLE
 from symfit_lin.wording import plural, significant
 
-_FAR = 3.0  # standard deviations
+ALTERNATIVES = "Alternatives, each with the start that picks it:"
+
 _MOST_CURVES = 20
 _GIVEN_DIGITS = 12  # of a number that the user gave
 _MOST_NINES = 10
+_ERROR_DIGITS = (2, 3, 4, 5)
+_SAME_RSS = 1e-6  # relative
+_MOST_IN_A_START, _FEWEST_START_DIGITS = 8, 4
 
 
 class Name(NamedTuple):
@@ -38,6 +49,25 @@ class Number(NamedTuple):
 Entry = Name | Number | Rounded | str
 
 
+class Alternative(NamedTuple):
+    """Another answer in brief: how well it fits, and the ``start`` that picks it, as names and numbers."""
+
+    quality: str
+    start: Mapping[str, str]
+
+    def as_keyword(self) -> str:
+        return (
+            "start={"
+            + ", ".join(
+                f"{json.dumps(name, ensure_ascii=False)}: {value}" for name, value in self.start.items()
+            )
+            + "}"
+        )
+
+    def as_flags(self) -> str:
+        return " ".join(f"--start {shlex.quote(f'{name}={value}')}" for name, value in self.start.items())
+
+
 @dataclass(frozen=True)
 class Report:
     """A formula, a table and remarks.
@@ -52,12 +82,13 @@ class Report:
     facts: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    alternatives: tuple[Alternative, ...] = ()
 
 
 @np.errstate(all="ignore")
 def result_report(record: Record) -> Report:
-    specification, statistics, errors = record.specification, record.statistics, record.stderr
-    values = {name: rounded(value, errors[name]) for name, value in record.params.items()}
+    specification, statistics = record.specification, record.statistics
+    values, reproduce_the_curve = _shown_values(record)
     undetermined = set(record.undetermined)
     rows: list[tuple[Entry, ...]] = [
         (Name(name), value, ", ".join(_flags(record, name, name in undetermined)))
@@ -70,9 +101,46 @@ def result_report(record: Record) -> Report:
         tuple(rows),
         figures=tuple(_figures(statistics)),
         facts=tuple(_facts(specification, statistics.noise, statistics.scatter, record.encoding)),
-        notes=(*_constant_notes(record.encoding), *_chi_square_note(statistics), *_fit_notes(record, values)),
+        notes=(
+            *constant_notes(record.encoding),
+            *chi_square_note(statistics),
+            *fit_notes(record, reproduce_the_curve),
+        ),
         warnings=record.warnings,
+        alternatives=tuple(_alternative(record, other) for other in record.alternatives),
     )
+
+
+def _shown_values(record: Record) -> tuple[dict[str, Rounded], bool]:
+    """Correlated parameters get a few more digits if they then reproduce the curve. False if not."""
+    errors, attempts = record.stderr, []
+    for digits in _ERROR_DIGITS:
+        attempts.append({name: rounded(value, errors[name], digits) for name, value in record.params.items()})
+        if not rounding_moves_the_curve(record, np.array([float(value) for value in attempts[-1].values()])):
+            return attempts[-1], True
+    return attempts[0], False
+
+
+def _alternative(best: Record, other: Record) -> Alternative:
+    statistics, errors = other.statistics, other.stderr
+    quality = f"{_rss_name(statistics.noise)} = {significant(statistics.rss)}"
+    tolerance = _SAME_RSS * statistics.rss + float(rounding_rss(statistics.squares))
+    if abs(statistics.rss - best.statistics.rss) <= tolerance:
+        quality = "the same fit"
+    if any(POLE in warning for warning in other.warnings):
+        quality += ", with a pole"
+    shown = other.params
+    if len(shown) > _MOST_IN_A_START:
+        # A start for a linear parameter picks nothing.
+        kinds = other.specification.analysis.kinds
+        shown = {name: value for name, value in shown.items() if kinds.get(name) != "linear"}
+    return Alternative(quality, {name: _start_text(value, errors[name]) for name, value in shown.items()})
+
+
+def _start_text(value: float, error: float) -> str:
+    """Enough digits to lie well within the minimum."""
+    digits = math.ceil(math.log10(abs(value) / error)) + 1 if 0 < error < abs(value) else 0
+    return significant(value, min(max(digits, _FEWEST_START_DIGITS), _GIVEN_DIGITS))
 
 
 def model_report(specification: Specification) -> Report:
@@ -104,7 +172,7 @@ def many_report(many: ManyRecord, *, whole: bool = False) -> Report:
             f"Fixed: {', '.join(f'{name} = {_given(value).text}' for name, value in fixed.items())}."
         )
     facts += _facts(specification, many.noise, None, many.encoding)
-    notes = tuple(_constant_notes(many.encoding))
+    notes = tuple(constant_notes(many.encoding))
     return Report(
         specification.text, header, tuple(rows), facts=tuple(facts), notes=notes, warnings=many.warnings
     )
@@ -179,15 +247,6 @@ def _constraints(specification: Specification) -> Iterator[str]:
         yield f"Constraints: {'; '.join(specification.constraints)}."
 
 
-def _constant_notes(encoding: Encoding) -> Iterator[str]:
-    for name, value in encoding.constants:
-        column = dict(encoding.inexact).get(name, name)
-        yield (
-            f"The variable {name} is {significant(value)} in all the fitted rows, so it acts as a constant. "
-            f"If it is meant as a parameter, and not as the column {column!r}, rename it or pass variables=."
-        )
-
-
 def _reading_facts(encoding: Encoding) -> Iterator[str]:
     if encoding.inexact:
         yield f"Columns: {', '.join(f'{name} is {column!r}' for name, column in encoding.inexact)}."
@@ -199,31 +258,3 @@ def _reading_facts(encoding: Encoding) -> Iterator[str]:
     units = {**encoding.units, encoding.response: encoding.response_unit}
     if named := [f"{name} in {unit}" for name, unit in units.items() if unit]:
         yield f"Units: {', '.join(named)}."
-
-
-def _chi_square_note(statistics: Statistics) -> Iterator[str]:
-    deviation = statistics.chi_square_deviation
-    if not abs(deviation) > _FAR:
-        return
-    meaning = (
-        "above dof: the model misses something, or sigma is too small"
-        if deviation > 0
-        else "below dof: sigma is too large, or the data were smoothed"
-    )
-    yield (
-        f"χ² is far {meaning}. If sigma is only relative, absolute_sigma=False (--rescale) multiplies the "
-        f"errors by {significant(math.sqrt(statistics.reduced_chi_square), 2)}."
-    )
-
-
-def _fit_notes(record: Record, shown: dict[str, Rounded]) -> Iterator[str]:
-    if (correlation := residual_correlation(record)) is not None:
-        yield (
-            f"Neighbouring residuals are alike (correlation {correlation:.2f}), so the model misses "
-            "something or the noise is correlated. The errors are then too small."
-        )
-    if rounding_moves_the_curve(record, np.array([float(value) for value in shown.values()])):
-        yield (
-            "The parameters are so strongly correlated that these rounded values will not reproduce the "
-            "curve. Use predict to evaluate it."
-        )

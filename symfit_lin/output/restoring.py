@@ -50,7 +50,41 @@ def restore(document: Any, functions: Any) -> Record:
             f"up to {FORMAT}. Upgrade to a newer symfit_lin to open it."
         )
     top = SavedObject(document, "")
-    specification, state = _specification(top.part("model"), functions), top.part("state")
+    specification = _specification(top.part("model"), functions)
+    record, state = _answer(top, specification), top.part("state")
+    if state.items.get("data") is not None:
+        data, statistics = state.part("data"), record.statistics
+        record.dataset = _dataset(data, record)
+        if isinstance(statistics.noise, CovarianceNoise):
+            statistics.noise = replace(statistics.noise, cholesky=_cholesky(data, statistics.n))
+        if specification.functions and not _has_the_saved_residuals(record, record.dataset.rows):
+            names = [function.name for function in specification.functions]
+            raise FitError(
+                f"With the given {', '.join(names)}, the model no longer has the saved residuals. Pass the "
+                "functions that it was fitted with as functions=."
+            )
+    if "alternatives" in top.items:
+        others = top.several("alternatives", dict)
+        record.alternatives = tuple(_alternative(SavedObject(own, "alternatives"), record) for own in others)
+    return record
+
+
+def _alternative(part: SavedObject, best: Record) -> Record:
+    """It shares the model, the noise and the data of the best answer."""
+    record = _answer(part, best.specification)
+    is_alike = (
+        record.curve.layout.levels == best.curve.layout.levels
+        and record.values_per_row == best.values_per_row
+    )
+    part.require(
+        is_alike and record.statistics.n == best.statistics.n, "state", "of the same data as the fit"
+    )
+    record.dataset, record.statistics.noise = best.dataset, best.statistics.noise
+    return record
+
+
+def _answer(top: SavedObject, specification: Specification) -> Record:
+    state = top.part("state")
     statistics, saved = _statistics(state.part("statistics")), state.part("curve")
     columns, curve = _curve(saved, specification)
     params, resolved, size = top.part("params"), specification.resolved, len(curve.theta)
@@ -61,7 +95,7 @@ def restore(document: Any, functions: Any) -> Record:
     listed = {key: top.several(key, str) for key in ("at_bound", "searched")}
     for key, allowed in (("at_bound", names), ("searched", resolved.analysis.names)):
         top.require(set(listed[key]) <= set(allowed), key, "names of parameters")
-    record = Record(
+    return Record(
         specification=specification,
         names=tuple(names),
         values=np.array([params.numbers(name, finite=True) for name in names]),
@@ -78,18 +112,6 @@ def restore(document: Any, functions: Any) -> Record:
         encoding=_encoding(state.part("encoding")),
         dataset=None,
     )
-    if state.items.get("data") is not None:
-        data = state.part("data")
-        record.dataset = _dataset(data, record)
-        if isinstance(statistics.noise, CovarianceNoise):
-            statistics.noise = replace(statistics.noise, cholesky=_cholesky(data, statistics.n))
-        if specification.functions and not _has_the_saved_residuals(record, record.dataset.rows):
-            names = [function.name for function in specification.functions]
-            raise FitError(
-                f"With the given {', '.join(names)}, the model no longer has the saved residuals. Pass the "
-                "functions that it was fitted with as functions=."
-            )
-    return record
 
 
 def restore_many(specification: Specification, state: Mapping[str, Any]) -> ManyRecord:

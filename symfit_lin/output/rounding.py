@@ -22,12 +22,12 @@ class Rounded(NamedTuple):
         return float(Decimal(self.value).scaleb(self.exponent))
 
 
-def rounded(value: float, error: float) -> Rounded:
-    """The error to two digits, and the value to the same place if a float holds that many."""
+def rounded(value: float, error: float, digits: int = 2) -> Rounded:
+    """The error to so many digits, and the value to the same place if a float holds that many."""
     if not (math.isfinite(value) and math.isfinite(error)):
         return Rounded(significant(value, _DIGITS_WITHOUT_ERROR), significant(error, 2))
-    short, exact = Decimal(f"{error:.1e}"), Decimal(float(value))
-    place = short.adjusted() - 1
+    short, exact = Decimal(f"{error:.{digits - 1}e}"), Decimal(float(value))
+    place = short.adjusted() - (digits - 1)
     if not error or (value and exact.adjusted() - place >= _MOST_DIGITS):
         return Rounded(significant(value, _MOST_DIGITS), significant(error, 2))
     near = exact.quantize(Decimal(1).scaleb(place))

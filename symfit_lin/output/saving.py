@@ -96,6 +96,10 @@ def parse_json(text: Any) -> Any:
 def state_of(record: Record, with_data: bool) -> dict[str, Any]:
     """All that is needed to open the fit again."""
     specification = record.specification
+    alternatives = [
+        {"rss": other.statistics.rss, "stderr": other.stderr, **_answer(other, None)}
+        for other in record.alternatives
+    ]
     return {
         "format": FORMAT,
         "model": {
@@ -106,6 +110,13 @@ def state_of(record: Record, with_data: bool) -> dict[str, Any]:
             "constraints": list(specification.constraints),
             "functions": [function.name for function in specification.functions],
         },
+        **_answer(record, _data(record) if with_data and record.dataset is not None else None),
+        **({"alternatives": alternatives} if alternatives else {}),
+    }
+
+
+def _answer(record: Record, data: dict[str, Any] | None) -> dict[str, Any]:
+    return {
         "params": record.params,
         "at_bound": record.at_bound,
         "searched": record.searched,
@@ -117,7 +128,7 @@ def state_of(record: Record, with_data: bool) -> dict[str, Any]:
             "is_complex": record.values_per_row == 2,
             "encoding": _encoding(record.encoding),
             "curve": _curve(record),
-            "data": _data(record) if with_data and record.dataset is not None else None,
+            "data": data,
         },
     }
 

@@ -3,14 +3,15 @@
 import textwrap
 from collections.abc import Iterator, Sequence
 
-from symfit_lin.output.report import Entry, Number, Report
+from symfit_lin.output.report import ALTERNATIVES, Entry, Number, Report
 from symfit_lin.output.rounding import Rounded
 
 _WIDTH = 100
 _GAP = "  "
 
 
-def report_text(report: Report) -> str:
+def report_text(report: Report, *, with_flags: bool = False) -> str:
+    """``with_flags`` writes the starts of the alternatives for the command line."""
     figures = ", ".join(f"{name} = {number.text}" for name, number in report.figures)
     remarks = [
         figures,
@@ -19,6 +20,14 @@ def report_text(report: Report) -> str:
         *(f"Warning: {warning}" for warning in report.warnings),
     ]
     blocks = [_wrapped(report.formula), *_tables(report), "\n".join(_wrapped(r) for r in remarks if r)]
+    if report.alternatives:
+        # These lines are for copying, so they are not wrapped.
+        starts = [own.as_flags() if with_flags else own.as_keyword() for own in report.alternatives]
+        lines = [
+            f"{_GAP}{own.quality}: {printable(start)}"
+            for own, start in zip(report.alternatives, starts, strict=True)
+        ]
+        blocks.append("\n".join([ALTERNATIVES, *lines]))
     return "\n\n".join(blocks)
 
 

@@ -22,7 +22,7 @@ from symfit_lin.objective.designs.design import NO_ROLES, Design
 from symfit_lin.objective.noise.noise import Noise
 from symfit_lin.objective.objective import Objective
 from symfit_lin.objective.parameters import Parameters
-from symfit_lin.objective.solution import Estimate, NotConvergedError, NotFiniteError
+from symfit_lin.objective.solution import MOST_ALTERNATIVES, Estimate, NotConvergedError, NotFiniteError
 from symfit_lin.optimize.linear import solve_linear
 from symfit_lin.optimize.reweighting import solve_reweighted
 from symfit_lin.optimize.variable_projection import solve_near
@@ -138,6 +138,8 @@ class Estimator:
             ) from None
         if plan.anchored:
             self._refuse_overflow(plan, estimate)
+        if estimate.alternatives or plan.map.telling_signs:
+            estimate = _with_usable_alternatives(objective, estimate)
         return objective, estimate
 
     def _minimise(self, objective: Objective, hint: Array | None) -> Estimate:
@@ -177,6 +179,31 @@ class Estimator:
             "values outside its domain, such as 0 or less under a logarithm or a power, or give start= or "
             "wider bounds."
         )
+
+
+def _with_usable_alternatives(objective: Objective, estimate: Estimate) -> Estimate:
+    """Adds the other branches of the rewrites, and drops what is not finite or breaks a bound."""
+    parameters = objective.parameters
+    branches = [
+        replace(parameters.estimate(estimate.solution, flipped=sign), scatter=estimate.scatter)
+        for sign in parameters.plan.map.telling_signs
+    ]
+    # Where the two roots of a rewrite meet, or merely change places, there is no other story to tell.
+    branches = [
+        own for own in branches if not np.allclose(np.sort(own.values), np.sort(estimate.values), atol=0)
+    ]
+    usable = [
+        own
+        for own in (*branches, *estimate.alternatives)
+        if _is_of_usual_size(own) and not _outside_bounds(objective, own)
+    ]
+    return replace(estimate, alternatives=tuple(usable[:MOST_ALTERNATIVES]))
+
+
+def _is_of_usual_size(estimate: Estimate) -> bool:
+    """A value whose square is beyond float64 is nobody's answer, and no start could pick it."""
+    squares = np.square(estimate.values[estimate.values != 0])
+    return bool(np.all((squares > TINY) & np.isfinite(squares)))
 
 
 def _diverges(objective: Objective, estimate: Estimate) -> NDArray[np.bool_] | bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from symfit_lin.data.arguments import DataOptions, gather
 from symfit_lin.data.containers import to_column
-from symfit_lin.data.domain import check_suits
+from symfit_lin.data.domain import check_real_or_complex
 from symfit_lin.data.progress import Progress
 from symfit_lin.data.reader import Reader
 from symfit_lin.data.sources.cluster import Cluster
@@ -81,7 +81,7 @@ def fit_source(reader: Reader, source: Source, options: FitOptions) -> tuple[Rec
     noise = options.noise(binding)
     if isinstance(source, Dataset):
         _refuse_no_rows(source)
-        check_suits(specification, source.rows)
+        check_real_or_complex(specification, source.rows)
         if isinstance(noise, CovarianceNoise):
             noise, source = noise.with_matrix(options.y_covariance, source)
     objective, estimate = Estimator(specification, source, noise, options.start).run()

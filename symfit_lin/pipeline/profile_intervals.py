@@ -17,7 +17,10 @@ _BETTER_FIT = -0.01  # of the rise allowed
 def profile_intervals(record: Record, quantile: float) -> dict[str, tuple[float, float]]:
     statistics, resolved, layout = record.statistics, record.specification.resolved, record.curve.layout
     if not statistics.noise.is_least_squares:
-        raise FitError('A profile follows the RSS, which a robust loss does not minimise. Use method="wald".')
+        raise FitError(
+            f"A profile follows the RSS, which the {statistics.noise.name} loss does not minimise. "
+            'Use method="wald".'
+        )
     is_parabola = not (record.searched or resolved.is_bounded or resolved.analysis.plan.is_rewritten)
     if not is_parabola:
         record.data("A profile interval")

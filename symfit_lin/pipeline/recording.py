@@ -14,7 +14,8 @@ from symfit_lin.linalg.arrays import Array
 from symfit_lin.linalg.tolerances import EVALUATION_ERROR, ONLY_ROUNDING
 from symfit_lin.objective.objective import Objective
 from symfit_lin.objective.solution import Estimate
-from symfit_lin.output import fit_warnings
+from symfit_lin.output import fit_warnings, search_warnings
+from symfit_lin.search.singularities import singularities_among_data
 from symfit_lin.wording import plural
 
 _SAFE_SQUARES = (1e-290, 1e290)  # sums of squares that keep their digits, with room for a division
@@ -54,6 +55,8 @@ def record_of(specification: Specification, objective: Objective, estimate: Esti
         encoding=source.encoding,
         dataset=source if isinstance(source, Dataset) else None,
     )
+    if estimate.alternatives:
+        record.alternatives = tuple(record_of(specification, objective, own) for own in estimate.alternatives)
     record.warnings = tuple(_warnings(record, objective, estimate))
     return record
 
@@ -96,13 +99,16 @@ def _warnings(record: Record, objective: Objective, estimate: Estimate) -> Itera
         yield fit_warnings.out_of_reach(estimate.out_of_reach)
     if record.searched:
         names = record.specification.resolved.flat_names(solution.layout.levels)
-        flat = [names[i] for i in objective.parameters.searched_positions(solution.layout)]
-        not_smooth = [record.searched[j] for j in sorted(design.roles.nonsmooth)]
-        yield from fit_warnings.of_search(diagnostics, record.searched, flat, not_smooth)
+        searched = [names[i] for i in objective.parameters.searched_positions(solution.layout)]
+        is_stuck = diagnostics.found_no_minimum
+        findings = singularities_among_data(
+            record.curve, objective.parameters.fixed, diagnostics.outlines, is_stuck
+        )
+        yield from search_warnings.of_search(record, diagnostics, names, searched, findings)
     if record.uncertainty.null_space.size and not diagnostics.found_no_minimum:
         yield from fit_warnings.undetermined(record, but=[record.searched[j] for j in diagnostics.plateaus])
     if record.at_bound:
-        yield fit_warnings.at_bound(record.at_bound)
+        yield fit_warnings.at_bound(record)
     yield from statistics.noise.warnings(statistics.scatter, statistics.rss, statistics.n)
     if _squares_are_out_of_range(record, design.has_offset):
         yield fit_warnings.SQUARES_OUT_OF_RANGE

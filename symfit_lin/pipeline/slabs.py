@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfit_lin.data.curves import Curves, Positions, as_slice
-from symfit_lin.data.domain import check_suits
+from symfit_lin.data.domain import check_real_or_complex
 from symfit_lin.data.progress import advance
 from symfit_lin.data.reader import Reader
 from symfit_lin.data.rows import Rows
@@ -15,6 +15,7 @@ from symfit_lin.data.stack import Stack, stack
 from symfit_lin.data.times import Origin
 from symfit_lin.errors import DataError, FitError
 from symfit_lin.objective.batch import Batch
+from symfit_lin.output.fit_warnings import PROFILE_ADVICE
 from symfit_lin.pipeline.curve_fits import CurveFits
 from symfit_lin.pipeline.estimation import objective_of
 from symfit_lin.pipeline.one_fit import fit_source
@@ -36,7 +37,7 @@ class SlabFitter:
         self.seeds: Seeds | None = None
         # What is wrong with all the data alike, such as a unit, shows with no rows at all and stops the call.
         specification, nothing = reader.specification, self._read(np.zeros(0, int))
-        check_suits(specification, nothing.rows)
+        check_real_or_complex(specification, nothing.rows)
         self.fits.note_reading(nothing.encoding, False, nothing.doubts.cautions, curves.unlabelled)
         noise, analysis = options.noise(reader.binding), specification.analysis
         self.objective = None
@@ -150,4 +151,4 @@ class SlabFitter:
             curve, record.params, record.stderr, statistics.rss, statistics.n, statistics.dof, is_sound
         )
         if record.warnings:
-            self.fits.messages[curve] = record.warnings
+            self.fits.messages[curve] = tuple(text.removesuffix(PROFILE_ADVICE) for text in record.warnings)

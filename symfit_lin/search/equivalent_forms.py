@@ -4,32 +4,38 @@ Changes of sign, shifts of a phase and exchanges of like terms are tried, and on
 values stay the same. So no symmetry has to be proved, and none is assumed.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import combinations
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from symfit_lin.analysis.mapping import StartAndBounds, whole_periods
-from symfit_lin.analysis.roles import Roles
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.linalg.projection import BatchedProjection
 from symfit_lin.objective.batch import Batch
+from symfit_lin.search.symmetries import (
+    Change,
+    are_angles,
+    exchanges,
+    flip,
+    joint_shifts,
+    shift_home,
+    telling_changes,
+    ways_to_flip,
+    wrap_phases,
+)
 
 # Two curves are the same if their squared distance is below these shares of the RSS and of the response's
 # squares.
 _SAME_CURVE, _SAME_EXACT_CURVE = 1e-10, 1e-18
-_SAME_VALUE = 1e-6  # relative
+SAME_VALUE = 1e-3  # relative, for values that have come from separate descents
 _CHANGED_VALUE = 1e-9
 _MANY_MEMBERS, _FIRST_MEMBERS = 16, 4
-_MOST_IN_A_FLIPPED_TERM, _MOST_IN_AN_EXCHANGED_TERM = 4, 8  # parameters; the moves grow with their square
 # What a form gains for each value that it brings within bounds, or at most for one that it brings to its
 # start. The starts of coefficients are often careless, so they only break ties.
 _GAIN_OF_A_BOUND, _GAIN_OF_A_START, _GAIN_OF_A_COEFFICIENTS_START = 1e3, 1.0, 1e-3
 _NO_GAIN = 1e-6
-
-Change = Callable[[Array], Array]
+_MUCH_SMALLER = 0.3  # in the logarithm of the product of all q
 
 
 class _Move(NamedTuple):
@@ -37,17 +43,6 @@ class _Move(NamedTuple):
 
     change: Change
     is_wanted: Callable[[Array], Array] | None
-
-
-class Exchange(NamedTuple):
-    """An ``order`` of q that exchanges two like terms. In the usual form, q[first] is below q[second]."""
-
-    order: Array
-    first: int
-    second: int
-
-    def apply(self, q: Array) -> Array:
-        return np.take(q, self.order, axis=1)
 
 
 class _Trial(NamedTuple):
@@ -74,8 +69,14 @@ def users_values(batch: Batch, q: Array, projection: BatchedProjection) -> Array
 def canonical(batch: Batch, q: Array) -> Array:
     """Each row of q in the form that is nearest the user's starts, or else in the usual form."""
     q, moves = q.copy(), list(_moves(batch))
+    # A sine needs whole turns, and a tangent only half ones. Trying a change also wraps the plain phases.
+    wraps: list[Change] = [
+        partial(shift_home, batch, n * shift) for shift in joint_shifts(batch) for n in (2, 1)
+    ]
     if batch.design.roles.phases:
-        wrapped = _try(batch, q, np.arange(len(q)), lambda q: q)
+        wraps.insert(0, lambda q: q)
+    for change in wraps:
+        wrapped = _try(batch, q, np.arange(len(q)), change)
         q[wrapped.is_same] = wrapped.new[wrapped.is_same]
     # Exchanges sort the terms like a bubble sort, which takes at most one sweep for each.
     for _ in range(q.shape[1] + 1):
@@ -85,39 +86,60 @@ def canonical(batch: Batch, q: Array) -> Array:
     return q
 
 
-def twins(batch: Batch, q: Array) -> Iterator[Array]:
-    """Other values of q that give the same curve, though the formula is not symmetric in them.
+def negative_counts(batch: Batch, q: Array) -> Array:
+    """How many of the user's parameters are negative, for each row of q. Angles do not count."""
+    values = users_values(batch, q, batch.project(q))
+    return np.asarray(np.sum(values[:, ~are_angles(batch)] < 0, axis=1))
 
-    They tell another story. The rates of uptake and loss in a Bateman function are such a pair.
-    """
-    if batch.parameters.has_start:
-        return
-    uses = np.array(batch.parameters.plan.uses)
-    for exchange in exchanges(batch.design.roles):
-        if (uses[exchange.order] != uses).any():
-            trial = _try(batch, q[None], np.zeros(1, int), exchange.apply)
+
+def with_fewer_negatives(batch: Batch, q: Array) -> Array:
+    """For each curve, the form with the fewest negative values that one change leads to."""
+    q, is_plain = q.copy(), ~are_angles(batch)
+    for change in telling_changes(batch):
+        if _try(batch, q, np.arange(min(len(q), _FIRST_MEMBERS)), change).is_same.any():
+            trial = _try(batch, q, np.arange(len(q)), change)
             old, new = trial.users_values()
-            differs = not np.allclose(np.sort(np.abs(old)), np.sort(np.abs(new)), rtol=_SAME_VALUE, atol=0)
-            if trial.is_same[0] and differs and _gain(batch, old, new)[0] > -_GAIN_OF_A_START:
-                yield trial.new[0]
+            has_fewer = np.sum(new[:, is_plain] < 0, axis=1) < np.sum(old[:, is_plain] < 0, axis=1)
+            made = trial.is_same & has_fewer & (_gain(batch, old, new) > -_NO_GAIN)
+            q[made] = trial.new[made]
+    return q
 
 
-def wrap_phases(
-    roles: Roles, fixed: Sequence[float], q: list[Any], own: Sequence[StartAndBounds]
-) -> list[Any]:
-    """The nonlinear parameters with each phase moved by whole periods to its start, or else to zero."""
-    moved = list(q)
-    for j, period in _periods(roles, fixed, q).items():
-        moved[j] = q[j] + period * whole_periods(q[j], period, own[j])
-    return moved
+def distinct_forms(batch: Batch, found: Array) -> Array:
+    """The values of q that give one curve and yet tell different stories, the plainest first.
+
+    ``found`` holds some that the search came upon, and more are made from the first. The rates of uptake and
+    loss in a Bateman function are such a pair, and so are the two asymptotes of a logistic curve.
+    """
+    usual = canonical(batch, found)
+    first = np.zeros(1, int)
+    trials = [_try(batch, usual, first, change) for change in telling_changes(batch)]
+    forms = np.vstack([usual, *(trial.new for trial in trials if trial.is_same[0])])
+    if len(forms) == 1:
+        return forms
+    values, is_angle = users_values(batch, forms, batch.project(forms)), are_angles(batch)
+    # Separate descents leave small differences, which must not count as steps towards a start.
+    differs = ~np.isclose(values, values[0], rtol=SAME_VALUE, atol=0)
+    wishes = _gain(batch, np.broadcast_to(values[0], values.shape), np.where(differs, values, values[0]))
+    negatives = np.sum(values[:, ~is_angle] < 0, axis=1)
+    sizes = np.nan_to_num(np.log(np.abs(forms)), neginf=0.0).sum(1)
+    # A bound or a start decides first. Then come the fewest negative values, values that are much smaller,
+    # and last the usual form.
+    order = np.lexsort([sizes > sizes.min() + _MUCH_SMALLER, negatives, -np.round(wishes / _NO_GAIN)])
+    kept: list[int] = []
+    for i in order.tolist():
+        is_within_bounds = wishes[i] > wishes.max() - _GAIN_OF_A_BOUND / 2
+        if is_within_bounds and not any(
+            is_same_story(values[i, ~is_angle], values[k, ~is_angle]) for k in kept
+        ):
+            kept.append(i)
+    return np.asarray(forms[kept])
 
 
-def _periods(roles: Roles, fixed: Sequence[float], q: list[Any]) -> dict[int, Any]:
-    """For each phase, the longest period that it has in any of its waves."""
-    periods: dict[int, Any] = {}
-    for j, program in roles.phases:
-        periods[j] = np.fmax(periods.get(j, 0.0), program(*q, *fixed)[0])
-    return periods
+def is_same_story(first: Array, second: Array) -> bool:
+    """Values that differ only in their signs, as of a width, or only in their order, as of like terms."""
+    differ_in_signs = np.allclose(np.abs(first), np.abs(second), rtol=SAME_VALUE, atol=0)
+    return differ_in_signs or np.allclose(np.sort(first), np.sort(second), rtol=SAME_VALUE, atol=0)
 
 
 def _make_where_better(batch: Batch, q: Array, move: _Move) -> bool:
@@ -188,62 +210,25 @@ def _has_usual_signs(batch: Batch, old: Array, new: Array) -> Array:
 
 def _moves(batch: Batch) -> Iterator[_Move]:
     roles = batch.design.roles
-    phases = frozenset(j for j, _ in roles.phases)
+    phases = roles.angles
+    is_angle = are_angles(batch)[list(batch.parameters.plan.searched)]
     for j in roles.order:
         if j in phases:
             continue
-        for flipped, shifted in _ways_to_flip(batch, j, phases):
-            yield _Move(partial(_flip, batch, flipped, shifted), partial(_is_negative, j))
+        for flipped, shifted in ways_to_flip(batch, j, phases):
+            # Of two parameters that turn only together, the one that is drawn first has the say: the width.
+            leader = next(k for k in roles.order if k == j or (k in flipped and k not in phases))
+            is_wanted = None if is_angle[j] else partial(_are_negative, [j, leader])
+            yield _Move(partial(flip, batch, flipped, shifted), is_wanted)
     for j in sorted(phases):
-        yield _Move(partial(_flip, batch, frozenset(), j), None)
+        yield _Move(partial(flip, batch, frozenset(), j), None)
     for exchange in exchanges(roles):
         yield _Move(exchange.apply, partial(_is_above, exchange.first, exchange.second))
 
 
-def _ways_to_flip(
-    batch: Batch, j: int, phases: frozenset[int]
-) -> Iterator[tuple[frozenset[int], int | None]]:
-    """The parameters that may have to change sign with this one, and a phase to move by half a period."""
-    roles = batch.design.roles
-    in_waves = phases.union(*(wave.parameters for wave in roles.waves))
-    related = frozenset().union(*(own for own in batch.design.dependencies if j in own))
-    nearest = min((part for part in roles.parts if j in part and part & phases), key=len, default=related)
-    # A width alone; a frequency with its phase; with all of its own wave; with all waves of its terms.
-    flips = [{j}, {j} | (nearest & phases), {j} | (nearest & in_waves), {j} | (related & in_waves)]
-    if len(related) <= _MOST_IN_A_FLIPPED_TERM:
-        flips += [{j, k} for k in sorted(related) if k > j]  # the two sides of a product or a ratio
-    for flipped in dict.fromkeys(map(frozenset, flips)):
-        yield flipped, None
-    for phase in sorted(related & phases):
-        yield frozenset([j]), phase
-        yield frozenset([j, phase]), phase
-
-
-def _flip(batch: Batch, flipped: frozenset[int], shifted: int | None, q: Array) -> Array:
-    new = q * [-1.0 if j in flipped else 1.0 for j in range(q.shape[1])]
-    if shifted is not None:
-        new[:, shifted] += _periods(batch.design.roles, batch.parameters.fixed, list(q.T))[shifted] / 2
-    return new
-
-
-def _is_negative(j: int, q: Array) -> Array:
-    return q[:, j] < 0
+def _are_negative(positions: list[int], q: Array) -> Array:
+    return np.asarray((q[:, positions] < 0).all(1))
 
 
 def _is_above(first: int, second: int, q: Array) -> Array:
     return q[:, first] > q[:, second]
-
-
-def exchanges(roles: Roles) -> list[Exchange]:
-    """The exchanges of two pieces of the formula whose parameters play the same roles, largest first."""
-    kinds = [min((recipe.target.value for recipe in recipes), default=0) for recipes in roles.recipes]
-    parts = dict.fromkeys([*roles.parts, *(frozenset([j]) for j in range(len(kinds)))])
-    found = {}
-    for one, other in combinations([part for part in parts if len(part) <= _MOST_IN_AN_EXCHANGED_TERM], 2):
-        sides = [sorted(side, key=lambda j: (kinds[j], j)) for side in (one - other, other - one)]
-        early, late = sorted(sides, key=lambda side: min(side, default=0))
-        if early and [kinds[j] for j in early] == [kinds[j] for j in late]:
-            order = np.arange(len(kinds))
-            order[early + late] = late + early
-            found[(*early, *late)] = Exchange(order, min(early), late[early.index(min(early))])
-    return [found[places] for places in sorted(found, key=len, reverse=True)]

@@ -47,6 +47,13 @@ def is_significant(batch: Batch, q: Array, rss: Array, count: Any = None) -> Arr
     return significant
 
 
+def rss_without_nonlinear_terms(batch: Batch, q: Array) -> float:
+    """That of the model's other terms, or of a constant if that does better."""
+    constant = np.ones(batch.length) if batch.sqrt_weights is None else batch.sqrt_weights
+    about_the_mean = batch.squares - np.vecdot(batch.y, constant) ** 2 / np.vecdot(constant, constant)
+    return min(float(about_the_mean), float(batch.project(q[None], (), ()).rss[0]))
+
+
 def is_white(batch: Batch, q: Array, rss: float) -> bool:
     """Whether the residuals of one curve at one q look like independent noise."""
     residual = batch.project(q[None]).residual[0]

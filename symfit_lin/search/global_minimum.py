@@ -7,32 +7,31 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from symfit_lin.linalg.arrays import Array, lengths
-from symfit_lin.linalg.tolerances import TINY
+from symfit_lin.data.groups import Cell
+from symfit_lin.linalg.arrays import Array
 from symfit_lin.objective.objective import Objective
 from symfit_lin.objective.parameters import split_starts_and_bounds
 from symfit_lin.objective.solution import (
-    NOTHING_TO_TELL,
     Estimate,
     NotConvergedError,
     NotFiniteError,
-    Rival,
     SearchDiagnostics,
 )
+from symfit_lin.optimize.retreat import may_have_run_off, retreat
 from symfit_lin.optimize.variable_projection import MOST_TRIALS, Point, VariableProjection
-from symfit_lin.search.equivalent_forms import wrap_phases
+from symfit_lin.search.alternatives import alternatives_to
+from symfit_lin.search.finalists import SAME_CURVE
 from symfit_lin.search.group_starts import GroupStart, group_starts
 from symfit_lin.search.landscape import Landscape
 from symfit_lin.search.multistart import SAME_MINIMUM
 from symfit_lin.search.starts import Starts, find_starts
+from symfit_lin.search.symmetries import wrap_phases
 
 _FEW_TRIALS = 10  # for a runner-up, and for a fit that is known to run off
 _MOST_PARAMETERS_FOR_RUNNERS_UP = 30  # with more, each start takes too long to finish them all
 _BETTER = 1e-7  # relative, in the length of the residual: less is a tie, which the earlier start wins
 _MOST_RESTARTS = 3
 _STALLED_GAIN = 1e-2  # residual variances, in one restart
-_RIVAL_EXCESS = 6.0  # residual variances
-_RIVAL_DISTANCE = 4.0  # standard errors
 
 
 class _SampleSearch(NamedTuple):
@@ -41,13 +40,54 @@ class _SampleSearch(NamedTuple):
     constants: tuple[Any, ...]
     starts: Starts
     group_starts: list[GroupStart]
+    outlines: dict[Cell, Array]
 
 
 def solve_nonlinear(objective: Objective, hint: Array | None = None) -> Estimate:
     """``hint`` is a value of q, one entry for each parameter, that is worth a look."""
     search, totals = objective.on_sample(partial(_search_sample, hint))
-    optimizer = VariableProjection(objective, totals, search.constants)
+    optimizer, starts = VariableProjection(objective, totals, search.constants), search.starts
     keys = objective.design.nonlinear_keys
+    is_grouped = len(optimizer.searched) > len(keys)
+    if is_grouped:
+        # The search took the groups as one, so what it found out need not hold for them.
+        starts = Starts([], typical=starts.typical)
+    points = _starting_points(optimizer, search, is_grouped)
+    ends = _finished(optimizer, points, _FEW_TRIALS if starts.runaways else MOST_TRIALS)
+    best = ends[0] if starts.is_users_choice else _lowest(optimizer, ends)
+    if best is not ends[0]:
+        starts = Starts(
+            [], SearchDiagnostics(passed_over=starts.diagnostics.passed_over), typical=starts.typical
+        )
+    others = [end for end in ends if end is not best]
+    best, diagnostics = _judged(optimizer, points[[end is best for end in ends].index(True)], best, starts)
+    estimate = optimizer.estimate(best, replace(diagnostics, outlines=search.outlines))
+    alternatives, rivals = alternatives_to(optimizer, best, estimate, others, search.starts.most_rss_ratio)
+    estimate.alternatives = tuple(alternatives)
+    estimate.solution.diagnostics = replace(estimate.solution.diagnostics, rivals=rivals)
+    return estimate
+
+
+def _search_sample(hint: Array | None, objective: Objective, total: int) -> _SampleSearch:
+    landscape = Landscape(objective, total=total)
+    # What any q shows is refused before the search, and what only a sensible one shows, after it.
+    any_q = np.where(np.isnan(landscape.start), 1.0, landscape.start).clip(landscape.lower, landscape.upper)
+    objective.design.check(objective.rows, list(any_q), landscape.constants)
+    starts = find_starts(landscape, hint)
+    if not starts.finalists:
+        raise NotFiniteError
+    best = starts.finalists[0]
+    objective.design.check(objective.rows, list(best), landscape.constants)
+    if any(key is not None for key in objective.design.nonlinear_keys):
+        by_group = group_starts(landscape, best)
+    else:
+        by_group = [GroupStart(q, {}) for q in starts.finalists]
+    outlines = objective.rows.outlines() if objective.design.roles.singularities else {}
+    return _SampleSearch(landscape.constants, starts, by_group, outlines)
+
+
+def _starting_points(optimizer: VariableProjection, search: _SampleSearch, is_grouped: bool) -> list[Point]:
+    keys = optimizer.objective.design.nonlinear_keys
     flat = [
         start.flat(optimizer.layout, keys).clip(optimizer.lower, optimizer.upper)
         for start in search.group_starts
@@ -55,45 +95,55 @@ def solve_nonlinear(objective: Objective, hint: Array | None = None) -> Estimate
     points = [point for point in map(optimizer.at, flat) if point is not None]
     if not points:
         raise NotFiniteError
-    diagnostics, is_grouped = search.starts.diagnostics, len(flat[0]) > len(keys)
     if is_grouped:
-        # The search took the groups as one, so what it found out need not hold for them.
-        diagnostics = NOTHING_TO_TELL
         points.sort(key=lambda point: point.rss)
         points = points[:1] if len(flat[0]) > _MOST_PARAMETERS_FOR_RUNNERS_UP else points
-    ends = [optimizer.minimise(points[0], _FEW_TRIALS if diagnostics.runaways else MOST_TRIALS)]
+    return points
+
+
+def _finished(optimizer: VariableProjection, points: list[Point], trials_for_the_first: int) -> list[Point]:
+    """The minimum on all the rows that each point leads to."""
+    ends = [optimizer.minimise(points[0], trials_for_the_first)]
     ends += [optimizer.minimise(point, _FEW_TRIALS) for point in points[1:]]
-    if objective.design.roles.phases:
-        ends = [_with_phases_wrapped(optimizer, end) for end in ends]
-    best = ends[0] if search.starts.is_users_choice and not is_grouped else _lowest(optimizer, ends)
-    if best is not ends[0]:
-        diagnostics = SearchDiagnostics(passed_over=diagnostics.passed_over)
-    if not diagnostics.runaways and not objective.design.roles.nonsmooth:
-        best = _converged_or_stalled(optimizer, best)
-        diagnostics = replace(diagnostics, is_stalled=not optimizer.has_converged(best))
-    rivals = _rivals(optimizer, best, ends)
-    if is_grouped:
-        # The starts of groups are not brought to one form, so their exact ties are the same answer.
-        is_exact = best.rss <= optimizer.rounding**2
-        rivals = [rival for rival in rivals if abs(rival.excess) > (1.0 if is_exact else SAME_MINIMUM)]
-    return optimizer.estimate(best, replace(diagnostics, rivals=tuple(rivals)))
+    if optimizer.objective.design.roles.phases:
+        return [_with_phases_wrapped(optimizer, end) for end in ends]
+    return ends
 
 
-def _search_sample(hint: Array | None, objective: Objective, total: int) -> _SampleSearch:
-    landscape = Landscape(objective, total=total)
-    starts = find_starts(landscape, hint)
-    if not starts.q:
-        return _SampleSearch(landscape.constants, starts, [])
-    objective.design.check(objective.rows, list(starts.q[0]), landscape.constants)
-    if any(key is not None for key in objective.design.nonlinear_keys):
-        return _SampleSearch(landscape.constants, starts, group_starts(landscape, starts.q[0]))
-    return _SampleSearch(landscape.constants, starts, [GroupStart(q, {}) for q in starts.q])
+def _judged(
+    optimizer: VariableProjection, start: Point, best: Point, starts: Starts
+) -> tuple[Point, SearchDiagnostics]:
+    """The point to report, and whether it is a proper minimum, on the way to a limit, or merely stuck."""
+    design, diagnostics = optimizer.objective.design, starts.diagnostics
+    limits = {int(optimizer.searched[j]): limit for j, limit in starts.runaways.items()}
+    is_noisy = best.rss > optimizer.rounding**2  # exact data pin even a parameter that has run off
+    if limits and is_noisy and optimizer.has_converged(best) and not may_have_run_off(optimizer, best):
+        limits = {}  # the probes of the search have only slipped over into another minimum
+    is_stalled, failure = False, None
+    if not limits and not design.roles.nonsmooth:
+        best, is_moving = _converged_or_stalled(optimizer, best)
+        is_stalled = not optimizer.has_converged(best)
+        failure = NotConvergedError(optimizer.estimate(best)) if is_moving else None
+    if starts.typical is not None and (limits or is_stalled or may_have_run_off(optimizer, best)):
+        typical = optimizer.layout.join(list(starts.typical), design.nonlinear_keys)
+        # The search has checked its own answer for rounding errors, but the optimizer is blind to them.
+        trusted = start if optimizer.owes_to_rounding(best) else best
+        if (
+            back := retreat(optimizer, best, trusted, typical, list(starts.runaways) if limits else [])
+        ) is not None:
+            return back.point, replace(diagnostics, runaways=back.limits)
+        best = trusted
+    if failure is not None:
+        raise failure
+    return best, replace(diagnostics, runaways=limits, is_stalled=is_stalled)
 
 
 def _lowest(optimizer: VariableProjection, ends: list[Point]) -> Point:
     best = ends[0]
     for end in ends[1:]:
-        if math.sqrt(end.rss) < math.sqrt(best.rss) * (1 - _BETTER) - optimizer.rounding:
+        is_lower = math.sqrt(end.rss) < math.sqrt(best.rss) * (1 - _BETTER) - optimizer.rounding
+        is_lower &= (best.rss - end.rss) * optimizer.dof(best) > SAME_CURVE * best.rss
+        if is_lower and not (may_have_run_off(optimizer, end) and optimizer.owes_to_rounding(end)):
             best = end
     return best
 
@@ -116,29 +166,12 @@ def _with_phases_wrapped(optimizer: VariableProjection, point: Point) -> Point:
     return optimizer.minimise(wrapped) if wrapped is not None and math.sqrt(wrapped.rss) <= allowed else point
 
 
-def _converged_or_stalled(optimizer: VariableProjection, point: Point) -> Point:
-    """Restart the optimizer, with fresh scales, until it converges or the RSS stops falling."""
+def _converged_or_stalled(optimizer: VariableProjection, point: Point) -> tuple[Point, bool]:
+    """Restart the optimizer, with fresh scales, until the RSS stops falling. True if it never does."""
     for _ in range(_MOST_RESTARTS):
         if optimizer.has_converged(point):
-            return point
+            return point, False
         before, point = point.rss, optimizer.minimise(point)
         if (before - point.rss) * optimizer.totals.n <= _STALLED_GAIN * point.rss:
-            return point
-    if not optimizer.has_converged(point):
-        raise NotConvergedError(optimizer.estimate(point))
-    return point
-
-
-def _rivals(optimizer: VariableProjection, best: Point, ends: list[Point]) -> list[Rival]:
-    """Other minima about as low, which the standard errors of the best do not reach."""
-    variance = max(best.rss, optimizer.rounding**2, TINY) / optimizer.dof(best)
-    rivals: list[Rival] = []
-    for end in ends:
-        excess = (end.rss - best.rss) / variance
-        known = [best.q, *(rival.q for rival in rivals)]
-        distance = min(float(lengths(best.projected_jacobian @ (end.q - q))) for q in known) / math.sqrt(
-            variance
-        )
-        if excess < _RIVAL_EXCESS and distance > _RIVAL_DISTANCE and optimizer.has_converged(end):
-            rivals.append(Rival(end.q, excess))
-    return rivals
+            return point, False
+    return point, not optimizer.has_converged(point)

@@ -13,11 +13,12 @@ from symfit_lin.data.stack import stack
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.objective.batch import Batch
 from symfit_lin.objective.objective import Objective
-from symfit_lin.search.equivalent_forms import canonical, exchanges
+from symfit_lin.search.equivalent_forms import canonical
 from symfit_lin.search.evidence import degrees_of_freedom
 from symfit_lin.search.landscape import Landscape
 from symfit_lin.search.many_curves import descend_from_seeds, seeds_from
 from symfit_lin.search.multistart import Multistart
+from symfit_lin.search.symmetries import exchanges
 
 _ROWS_OF_A_GROUP = 600
 _ROWS_OF_A_DOUBTFUL_GROUP = 4 * _ROWS_OF_A_GROUP

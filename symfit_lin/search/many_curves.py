@@ -10,14 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symfit_lin.analysis.singularities import Hazard
+from symfit_lin.data.layout import UNGROUPED
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.linalg.tolerances import EVALUATION_ERROR
 from symfit_lin.objective.batch import Batch
+from symfit_lin.objective.curve import Curve
 from symfit_lin.objective.objective import Objective
 from symfit_lin.optimize.levenberg_marquardt import descend
-from symfit_lin.search.equivalent_forms import canonical
+from symfit_lin.search.equivalent_forms import canonical, with_fewer_negatives
 from symfit_lin.search.evidence import autocorrelation_score, is_exact, is_significant
 from symfit_lin.search.landscape import Landscape
+from symfit_lin.search.singularities import singularities_among_data
 from symfit_lin.search.starts import SMALLEST_SAMPLE, search_samples
 
 _KNOWN_MINIMA = 3
@@ -143,8 +147,37 @@ def solve_curves(batch: Batch, seeds: Seeds | None, counts: Array) -> BatchEstim
         q, is_sure = _minima(batch, seeds, counts)
         if is_sure.any():
             q[is_sure] = canonical(batch if is_sure.all() else batch.members(is_sure), q[is_sure])
+        is_sure &= ~_have_a_pole(batch, q)
     estimates = _estimates(batch, q)
+    has_negatives = is_sure & np.any([values < 0 for values in estimates.values], axis=0)
+    if seeds is not None and has_negatives.any():
+        plainer = with_fewer_negatives(batch.members(has_negatives), q[has_negatives])
+        if not np.array_equal(plainer, q[has_negatives]):
+            q[has_negatives] = plainer
+            estimates = _estimates(batch, q)
     return estimates._replace(is_trusted=estimates.is_trusted & is_sure)
+
+
+def _have_a_pole(batch: Batch, q: Array) -> Array:
+    """Which curves have a divisor that changes sign. A fit of its own will name the pole of each."""
+    found, fixed = np.zeros(len(q), bool), batch.parameters.fixed
+    for singularity in batch.design.roles.singularities:
+        if singularity.hazard is not Hazard.POLE:
+            continue
+        divisor = np.real(singularity.program(*batch.x, *q.T[:, :, None], *fixed)[0])
+        changes_sign = (divisor.min(-1) < 0) & (divisor.max(-1) > 0)
+        if not changes_sign.any():
+            continue
+        # Whether a zero is harmless, as in sin(x)/x, lies in the formula. So one curve tells for all.
+        first = np.flatnonzero(changes_sign)[:1]
+        one = batch.members(first)
+        theta = np.concatenate(one.theta(q[first], one.project(q[first])))
+        curve = Curve(one.design, UNGROUPED, theta, [np.squeeze(value) for value in one.constants])
+        outline = np.unique([values.ravel() for values in one.x], axis=1)
+        findings = singularities_among_data(curve, fixed, {(): outline}, is_stuck=False)
+        if any(finding.singularity is singularity for finding in findings):
+            found |= changes_sign
+    return found
 
 
 def _minima(batch: Batch, seeds: Seeds, counts: Array) -> tuple[Array, Array]:

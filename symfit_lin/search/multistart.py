@@ -1,14 +1,13 @@
 """The global search on one sample: draw candidates, score them, and follow the best downhill.
 
-For two peaks on a baseline, a round first places one peak with the other's column left out, then the
-second against what is left. It next draws all parameters at once, and then draws each term anew while
-the others stay at the best values so far. Every attempt ends in a joint descent, whose minima go into
-one pool. Rounds stop once the best leaves only noise and has been reached from separate starts, or when
-further rounds find nothing better.
+For two peaks on a baseline, a round first draws all parameters at once. It then draws each peak anew, where
+the other leaves most misfit, while that stays at its best values so far. Every attempt ends in a joint
+descent, whose minima go into one pool. Rounds stop once the best leaves only noise and has been reached from
+separate starts, or when further work finds nothing better.
 """
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -17,10 +16,13 @@ from symfit_lin.data.interleaving import sums_by_row
 from symfit_lin.data.progress import advance
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.objective.batch import Batch
-from symfit_lin.optimize.levenberg_marquardt import Minima, descend
+from symfit_lin.objective.solution import NEARLY_AS_LOW
+from symfit_lin.optimize.levenberg_marquardt import Minima, descend, pressing_on_an_edge
 from symfit_lin.search.candidates import Peaks
+from symfit_lin.search.equivalent_forms import SAME_VALUE
 from symfit_lin.search.evidence import FEW_DEGREES, degrees_of_freedom, is_exact, is_significant, is_white
 from symfit_lin.search.landscape import Landscape
+from symfit_lin.search.rounding import charge_for_rounding
 from symfit_lin.search.steps import improve_steps
 
 # The work of one attempt, for one, two, and more parameters. Long curves get less, to keep its cost.
@@ -29,16 +31,17 @@ _STARTS, _FEWEST_STARTS, _DESCENDED_VALUES = (8, 16, 24), 4, 40_000
 _MORE_FOR_WAVES = 3  # times the candidates, since a frequency has many narrow basins
 # All starts get a few steps, the best distinct ones more, and a new leader as many as it needs.
 _FIRST_STEPS, _FURTHER_STEPS, _LEADERS_STEPS = 8, 40, 200
-_PARTIAL_MODELS_STEPS = 10  # its minimum is only a start for the whole model
-_SURVIVORS = 5
-_POOL_SIZE = 12
+_STEPS_AFTER_A_TRIAL = 10  # once a step or a kink has been moved
+_SURVIVORS, _MOST_SURVIVORS = 5, 10  # more go on only if they may become alternatives
+_POOL_SIZE = 16
+_MOST_FORMS = 8  # of one minimum
 _MOST_PARTS = 12  # that are drawn anew in one round
 _ROUNDS_TIMES_PARAMETERS = 50
 # Relative differences in the RSS.
 _SAME_BASIN = 1e-3  # after the first steps
 SAME_MINIMUM = 1e-6
-_SAME_CANDIDATE = 1e-9
 _SURELY_LOWER = 1e-10
+_OTHER_FORM = 0.2  # relative, in q
 _SAME_FREQUENCY = 0.15  # cycles over the data
 _WORTHWHILE_GAIN = 0.1  # residual variances: less changes no conclusion, so it earns no further rounds
 # How many separate starts must have reached a minimum. In few rows a pattern is hard to see, so more must.
@@ -46,6 +49,12 @@ _CONFIRMING_VISITS, _CONFIRMING_VISITS_IN_FEW_ROWS, _CONFIRMING_VISITS_IF_PATTER
 _CROWDED_BASIN = 3  # starts of one attempt that arrive together, which counts as a second visit
 _FRINGES = 12  # on each side of the best frequency
 _STEP_ROUNDS = 3
+_EDGE_ROUNDS = 2
+# In values computed, of which a core does some 5e7 a second. A search stops when it has done this much since
+# its last worthwhile gain, or this much in all.
+_MOST_IDLE_WORK, _MOST_WORK = 4e7, 1.5e8
+_FEW_PARAMETERS = 6  # with more, there are more terms to place, each attempt is wider, and each step longer
+_GAIN_THAT_EARNS_WORK = 2e-3  # of the RSS
 
 ParameterSet = frozenset[int]
 """Positions among the nonlinear parameters."""
@@ -53,12 +62,16 @@ ParameterSet = frozenset[int]
 
 @dataclass
 class Minimum:
-    """An entry of the pool. ``visits`` counts arrivals from starts that owe nothing to the best so far."""
+    """An entry of the pool. ``visits`` counts arrivals from starts that owe nothing to the best so far.
+
+    ``forms`` are other values of q at which the same RSS was reached.
+    """
 
     q: Array
     rss: float
     converged: bool
     visits: int
+    forms: list[Array] = field(default_factory=list)
 
 
 class Multistart:
@@ -82,50 +95,49 @@ class Multistart:
         self.free = self.everything if free is None else frozenset(free)
         self.pool: list[Minimum] = []
         self.effort = 1  # multiplies the work of an attempt
+        self._work_at_start = self._work_at_gain = batch.work.values
+        self._rss_at_gain = np.inf
 
     def explore(self, rounds: int) -> list[Minimum]:
         if not self.drawn:
             self.follow(self.given[None])
             return self.pool
-        terms, parts = self._terms_and_parts()
+        parts = self._parts()
         idle_rounds = 0
         for turn in range(min(rounds, max(_ROUNDS_TIMES_PARAMETERS // len(self.drawn), 2))):
             before = self.pool[0].rss if self.pool else np.inf
             self.effort = 1 + turn // 2
-            if len(terms) > 1:
-                self._place_one_by_one(self._in_order_of(turn, terms))
-            self._attempt(self.given, self.drawn, self.everything)
-            self._try_other_fringes()
-            if self._is_settled():
+            self.draw_afresh()
+            if self.is_settled() or self.is_spent():
                 break
             if not self.pool:
                 idle_rounds += 1
                 continue
             for part in parts:
+                if self.is_spent():
+                    return self.pool
                 # After each round without improvement, restart from the next-best minimum.
                 base = self.pool[min(idle_rounds, len(self.pool) - 1)]
-                self._attempt(base.q, part, self.everything)
+                self._attempt(base.q, part)
             has_gained = self.pool[0].rss < before * (1 - _WORTHWHILE_GAIN / self.batch.length)
             idle_rounds = 0 if has_gained else idle_rounds + 1
             # Each time that all its parts are drawn anew in vain, a minimum is confirmed as by two visits.
-            if self._is_settled(2 * (1 + idle_rounds)) or idle_rounds >= self._patience():
+            if self.is_settled(2 * (1 + idle_rounds)) or idle_rounds >= self._patience():
                 break
         return self.pool
 
-    def _terms_and_parts(self) -> tuple[list[ParameterSet], list[ParameterSet]]:
-        """The drawn parameters of each term, the offset first, and of each piece to be drawn anew."""
-        *columns, offset = self.batch.design.dependencies
-        terms = [term for term in dict.fromkeys(own & self.drawn for own in (offset, *columns)) if term]
+    def draw_afresh(self) -> list[Minimum]:
+        self._attempt(self.given, self.drawn)
+        self._try_other_fringes()
+        return self.pool
+
+    def _parts(self) -> list[ParameterSet]:
+        """The drawn parameters of each piece to be drawn anew: the terms, then larger pieces first."""
+        terms = {own & self.drawn for own in self.batch.design.dependencies} - {frozenset()}
         pieces = dict.fromkeys(own & self.drawn for own in self.landscape.roles.parts)
         parts = [part for part in pieces if part and part != self.drawn]
         parts.sort(key=lambda part: (part not in terms, -len(part)))
-        return terms, parts[: max(_MOST_PARTS, len(terms))]
-
-    def _in_order_of(self, turn: int, terms: list[ParameterSet]) -> list[ParameterSet]:
-        """As written, then backwards, then at random: the first term takes the largest feature."""
-        if turn < 2:
-            return terms[::-1] if turn else terms
-        return [terms[i] for i in self.candidates.random.permutation(len(terms))]
+        return parts[: max(_MOST_PARTS, len(terms))]
 
     def _patience(self) -> int:
         """How many rounds with no gain to sit through."""
@@ -136,7 +148,16 @@ class Multistart:
             return 5  # among the many narrow minima of waves it takes more
         return 2 if visits >= _CONFIRMING_VISITS_IF_PATTERNED else 4
 
-    def _is_settled(self, further_visits: int = 0) -> bool:
+    def is_spent(self) -> bool:
+        """Residuals that never look white would keep a search going, for ever smaller gains."""
+        work = self.batch.work.values
+        if self.pool and self.pool[0].rss < self._rss_at_gain * (1 - _GAIN_THAT_EARNS_WORK):
+            self._rss_at_gain, self._work_at_gain = self.pool[0].rss, work
+        allowance = max(len(self.drawn) / _FEW_PARAMETERS, 1) ** 3
+        is_idle = work - self._work_at_gain > allowance * _MOST_IDLE_WORK
+        return is_idle or work - self._work_at_start > allowance * _MOST_WORK
+
+    def is_settled(self, further_visits: int = 0) -> bool:
         if not self.pool:
             return False
         best = self.pool[0]
@@ -166,90 +187,102 @@ class Multistart:
                 middle = sampling.distance + sampling.span / 2
                 steps = np.outer(np.arange(1, _FRINGES + 1), (1, -1)).ravel() * np.pi / middle
                 fringes = self.landscape.frequencies(self.pool[0].q[None])[0, :, None] + steps
-                self._attempt(self.pool[0].q, wave.parameters, self.everything, fringes.__getitem__)
+                self._attempt(self.pool[0].q, wave.parameters, fringes.__getitem__)
 
-    def _place_one_by_one(self, terms: Sequence[ParameterSet]) -> None:
-        q, active = self.given, self.everything - self.drawn
-        for term in terms:
-            if term - active:
-                found = self._attempt(q, term - active, active | term)
-                if not np.isfinite(found.rss).any():
-                    return
-                q, active = found.q[found.rss.argmin()], active | term
-
-    def _attempt(
-        self, base: Array, redrawn: ParameterSet, active: ParameterSet, peaks: Peaks | None = None
-    ) -> Minima:
-        """Draw some parameters anew against what the other active ones leave, and follow the best draws."""
-        batch, others = self.batch, active - redrawn
+    def _attempt(self, base: Array, redrawn: ParameterSet, peaks: Peaks | None = None) -> None:
+        """Draw some parameters anew against what the terms of the others leave, and follow the best draws."""
+        batch, others = self.batch, self.everything - redrawn
         has_wave = any(wave.parameters & redrawn for wave in self.landscape.roles.waves)
         most_candidates = _CANDIDATES[min(len(redrawn), 3) - 1] * (_MORE_FOR_WAVES if has_wave else 1)
         candidates = min(max(_SCORED_VALUES // batch.length, _FEWEST_CANDIDATES), most_candidates)
-        starts = min(max(_DESCENDED_VALUES // batch.length, _FEWEST_STARTS), _STARTS[min(len(active), 3) - 1])
+        starts = min(max(_DESCENDED_VALUES // batch.length, _FEWEST_STARTS), _STARTS[min(len(base), 3) - 1])
         advance("rows", batch.length)
         residual = batch.project(base[None], others, ()).residual[0]
         misfit = sums_by_row((residual - np.median(residual)) ** 2, batch.values_per_row)
         frequencies = peaks or partial(self.landscape.peaks, base, others)
         q = self.candidates.draw(base, redrawn, candidates * self.effort, misfit, frequencies)
-        cycles = self.landscape.cycles(q) if has_wave and not peaks else None
-        chosen = _promising(batch.score(q, active, redrawn), starts * self.effort, cycles)
-        return self.follow(q[chosen], active, is_fresh=not others & self.drawn)
-
-    def follow(self, q: Array, active: ParameterSet | None = None, *, is_fresh: bool = False) -> Minima:
-        """Descend from these starts: a few steps from all of them, then to the end from the best."""
-        active = self.everything if active is None else active
-        free, is_whole = sorted(active & self.free), active == self.everything
-        first = descend(self.batch, q.clip(self.batch.lower, self.batch.upper), free, _FIRST_STEPS, active)
-        found = first.take(_distinct(first.rss, _SAME_BASIN)[: _SURVIVORS * self.effort])
-        if not len(found.rss):
-            return found
-        arrivals = [np.sum(np.abs(first.rss - rss) <= _SAME_BASIN * rss) for rss in found.rss]
-        self._go_on(
-            found, ~found.converged, free, _FURTHER_STEPS if is_whole else _PARTIAL_MODELS_STEPS, active
-        )
-        if is_whole and found.rss.min() <= (self.pool[0].rss if self.pool else np.inf):
-            self._go_on(
-                found, ~found.converged & (found.rss == found.rss.min()), free, _LEADERS_STEPS, active
+        chosen = np.argsort(batch.score(q, redrawn), kind="stable")
+        if has_wave and not peaks:
+            # The best candidates would all share one peak of the periodogram, and its rivals go unseen.
+            _, firsts = np.unique(
+                np.rint(np.nan_to_num(self.landscape.cycles(q[chosen]))), axis=0, return_index=True
             )
-        if steps := self.landscape.roles.nonsmooth.intersection(free):
-            self._move_steps(found, sorted(steps), free, active)
-        if is_whole:
-            for own, rss, converged, count in zip(*found, arrivals, strict=True):
-                visits = 2 if count >= _CROWDED_BASIN else 1
-                self._record(Minimum(own, rss, converged, visits if is_fresh else 0))
-        return found
+            chosen = np.union1d(chosen[np.sort(firsts)][: starts * self.effort], chosen[: starts // 2])
+        else:
+            chosen = chosen[: starts * self.effort]
+        self.follow(q[chosen], is_fresh=not others & self.drawn)
 
-    def _go_on(self, found: Minima, going: Array, free: list[int], steps: int, active: ParameterSet) -> None:
+    def follow(self, q: Array, *, is_fresh: bool = False) -> None:
+        """Descend from these starts: a few steps from all of them, then to the end from the best."""
+        batch, free = self.batch, sorted(self.free)
+        first = descend(batch, q.clip(batch.lower, batch.upper), free, _FIRST_STEPS)
+        survivors = _survivors(first, _SURVIVORS * self.effort)
+        found = first.take(survivors)
+        if not len(found.rss):
+            return
+        arrivals = [np.sum(np.abs(first.rss - rss) <= _SAME_BASIN * rss) for rss in found.rss]
+        self._go_on(found, ~found.converged, _FURTHER_STEPS)
+        if not self.pool or found.rss.min() <= self.pool[0].rss:
+            self._go_on(found, ~found.converged & (found.rss == found.rss.min()), _LEADERS_STEPS)
+        if steps := self.landscape.roles.nonsmooth & self.free:
+            self._move_steps(found, sorted(steps))
+        charge_for_rounding(batch, found, q[survivors])
+        for own, rss, converged, count in zip(*found, arrivals, strict=True):
+            visits = 2 if count >= _CROWDED_BASIN else 1
+            self._record(Minimum(own, rss, converged, visits if is_fresh else 0))
+
+    def _go_on(self, found: Minima, going: Array, steps: int) -> None:
         if going.any():
-            found.put(going, descend(self.batch, found.q[going], free, steps, active))
+            found.put(going, descend(self.batch, found.q[going], sorted(self.free), steps))
 
-    def _move_steps(self, found: Minima, steps: list[int], free: list[int], active: ParameterSet) -> None:
+    def _move_steps(self, found: Minima, steps: list[int]) -> None:
         """Move the best minimum's steps and kinks by trial and the rest by descent, while that helps."""
         reaches = {j: self.candidates.spread(found.q[0], j) for j in steps}
         best = int(found.rss.argmin())
         for _ in range(_STEP_ROUNDS):
-            moved = improve_steps(self.batch, found.q[best], reaches, active)
-            further = descend(self.batch, moved[None], free, _PARTIAL_MODELS_STEPS, active)
+            moved = improve_steps(self.batch, found.q[best], reaches)
+            further = descend(self.batch, moved[None], sorted(self.free), _STEPS_AFTER_A_TRIAL)
             if not further.rss[0] < found.rss[best] * (1 - SAME_MINIMUM):
                 break
             found.q[best], found.rss[best], found.converged[best] = further.q[0], further.rss[0], True
 
+    def slide_along_edges(self) -> None:
+        """Against the edge of the domain every step fails, so the parameters that press on it are held."""
+        for _ in range(_EDGE_ROUNDS):
+            best, free = self.pool[0], sorted(self.free)
+            pressing = pressing_on_an_edge(self.batch, best.q, free)
+            if not pressing:
+                return
+            holds = [pressing, *([j] for j in pressing if len(pressing) > 1)]
+            ends = [
+                descend(self.batch, best.q[None], [j for j in free if j not in held], _FURTHER_STEPS).q[0]
+                for held in holds
+            ]
+            self.follow(np.array(ends))
+            if not self.pool[0].rss < best.rss * (1 - SAME_MINIMUM):
+                return
+
     def _record(self, new: Minimum) -> None:
-        rounding = float(self.batch.rounding_rss)
-        for i, old in enumerate(self.pool):
-            if abs(old.rss - new.rss) <= SAME_MINIMUM * old.rss + rounding and self._same_frequencies(
-                old.q, new.q
-            ):
-                new.visits = old.visits = new.visits + old.visits
-                is_lower = new.rss < old.rss * (1 - _SURELY_LOWER) - rounding
-                plainer = _plainness(new.q, old.q) if new.converged and self.drawn == self.everything else 0
-                if plainer > 0 or (not plainer and is_lower):
-                    self.pool[i] = new
-                break
-        else:
+        """Copies of one minimum share one entry, so that they cannot crowd out another."""
+        if not np.isfinite(new.rss):
+            return
+        old = next((old for old in self.pool if self._are_one(old, new)), None)
+        if old is None:
             self.pool.append(new)
+        else:
+            old.visits += new.visits
+            if new.rss < old.rss * (1 - _SURELY_LOWER) - self.batch.rounding_rss:
+                old.q, new.q, old.rss = new.q, old.q, new.rss
+                old.converged, new.converged = new.converged, old.converged
+            is_known = any(np.allclose(new.q, q, rtol=SAME_VALUE, atol=0) for q in (old.q, *old.forms))
+            if new.converged and not is_known and len(old.forms) < _MOST_FORMS:
+                old.forms.append(new.q)
         self.pool.sort(key=lambda minimum: minimum.rss)
         del self.pool[_POOL_SIZE:]
+
+    def _are_one(self, old: Minimum, new: Minimum) -> bool:
+        is_as_low = abs(old.rss - new.rss) <= SAME_MINIMUM * old.rss + self.batch.rounding_rss
+        return bool(is_as_low) and self._same_frequencies(old.q, new.q)
 
     def _same_frequencies(self, first: Array, second: Array) -> bool:
         """Aliases fit equally well, yet are different answers."""
@@ -257,30 +290,18 @@ class Multistart:
         return bool(np.all(np.abs(ours - theirs) < _SAME_FREQUENCY))
 
 
-def _plainness(new: Array, old: Array) -> int:
-    """Of equivalent answers, the one with fewer negative or else much smaller values is likelier meant."""
-    fewer_negative = np.count_nonzero(old < 0) - np.count_nonzero(new < 0)
-    smaller = float(np.nan_to_num(np.log(np.abs(old / new)), posinf=0.0, neginf=0.0).sum())
-    return int(np.sign(smaller if abs(smaller) > (3 if fewer_negative else 0.3) else fewer_negative))
-
-
-def _promising(rss: Array, count: int, cycles: Array | None) -> Array:
-    """The positions of about ``count`` candidates to descend from.
-
-    The best candidates tend to share one basin. So half of the starts are the winners of small tournaments,
-    and of candidates with about the same numbers of ``cycles``, only the best is among the other half.
-    """
-    size = len(rss) // (count // 2)
-    winners = []
-    for i in range(count // 2):
-        entrants = max(size >> (1 + i % 3), 4)  # a half, a quarter and an eighth of its share, in turn
-        winners.append(i * size + int(rss[i * size : i * size + min(entrants, size)].argmin()))
-    best = _distinct(rss, _SAME_CANDIDATE)
-    if cycles is not None:
-        _, firsts = np.unique(np.rint(np.nan_to_num(cycles[best])), axis=0, return_index=True)
-        best = best[np.sort(firsts)]
-    chosen = list(dict.fromkeys([*winners, *best[:count].tolist()]))
-    return np.array(chosen[: count if cycles is None else count + count // 2])
+def _survivors(ends: Minima, count: int) -> Array:
+    """The lowest end in each of the best basins, and in more if they may become alternatives."""
+    order = _distinct(ends.rss, _SAME_BASIN)
+    if not len(order):
+        return order
+    least = ends.rss[order[0]]
+    nearly_as_low = int(np.count_nonzero(ends.rss[order] <= NEARLY_AS_LOW * least))
+    chosen = order[: max(count, min(nearly_as_low, _MOST_SURVIVORS))]
+    # An end that is as low as the best, and yet far from it in more than signs and order, is another form.
+    sizes = np.sort(np.abs(ends.q), axis=1)
+    is_far = ~np.isclose(sizes, sizes[order[0]], rtol=_OTHER_FORM, atol=0).all(1)
+    return np.asarray(np.r_[chosen, np.flatnonzero(is_far & (ends.rss <= least * (1 + _SAME_BASIN)))[:1]])
 
 
 def _distinct(rss: Array, tolerance: float) -> Array:

@@ -19,10 +19,18 @@ _UNDETERMINED = 1e11  # times the error that a parameter would have if all other
 _TYPICAL_DRAWS = 64
 _FAR_OUT = 30  # times a typical value
 _PROBE_STEPS = 30
+_SAME_START, _SAMPLING_ERRORS = 0.02, 3.0  # relative, and in standard errors of a sample's minimum
 _NO_WORSE = 1e-9  # relative, in the RSS
 
 
-def runaways(batch: Batch, candidates: Candidates, q: Array) -> tuple[Array, dict[int, float]]:
+def typical_values(batch: Batch, candidates: Candidates) -> Array:
+    """The better half of some candidates."""
+    count = batch.design.nonlinear_count
+    drawn = candidates.draw(np.full(count, np.nan), range(count), _TYPICAL_DRAWS)
+    return np.asarray(drawn[np.argsort(batch.score(drawn))[: _TYPICAL_DRAWS // 2]])
+
+
+def runaways(batch: Batch, typical: Array, q: Array) -> tuple[Array, dict[int, float]]:
     """The parameters whose RSS keeps falling towards infinity or zero, each with that limit.
 
     A parameter that is best at zero itself is moved there in the q that is returned.
@@ -30,8 +38,6 @@ def runaways(batch: Batch, candidates: Candidates, q: Array) -> tuple[Array, dic
     suspects, limits = _suspects(batch, q), {}
     if not suspects:
         return q, {}
-    typical = candidates.draw(np.full(len(q), np.nan), range(len(q)), _TYPICAL_DRAWS)
-    typical = typical[np.argsort(batch.score(typical))[: _TYPICAL_DRAWS // 2]]
     # A parameter that others can stand in for everywhere is undetermined, not running.
     is_determined = np.any([np.isfinite(_unscaled_errors(batch, row)[0]) for row in typical[::4]], axis=0)
     for j in suspects:
@@ -53,6 +59,15 @@ def runaways(batch: Batch, candidates: Candidates, q: Array) -> tuple[Array, dic
         elif inward and not outward:
             limits[j] = 0.0
     return q, limits
+
+
+def is_near_minimum(batch: Batch, start: Array, q: Array, is_sample: bool) -> bool:
+    """Whether a start points at this very minimum, as one that was copied from a report does."""
+    allowed = _SAME_START * np.abs(q)
+    if is_sample:
+        unscaled, rss = _unscaled_errors(batch, q)
+        allowed += _SAMPLING_ERRORS * unscaled * math.sqrt(rss / max(degrees_of_freedom(batch), 1))
+    return not np.any(np.abs(start - q) > allowed)
 
 
 def _suspects(batch: Batch, q: Array) -> list[int]:

@@ -1,19 +1,21 @@
 """Finds where to start the final fit: a search on a small sample, repeated on larger ones when in doubt."""
 
 import math
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from symfit_lin.linalg.arrays import Array
-from symfit_lin.objective.solution import NOTHING_TO_TELL, PassedOver, SearchDiagnostics
-from symfit_lin.search.equivalent_forms import canonical, twins
+from symfit_lin.objective.solution import NEARLY_AS_LOW, NOTHING_TO_TELL, PassedOver, SearchDiagnostics
+from symfit_lin.search.equivalent_forms import canonical
 from symfit_lin.search.evidence import FEW_DEGREES, degrees_of_freedom, is_exact
+from symfit_lin.search.finalists import finalists, nearly_as_good
 from symfit_lin.search.landscape import Landscape
 from symfit_lin.search.multistart import SAME_MINIMUM, Minimum, Multistart
-from symfit_lin.search.runaways import runaways
+from symfit_lin.search.other_minima import try_exchanges, try_without_negatives
+from symfit_lin.search.runaways import is_near_minimum, runaways, typical_values
 from symfit_lin.search.steps import improve_steps, plateau
 
 
@@ -29,12 +31,10 @@ SMALLEST_SAMPLE = _STAGES[0].rows
 _WORTH_SAMPLING = 3  # times the rows of a stage; with fewer, all rows are taken at once
 _ROWS_A_COEFFICIENT = 6  # so that a sample has some rows of each group
 _MOST_CARRIED, _CARRIED_RSS = 6, 1.5  # minima that go on to the next sample, and their RSS over the best
-_FINALISTS = 3
-_RIVAL_MARGIN = 8  # residual variances above the best, within which a minimum may yet rival it
-_SAMPLING_MARGIN = 4  # standard deviations of a sample's RSS
-_UNCONVERGED_MARGIN = 0.5  # of the best RSS
+_MOST_RELEASED = 6  # minima that were found with the started parameters held
 _UNSCORED_STARTS = 16
 _NEAR_THE_NEAREST, _NEAR_THE_START = 3, 0.1  # in the nearest minimum's distance, and in spreads of candidates
+_LENIENCE = 1.2  # so that an alternative that was barely offered can still be picked
 _CLEARLY_BETTER = 12.0  # twice the log of a likelihood ratio
 _FEATURE_SHARE = 0.3  # of what a minimum explains, that it must still explain beside the best
 # A step is placed on ever more rows, each time within some gaps between the rows of the last sample.
@@ -45,12 +45,24 @@ _MOST_ROWS_FOR_STEPS, _GROWTH, _GAPS = 1 << 20, 16, 30
 class Starts:
     """Values of q for the final fit, the most promising first.
 
-    If ``is_users_choice``, the first comes from the user's start, and stands even if a rival is better.
+    Attributes
+    ----------
+    is_users_choice : bool
+        The first comes from the user's start, and stands even if a rival is better.
+    runaways : mapping
+        The limit of each nonlinear parameter of the first that ran off.
+    typical : array or None
+        The size that each nonlinear parameter would be expected to have.
+    most_rss_ratio : float
+        Of an alternative to the best minimum.
     """
 
-    q: list[Array]
+    finalists: list[Array]
     diagnostics: SearchDiagnostics = NOTHING_TO_TELL
     is_users_choice: bool = False
+    runaways: Mapping[int, float] = field(default_factory=dict)
+    typical: Array | None = None
+    most_rss_ratio: float = NEARLY_AS_LOW
 
 
 def find_starts(landscape: Landscape, hint: Array | None = None) -> Starts:
@@ -58,27 +70,49 @@ def find_starts(landscape: Landscape, hint: Array | None = None) -> Starts:
     near = None if np.isnan(landscape.start).all() else _search_near_start(landscape)
     passed_over = None
     if near is None:
-        search = search_samples(landscape, hint=hint)
+        search = _search_widely(landscape, hint)
     elif _is_surely_best(near):
         search = near
     else:
-        search, passed_over = _start_or_best(near, search_samples(landscape, hint=hint))
+        search, passed_over = _start_or_best(near, _search_widely(landscape, hint))
     if not search.pool:
         return Starts([])
-    batch = search.batch
-    starts = list(canonical(batch, np.array([minimum.q for minimum in _finalists(search)])))
-    starts[0], limits = runaways(batch, search.candidates, starts[0])
-    starts[0], plateaus = _with_steps_placed(search, starts[0])
-    starts += list(twins(batch, starts[0]))[:1]
+    search.slide_along_edges()
+    batch, chosen = search.batch, finalists(search)
+    typical = typical_values(batch, search.candidates)
+    q, limits = runaways(batch, typical, chosen[0])
+    q, plateaus = _with_steps_placed(search, q)
     if passed_over is not None:
         passed_over = passed_over._replace(q=canonical(batch, passed_over.q[None])[0])
     diagnostics = SearchDiagnostics(
         passed_over=passed_over,
-        runaways=limits,
         plateaus=plateaus,
-        at_nyquist=landscape.at_nyquist(starts[0]),
+        at_nyquist=landscape.at_nyquist(q),
+        is_unsettled=search is not near and _is_unsettled(search),
     )
-    return Starts(starts, diagnostics, search is near)
+    sizes = np.nanmedian(np.abs(typical), axis=0)
+    return Starts(
+        [q, *chosen[1:]],
+        diagnostics,
+        search is near,
+        limits,
+        sizes,
+        nearly_as_good(batch, search.pool[0]),
+    )
+
+
+def _search_widely(landscape: Landscape, hint: Array | None) -> Multistart:
+    search = search_samples(landscape, hint=hint)
+    if search.pool:
+        try_exchanges(search)
+        try_without_negatives(search)
+    return search
+
+
+def _is_unsettled(search: Multistart) -> bool:
+    """Where one wave acts through another, the global minimum is a needle, and others leave a pattern."""
+    waves = search.landscape.roles.waves
+    return any(wave.is_modulated for wave in waves) and not (search.is_white() and search.is_significant())
 
 
 def search_samples(
@@ -125,7 +159,7 @@ def _search_near_start(landscape: Landscape) -> Multistart:
     # The minimum that the user means need not be among the best, so some starts are not picked for merit.
     held.follow(held.candidates.draw(start, held.drawn, _UNSCORED_STARTS))
     search = Multistart(landscape, held.batch, start)
-    for minimum in held.pool[: 2 * _FINALISTS]:
+    for minimum in held.pool[:_MOST_RELEASED]:
         search.follow(minimum.q[None])
     if len(search.pool) > 1:
         started = np.flatnonzero(~np.isnan(start)).tolist()
@@ -149,6 +183,7 @@ def _start_or_best(near: Multistart, wide: Multistart) -> tuple[Multistart, Pass
     """The minimum near the start is kept unless it is clearly worse and no feature of its own.
 
     It is one if its columns still explain much of what the best minimum leaves, as a second peak does.
+    It is also kept if it is among the alternatives, and the start points right at it.
     """
     if not near.pool or not wide.pool:
         return (near if near.pool else wide), None
@@ -168,32 +203,14 @@ def _start_or_best(near: Multistart, wide: Multistart) -> tuple[Multistart, Pass
         best.rss[0] - replace(batch, y=best.residual[0], coefficient_bounds={}).project(q).rss[0]
     )
     is_much = explained_beside_best > _FEATURE_SHARE * explained > 0
-    if started.converged and is_much and explained_beside_best * batch.length > _CLEARLY_BETTER * best.rss[0]:
-        del near.pool[1:]
+    is_a_feature = is_much and explained_beside_best * batch.length > _CLEARLY_BETTER * best.rss[0]
+    is_an_alternative = ratio <= _LENIENCE * nearly_as_good(batch, wide.pool[0]) and is_near_minimum(
+        batch, near.landscape.start, started.q, is_sample=batch.length < near.landscape.count
+    )
+    if started.converged and (is_a_feature or is_an_alternative):
+        near.pool[1:] = wide.pool[:1] if is_an_alternative else []
         return near, PassedOver(wide.pool[0].q, 1 / ratio)
     return wide, PassedOver(started.q, ratio) if started.converged else None
-
-
-def _finalists(search: Multistart) -> list[Minimum]:
-    """The best minimum and those that could yet beat or rival it. Of exact ties, the slowest wave leads."""
-    batch, landscape, best = search.batch, search.landscape, search.pool[0]
-    margin = _RIVAL_MARGIN / max(degrees_of_freedom(batch), 1)
-    if batch.length < landscape.count:
-        margin += _SAMPLING_MARGIN / math.sqrt(batch.length)
-
-    def is_within(minimum: Minimum, share: float) -> bool:
-        return bool(minimum.rss <= best.rss * (1 + share) + batch.rounding_rss)
-
-    close = [
-        own
-        for own in search.pool
-        if is_within(own, margin if own.converged else max(margin, _UNCONVERGED_MARGIN))
-    ]
-    first = best
-    if search.drawn == search.everything:
-        ties = [own for own in close if is_within(own, SAME_MINIMUM)]
-        first = min(ties, key=lambda own: float(np.sum(landscape.frequencies(own.q[None]))))
-    return [first, *(own for own in close if own is not first)][:_FINALISTS]
 
 
 def _with_steps_placed(search: Multistart, q: Array) -> tuple[Array, dict[int, tuple[float, float]]]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.linalg.tolerances import ONLY_ROUNDING
-from symfit_lin.objective.batch import Batch, Subset
+from symfit_lin.objective.batch import Batch
 
 # From -1 to 1 with the centre first, so that a tie leaves a parameter where it is.
 _GRID = np.linspace(-1, 1, 25)[np.argsort(np.abs(np.arange(-12, 13)), kind="stable")]
@@ -19,16 +19,16 @@ _PLATEAU_OFFSETS = np.r_[0.0, np.geomspace(1e-10, 10, 12)]  # in reaches
 _PLATEAU_DIGITS = 8
 
 
-def improve_steps(batch: Batch, q: Array, reaches: Mapping[int, float], active: Subset = None) -> Array:
+def improve_steps(batch: Batch, q: Array, reaches: Mapping[int, float]) -> Array:
     """A better q nearby, if there is one. ``reaches`` says how far each parameter may move."""
     if len(reaches) > 1:
-        q = _differential_evolution(batch, q, reaches, active)
+        q = _differential_evolution(batch, q, reaches)
     for j, reach in reaches.items():
-        q = _best_on_finer_grids(batch, q, j, reach, active)
+        q = _best_on_finer_grids(batch, q, j, reach)
     return q
 
 
-def _differential_evolution(batch: Batch, q: Array, reaches: Mapping[int, float], active: Subset) -> Array:
+def _differential_evolution(batch: Batch, q: Array, reaches: Mapping[int, float]) -> Array:
     """Its steps learn how parameters must move together, as the period and the phase of a square wave do."""
     random, moving = np.random.default_rng(0), list(reaches)
     members = np.tile(q, (_POPULATION, 1))
@@ -37,23 +37,23 @@ def _differential_evolution(batch: Batch, q: Array, reaches: Mapping[int, float]
     )
     members[1:, moving] += sizes * random.choice([-1, 1], sizes.shape)
     members = members.clip(batch.lower, batch.upper)
-    rss = batch.score(members, active, moving)
+    rss = batch.score(members, moving)
     for _ in range(_GENERATIONS):
         better_half = np.argsort(rss)[: _POPULATION // 2]
         first, second, third = members[better_half[random.integers(0, len(better_half), (3, _POPULATION))]]
         trials = first + random.uniform(*_DIFFERENCE_WEIGHTS, (_POPULATION, 1)) * (second - third)
         trials = trials.clip(batch.lower, batch.upper)
-        trial_rss = batch.score(trials, active, moving)
+        trial_rss = batch.score(trials, moving)
         members, rss = np.where((trial_rss < rss)[:, None], trials, members), np.minimum(trial_rss, rss)
     return np.asarray(members[rss.argmin()])
 
 
-def _best_on_finer_grids(batch: Batch, q: Array, j: int, reach: float, active: Subset) -> Array:
+def _best_on_finer_grids(batch: Batch, q: Array, j: int, reach: float) -> Array:
     """The best value of one parameter, until the RSS around it is flat."""
     for _ in range(_MOST_ZOOMS):
         trials = np.tile(q, (len(_GRID), 1))
         trials[:, j] = np.clip(q[j] + reach * _GRID, batch.lower[j], batch.upper[j])
-        rss = batch.score(trials, active, {j})
+        rss = batch.score(trials, {j})
         q, reach = trials[rss.argmin()], reach / _ZOOM
         if np.sum(rss <= rss.min() * (1 + ONLY_ROUNDING)) > 2:
             break
@@ -70,7 +70,7 @@ def plateau(batch: Batch, q: Array, j: int, reach: float) -> tuple[float, float]
     def last_flat(offsets: Array) -> int:
         trials = np.tile(q, (len(offsets), 1))
         trials[:, j] += offsets
-        is_flat = np.abs(batch.score(trials, None, {j}) - level) <= tolerance
+        is_flat = np.abs(batch.score(trials, {j}) - level) <= tolerance
         is_flat &= (trials[:, j] >= batch.lower[j]) & (trials[:, j] <= batch.upper[j])
         return len(offsets) - 1 if is_flat.all() else max(int(is_flat.argmin()) - 1, 0)
 

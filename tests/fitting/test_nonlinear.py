@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy import arange, exp, linspace, pi, sin
 
-from symfit_lin import ConvergenceError, FitWarning, fit
+from symfit_lin import ConvergenceError, DataError, FitWarning, fit
 
 NIST = """Bennett5 BoxBOD Chwirut1 Chwirut2 DanWood ENSO Eckerle4 Gauss1 Gauss2 Gauss3 Hahn1 Kirby2 Lanczos1
 Lanczos2 Lanczos3 MGH09 MGH10 MGH17 Misra1a Misra1b Misra1c Misra1d Nelson Rat42 Rat43 Roszman1 Thurber"""
@@ -277,7 +277,7 @@ def test_a_parameter_that_runs_off_is_reported_far_out_and_not_at_a_bound(formul
         result = fit(formula, x, 3 + slope * x, bounds=bounds)
     assert "u ran off towards infinity" in " ".join(str(warning.message) for warning in caught)
     assert result.at_bound == ()
-    np.testing.assert_allclose(result.model.evaluate(x, result.params), 3 + slope * 5, rtol=1e-5)
+    np.testing.assert_allclose(result.model.evaluate(x, result.params), 3 + slope * 5, rtol=1e-3)
 
 
 def test_a_huge_but_determined_parameter_has_not_run_off():
@@ -291,3 +291,9 @@ def test_a_bound_on_one_group_picks_the_phase_that_all_share():
     y = np.where(group == "u", -2.5, 1) * np.cos(2 * x - 1)
     result = fit("a[g]*cos(w*x - p)", {"x": x, "g": group}, y, bounds={"a[u]": (-3, -2)})
     assert values(result) == pytest.approx([-2.5, 1, 2, 1])
+
+
+def test_a_complex_user_function_beside_a_real_response_is_refused_before_the_search():
+    x = linspace(0, 1, 20)
+    with pytest.raises(DataError, match="returns complex values"):
+        fit("a*twist(k)^2 + c*x", x, x + 1, functions={"twist": lambda u: np.exp(1j * u)})

@@ -20,6 +20,7 @@ def voigt(x, sigma, gamma):
 
 REFERENCES = {
     "abs": abs,
+    "round": mp.nint,
     "mod": lambda x, y: x % y,
     "min": min,
     "max": max,

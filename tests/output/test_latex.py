@@ -1,3 +1,4 @@
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -7,6 +8,7 @@ import pytest
 
 from symfit_lin import FitWarning, Model, fit
 
+MATHML = re.compile(r"<math[^>]*>(.+)</math>", re.S)
 X = np.arange(5.0)
 Y = np.array([1.1, 2.8, 5.2, 7.2, 9.1])
 
@@ -110,3 +112,24 @@ def test_a_report_with_names_in_any_script_compiles_with_amsmath_alone(tmp_path)
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
     assert done.returncode == 0, done.stdout[-1000:]
     assert "Missing character" not in (tmp_path / "report.log").read_text(errors="replace")
+
+
+@pytest.mark.parametrize(
+    ("written", "meaning"),
+    [
+        ("np.sinc(x)", "sinc(pi*x)"),
+        ("scipy.special.sinc(x/w)", "sinc(pi*x/w)"),
+        ("np.sinc(x - m)^2", "sinc(pi*(x - m))^2"),
+        ("np.sinc((x - m)/w)", "sinc(pi*(x - m)/w)"),
+        ("np.sinc(-2*x)", "sinc(pi*-2*x)"),
+        ("sympy.sinc(x)", "sinc(x)"),
+    ],
+)
+def test_a_librarys_sinc_is_typeset_with_the_meaning_that_the_manual_gives(written, meaning):
+    model, same = Model(f"a*{written}"), Model(f"a*{meaning}")
+    assert model.latex() == same.latex()
+    assert MATHML.search(model._repr_html_())[1] == MATHML.search(same._repr_html_())[1]
+
+
+def test_scipys_factorial_is_typeset_with_its_module():
+    assert r"\operatorname{scipy.special.factorial}" in Model("a*scipy.special.factorial(x)").latex()

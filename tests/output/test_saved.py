@@ -44,6 +44,7 @@ FITS = {
     "limited": ("a + b*x + c*x^2", {"bounds": {"a": (None, 0.5)}, "constraints": ["b + c = 2"]}),
     "undetermined": ("a + b*x + c*(x + 1)", {}),
     "function": ("a + b*f(x)", {"functions": {"f": np.log}}),
+    "alternatives": ("decay = c + (d - c)/(1 + (x/h)^b)", {}),
     "constant": ("c", {"weights": "x - 0.5"}),
     "all fixed": ("a + b*x", {"fixed": {"a": 1, "b": 2}}),
     "no freedom": ("a + b*x", {"where": "x < 1.2"}),
@@ -57,7 +58,7 @@ FITS = {
     "special": ("a*voigt(x, 1, 2) + b*besselj(1, x) + c*erfc(x)*gamma(x) + d*atan2(x, 2)*cbrt(-x)", {}),
     "odd names": ("`θ 1` + x0*x + k0*q0(x)", {"functions": {"q0": np.sqrt}}),
 }
-STORED = list(FITS)[:10]
+STORED = list(FITS)[:11]
 ATTRIBUTES = (
     *("params", "stderr", "fixed", "covariance", "correlation", "coefficients", "n", "dof", "rank", "rss"),
     *("reduced_chi_square", "r_squared", "aic", "aicc", "bic", "p_values", "condition_number"),
@@ -165,6 +166,13 @@ def keys(document, path=""):
 @pytest.mark.parametrize("kind", STORED)
 def test_no_key_of_format_1_is_ever_dropped(kind):
     assert keys(strict((SAMPLES / f"{kind}.json").read_text())) <= keys(strict(fitted(kind).to_json()))
+
+
+def test_a_stored_alternative_keeps_its_meaning():
+    result = stored("alternatives")
+    other, (c, d, h, b) = result.alternatives[0], result.params.values()
+    assert other.params == pytest.approx({"c": d, "d": c, "h": h, "b": -b})
+    assert other.fitted == pytest.approx(c + (d - c) / (1 + (X / h) ** b))
 
 
 def line(x):

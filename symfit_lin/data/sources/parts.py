@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from symfit_lin.data.domain import REAL_RESPONSE, check_suits
+from symfit_lin.data.domain import REAL_RESPONSE, check_real_or_complex
 from symfit_lin.data.encoding import NO_DOUBTS, Doubts, Encoding
 from symfit_lin.data.reader import Reader
 from symfit_lin.data.rows import Rows, concatenate
@@ -73,7 +73,7 @@ class Pass(Generic[T]):
             return Tally(rows=len(rows.y), doubts=dataset.doubts)
         is_widened = specification.analysis.is_complex and rows.values_per_row == 1
         dataset.rows = rows.as_complex() if is_widened else rows
-        check_suits(specification, dataset.rows)
+        check_real_or_complex(specification, dataset.rows)
         return Tally(self.mapper(dataset), dataset.encoding, len(rows.y), dataset.doubts, None, is_widened)
 
     @np.errstate(all="ignore")

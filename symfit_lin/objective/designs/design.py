@@ -13,7 +13,7 @@ from symfit_lin.data.rows import Rows
 from symfit_lin.formula.expressions import is_complex, name_of, nodes, symbols_in
 from symfit_lin.linalg.arrays import Array
 
-NO_ROLES = Roles((), (), (), (), (), (), frozenset())
+NO_ROLES = Roles()
 
 Numbers = Sequence[Any] | Array
 """Numbers or arrays that broadcast against each other. The rows of the data lie along the last axis."""
@@ -66,6 +66,10 @@ class Design(ABC):
     @abstractmethod
     def terms_and_derivatives(self, x: Numbers, q: Numbers, constants: Numbers) -> list[Any]:
         """The terms, and then a derivative for each of the ``derivative_pairs``."""
+
+    def disturbed(self) -> "Design":
+        """The same with other rounding errors, if the kind can give them, to show how large those are."""
+        return self
 
     def precise_terms(self, x: Numbers, constants: Numbers) -> list[Any]:
         """The terms of a linear model in double-double, if the kind can do better than float64."""

@@ -1,5 +1,6 @@
 """A formula, evaluated by numpy one operation at a time, with exact derivatives."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,11 @@ class SymbolicDesign(Design):
 
     def terms_and_derivatives(self, x: Numbers, q: Numbers, constants: Numbers) -> list[Any]:
         return self._with_derivatives(*x, *q, *constants)
+
+    def disturbed(self) -> Design:
+        other = copy.copy(self)
+        other._terms, other._with_derivatives = self._terms.disturbed(), self._with_derivatives.disturbed()
+        return other
 
     def precise_terms(self, x: Numbers, constants: Numbers) -> list[Any]:
         return self._terms.precise(*x, *constants)

@@ -1,4 +1,4 @@
-"""The kinds of noise. To add one, subclass `Noise` in a file of its own, and name it in ``_KINDS``."""
+"""The kinds of noise. A new one is a subclass in a file of its own, and an entry of ``_KINDS``."""
 
 from functools import cache
 

@@ -131,30 +131,30 @@ class Residuals:
 
 
 class ReweightedNoise(Noise, ABC):
-    """Noise that is fitted by iteratively reweighted least squares. Only `sqrt_weights` must be written."""
+    """Noise that is fitted by iteratively reweighted least squares."""
 
     needs_all_rows = True
     is_least_squares = False
 
     @abstractmethod
-    def sqrt_weights(self, residuals: Residuals) -> Array:
+    def next_sqrt_weights(self, residuals: Residuals) -> Array:
         """What multiplies each residual in the next fit. It includes the user's weights."""
 
     def starting_sqrt_weights(self, rows: Rows, is_searched: bool) -> Sequence[Array | None]:
         """The weights of a first fit, which has no curve to go by. Each is tried; None is the user's."""
         return [None]
 
-    def approach(self) -> Sequence["ReweightedNoise"]:
+    def preliminary_noises(self) -> Sequence["ReweightedNoise"]:
         """Other kinds to fit roughly beforehand, if this one has several minima."""
         return ()
 
-    def misfit(self, residuals: Residuals) -> float:
+    def residual_scale(self, residuals: Residuals) -> float:
         """A typical size of the weighted residuals. Of several starts, the least wins."""
         return max(float(np.sqrt(np.mean(residuals.weighted**2))), residuals.rounding)
 
     def final_sqrt_weights(self, residuals: Residuals) -> Array | None:
         """The weights for the covariance, the RSS and the other statistics. None is the user's."""
-        return self.sqrt_weights(residuals)
+        return self.next_sqrt_weights(residuals)
 
     def final_scatter(self, residuals: Residuals, rss: float, rank: int) -> Scatter:
         return self.scatter(rss, len(residuals.y) - rank)

@@ -41,14 +41,14 @@ class RobustNoise(ReweightedNoise):
         """The scale is always estimated, so a sigma is only ever relative."""
         return cls(errors, is_absolute=False)
 
-    def misfit(self, residuals: Residuals) -> float:
+    def residual_scale(self, residuals: Residuals) -> float:
         """The robust scale."""
         return max(float(np.median(np.abs(residuals.weighted))) / _NORMAL_QUARTILE, residuals.rounding)
 
     def _standardised(self, residuals: Residuals) -> Array:
-        return residuals.weighted / (self.tuning * self.misfit(residuals))
+        return residuals.weighted / (self.tuning * self.residual_scale(residuals))
 
-    def sqrt_weights(self, residuals: Residuals) -> Array:
+    def next_sqrt_weights(self, residuals: Residuals) -> Array:
         return np.asarray(residuals.sqrt_weights * np.sqrt(self.weight(self._standardised(residuals))))
 
     def starting_sqrt_weights(self, rows: Rows, is_searched: bool) -> Sequence[Array | None]:
@@ -58,10 +58,10 @@ class RobustNoise(ReweightedNoise):
         block = rows.block()
         return [
             None,
-            CauchyNoise().sqrt_weights(Residuals(block.y, _running_median(rows), block.sqrt_weights)),
+            CauchyNoise().next_sqrt_weights(Residuals(block.y, _running_median(rows), block.sqrt_weights)),
         ]
 
-    def approach(self) -> Sequence[ReweightedNoise]:
+    def preliminary_noises(self) -> Sequence[ReweightedNoise]:
         """Huber's loss has one minimum, which makes it the safe way into the others."""
         return [HuberNoise()]
 
@@ -75,7 +75,7 @@ class RobustNoise(ReweightedNoise):
         correction = 1 + rank / n * self.curvature(u).var() / mean_curvature**2
         squares = np.sum((self.weight(u) * residuals.weighted) ** 2)
         variance = (correction / mean_curvature) ** 2 * squares / (n - rank or math.nan)
-        return Scatter(float(variance), self.misfit(residuals))
+        return Scatter(float(variance), self.residual_scale(residuals))
 
     def warnings(self, scatter: Scatter, rss: float, n: int) -> list[str]:
         if not scatter.scale < _COLLAPSED_SCALE * math.sqrt(rss / n):
