@@ -7,7 +7,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from peers import curve_fit
 
-from symfit_lin import DataError, FitError, fit
+from symfit_lin import DataError, FitError, FitWarning, Model, fit
 
 X = np.linspace(0.2, 6, 20)
 NOISE = np.sin(1.7 * np.arange(20) ** 2 + 0.3)
@@ -150,3 +150,9 @@ def test_a_measured_impedance_spectrum(reference):
     )
     assert_allclose(values(result.params), [29.14112, 46.65257, 1.042824e-5], 1e-6)
     assert_allclose(values(result.stderr), [0.0363, 0.0469, 2.95e-8], 2e-3)
+
+
+def test_a_bare_model_says_how_it_counts_dates():
+    dates = np.datetime64("2020-03-01") + np.arange(3)
+    with pytest.warns(FitWarning, match="count in seconds from 2020-03-01"):
+        assert Model("b*t").evaluate(dates, {"b": 1}).tolist() == [0, 86400, 172800]

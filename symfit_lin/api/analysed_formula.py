@@ -120,7 +120,8 @@ class AnalysedFormula:
         Parameters
         ----------
         data : array or table
-            The single variable, or a table that holds the variables.
+            The single variable, or a table that holds the variables. A model has no time axis of its own, so
+            date-times count in seconds from their earliest. After a fit to them, use `FitResult.predict`.
         params : mapping
             A value for each free parameter, and for a grouped one for each group, as ``g[HARPS]``.
 

@@ -81,6 +81,11 @@ def read_points(
         origin = first_date(flat.columns[labels[name]] for name in variables)
         encoding = Encoding(dates=variables)
         encoding.origin, encoding.time_scale = origin or (None, None)
+        if origin is not None:
+            warn(
+                "A model has no time axis of its own, so these date-times count in seconds from "
+                f"{origin.moment}. For the origin and time_unit of a fit, use its predict."
+            )
     unconverted = {name: labels[name] for name in variables if name not in encoding.units}
     for message in angle_warnings(analysis.expression, unconverted, flat.columns):
         warn(message)

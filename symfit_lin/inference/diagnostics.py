@@ -16,6 +16,8 @@ _MOST_ROWS_FOR_PATTERN = 20_000
 # A pattern is worth a note if it is both beyond chance and strong. In many rows the slightest is the first.
 _PATTERN_SCORE, _PATTERN_CORRELATION = 4.5, 0.5
 _TREND_SCORE, _TREND_RATIO, _FEWEST_DEGREES_FOR_TREND = 4.0, 2.5, 8  # likewise, for a trend in the scatter
+_OUTLIER = 3.0  # times the next largest residual
+_TREND_RATIO_BESIDE_AN_OUTLIER = 30.0
 _MOST_CHECKED_FOR_ROUNDING = 300  # parameters; the check is cubic in their number
 _VISIBLE_SHIFT = 1.0  # standard deviations of the noise, at the typical row
 _VISIBLE_SHIFT_IF_EXACT = 1e-9  # of the response
@@ -58,6 +60,9 @@ def growing_scatter(record: Record) -> ScatterGrowth | None:
     rows = dataset.rows.sample(_MOST_ROWS_FOR_PATTERN)
     residuals = record.curve.residuals(rows)
     sizes = np.sqrt(sums_by_row(residuals.weighted**2, rows.values_per_row))
+    # One outlier pulls the curve aside, and so gives the other residuals a mild trend of its own.
+    second_largest, largest = np.sort(sizes)[-2:]
+    least_ratio = _TREND_RATIO_BESIDE_AN_OUTLIER if largest > _OUTLIER * second_largest else _TREND_RATIO
     along: dict[str | None, Array] = {None: np.abs(by_row(residuals.fitted, rows.values_per_row))}
     along |= dict(zip(record.specification.variables, (x[:] for x in rows.x), strict=True))
     is_positive = rows.values_per_row == 1 and bool(np.all((residuals.y > 0) & (residuals.fitted > 0)))
@@ -67,7 +72,7 @@ def growing_scatter(record: Record) -> ScatterGrowth | None:
         ordered = sizes[shuffled[np.argsort(values[shuffled], kind="stable")]]
         third = len(ordered) // 3
         ratio = float(np.median(ordered[-third:]) / np.median(ordered[:third]))
-        if abs(_trend_score(ordered)) > _TREND_SCORE and not 1 / _TREND_RATIO < ratio < _TREND_RATIO:
+        if abs(_trend_score(ordered)) > _TREND_SCORE and not 1 / least_ratio < ratio < least_ratio:
             return ScatterGrowth(variable, ratio, is_positive)
     return None
 

@@ -11,7 +11,14 @@ from symfit_lin.data.interleaving import by_row
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.objective.noise.noise import Residuals, ReweightedNoise
 from symfit_lin.objective.objective import Objective
-from symfit_lin.objective.solution import NEARLY_AS_LOW, Estimate, NotConvergedError, NotFiniteError
+from symfit_lin.objective.solution import (
+    NEARLY_AS_LOW,
+    RIVAL_EXCESS,
+    Estimate,
+    NotConvergedError,
+    NotFiniteError,
+    Rival,
+)
 from symfit_lin.optimize.linear import solve_linear
 from symfit_lin.optimize.variable_projection import VariableProjection, solve_near
 
@@ -32,33 +39,48 @@ def solve_reweighted(
     """``search`` finds the least-squares fit of a nonlinear model from no start."""
     fitter = _Reweighter(objective)
     is_searched = bool(objective.design.nonlinear_count)
-    ends: list[Estimate] = []
-    failures = []
+    ends, failures = [], []
     for sqrt_weights in noise.starting_sqrt_weights(fitter.rows, is_searched):
         try:
-            first = fitter.weighted(sqrt_weights)
-            estimate = search(first) if is_searched else solve_linear(first, refine=False)
-            ends.append(replace(fitter.approach(noise, estimate), alternatives=estimate.alternatives))
+            weighted = fitter.weighted(sqrt_weights)
+            first = search(weighted) if is_searched else solve_linear(weighted, refine=False)
+            ends.append((first, fitter.approach(noise, first)))
         except (NotConvergedError, NotFiniteError) as failure:
             failures.append(failure)
     if not ends:
         raise failures[0]
-    best = min(ends, key=lambda end: noise.residual_scale(fitter.residuals(end)))
-    return replace(fitter.finish(noise, best), alternatives=tuple(_alternatives(fitter, noise, best)))
+    first, best = min(ends, key=lambda pair: noise.residual_scale(fitter.residuals(pair[1])))
+    alternatives, rivals = _alternatives(fitter, noise, first, best)
+    best.solution.diagnostics = replace(best.solution.diagnostics, rivals=tuple(rivals))
+    return replace(fitter.finish(noise, best), alternatives=tuple(alternatives))
 
 
-def _alternatives(fitter: "_Reweighter", noise: ReweightedNoise, best: Estimate) -> list[Estimate]:
-    """Those of the first fit, each with weights of its own, if they stay distinct and nearly as good."""
-    kept, largest_scale = [best], math.sqrt(NEARLY_AS_LOW) * noise.residual_scale(fitter.residuals(best))
-    for first in best.alternatives:
+def _alternatives(
+    fitter: "_Reweighter", noise: ReweightedNoise, first: Estimate, best: Estimate
+) -> tuple[list[Estimate], list[Rival]]:
+    """Those of the first fit, each with weights of its own, if they stay distinct and nearly as good.
+
+    A rival of the first fit stays one if it is also about as good with the weights of the best.
+    """
+    residuals, count = fitter.residuals(best), best.solution.layout.size(fitter.objective.design.column_keys)
+    largest_scale = math.sqrt(NEARLY_AS_LOW) * noise.residual_scale(residuals)
+    kept, rivals = [best], []
+    for other in first.alternatives:
         with suppress(NotConvergedError, NotFiniteError):
-            end = fitter.approach(noise, first)
-            is_new = not any(
-                np.allclose(end.values, other.values, rtol=_SAME_VALUE, atol=0) for other in kept
+            end = fitter.approach(noise, other)
+            own = fitter.residuals(end)
+            is_known = any(np.allclose(end.values, k.values, rtol=_SAME_VALUE, atol=0) for k in kept)
+            if is_known or noise.residual_scale(own) > largest_scale:
+                continue
+            kept.append(fitter.finish(noise, end))
+            rss = np.sum(((own.y - own.fitted) * noise.next_sqrt_weights(residuals)) ** 2)
+            excess = float(rss / best.solution.rss - 1) * (len(own.y) - best.solution.rank)
+            was_rival = any(
+                np.array_equal(q, other.solution.theta[count:]) for q, _ in first.solution.diagnostics.rivals
             )
-            if is_new and noise.residual_scale(fitter.residuals(end)) <= largest_scale:
-                kept.append(fitter.finish(noise, end))
-    return kept[1:]
+            if was_rival and excess < RIVAL_EXCESS:
+                rivals.append(Rival(end.solution.theta[count:], excess))
+    return kept[1:], rivals
 
 
 class _Reweighter:

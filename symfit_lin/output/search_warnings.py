@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from symfit_lin.analysis.singularities import Hazard
+from symfit_lin.data.encoding import Encoding
 from symfit_lin.inference.record import Record
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.objective.solution import PassedOver, Rival, SearchDiagnostics
@@ -10,7 +11,7 @@ from symfit_lin.output.fit_warnings import profile_advice
 from symfit_lin.search.singularities import Finding
 from symfit_lin.wording import counted, listed, shortened, significant
 
-POLE = "has a pole among the data"
+_POLE = "The curve has a pole among the data"
 _LONGEST_PIECE = 70  # characters
 
 
@@ -108,7 +109,7 @@ def _runaways(names: Sequence[str], limits: Mapping[int, float]) -> str:
 
 def _place(record: Record, finding: Finding) -> str:
     pairs = [
-        f"{name} = {significant(value)}"
+        _coordinate(record.encoding, name, value)
         for name, value in zip(record.specification.variables, finding.x, strict=True)
     ]
     groups = [
@@ -116,6 +117,11 @@ def _place(record: Record, finding: Finding) -> str:
         for name, level in zip(record.specification.analysis.index_columns, finding.cell, strict=True)
     ]
     return f"at {listed(pairs + groups)}"
+
+
+def _coordinate(encoding: Encoding, name: str, value: float) -> str:
+    since = f" {encoding.time_unit} after {encoding.origin}" if name in encoding.dates else ""
+    return f"{name} = {significant(value)}{since}"
 
 
 def _piece(finding: Finding) -> str:
@@ -126,10 +132,15 @@ def _moved_by(record: Record, finding: Finding) -> str:
     return listed([record.searched[j] for j in sorted(finding.singularity.parameters)])
 
 
+def has_pole(record: Record) -> bool:
+    return any(warning.startswith(_POLE) for warning in record.warnings)
+
+
 def _pole(record: Record, finding: Finding) -> str:
-    remedy = "pick one of the alternatives, or bound" if record.alternatives else "bound"
+    is_avoidable = not all(map(has_pole, record.alternatives))
+    remedy = "pick an alternative that has none, or bound" if is_avoidable else "bound"
     return (
-        f"The curve {POLE}, {_place(record, finding)}, where {_piece(finding)} is zero. If it should have "
+        f"{_POLE}, {_place(record, finding)}, where {_piece(finding)} is zero. If it should have "
         f"none, {remedy} {_moved_by(record, finding)}."
     )
 

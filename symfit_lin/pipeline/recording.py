@@ -56,7 +56,12 @@ def record_of(specification: Specification, objective: Objective, estimate: Esti
         dataset=source if isinstance(source, Dataset) else None,
     )
     if estimate.alternatives:
-        record.alternatives = tuple(record_of(specification, objective, own) for own in estimate.alternatives)
+        others = [record_of(specification, objective, own) for own in estimate.alternatives]
+        # A rational function has a minimum for each gap that a pole can sit in. One of them is enough.
+        with_poles = [own for own in others if search_warnings.has_pole(own)]
+        record.alternatives = tuple(
+            own for own in others if not any(own is other for other in with_poles[1:])
+        )
     record.warnings = tuple(_warnings(record, objective, estimate))
     return record
 

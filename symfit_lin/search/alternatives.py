@@ -6,12 +6,11 @@ import numpy as np
 
 from symfit_lin.linalg.arrays import Array, lengths
 from symfit_lin.linalg.tolerances import TINY
-from symfit_lin.objective.solution import MOST_ALTERNATIVES, Estimate, Rival, SearchDiagnostics
+from symfit_lin.objective.solution import MOST_ALTERNATIVES, RIVAL_EXCESS, Estimate, Rival, SearchDiagnostics
 from symfit_lin.optimize.retreat import may_have_run_off
 from symfit_lin.optimize.variable_projection import Point, VariableProjection
 from symfit_lin.search.equivalent_forms import SAME_VALUE, is_same_story
 
-_RIVAL_EXCESS = 6.0  # residual variances
 _EXACT_TIE = 1e-6  # relative, in the RSS
 # In standard errors. A minimum is worth a line at the first distance, and a warning at the second, where the
 # errors of the best no longer cover it.
@@ -24,6 +23,8 @@ def alternatives_to(
     """The alternatives to the ``best`` point, the lowest first, and those that deserve a warning."""
     design, parameters = optimizer.objective.design, optimizer.objective.parameters
     variance = max(best.rss, optimizer.rounding**2, TINY) / optimizer.dof(best)
+    if optimizer.objective.noise.is_absolute:
+        variance = max(variance, 1.0)  # a lucky or overstated sigma must not make the data seem to know more
     # Between the rows, a kink makes many shallow minima that are all one answer.
     least_distance = _BEYOND_THE_ERRORS if design.roles.nonsmooth else _DISTINCT
     is_grouped = len(best.q) > design.nonlinear_count
@@ -37,7 +38,7 @@ def alternatives_to(
     for end in others:
         is_tie = abs(end.rss - best.rss) <= _EXACT_TIE * best.rss + optimizer.rounding**2
         excess = 0.0 if is_tie else (end.rss - best.rss) / variance
-        if end.rss > most_rss_ratio * best.rss and excess >= _RIVAL_EXCESS:
+        if end.rss > most_rss_ratio * best.rss and excess >= RIVAL_EXCESS:
             continue
         known = [best, *(point for point, _ in kept)]
         distance = min(float(lengths(own.projected_jacobian @ (end.q - own.q))) for own in known) / math.sqrt(
@@ -55,7 +56,7 @@ def alternatives_to(
         kept.append((end, other))
         differs_in_signs = np.allclose(np.abs(end.q), np.abs(best.q), rtol=SAME_VALUE, atol=0)
         is_decided = is_tie and (parameters.has_start or differs_in_signs or _is_less_usual(values, usual))
-        if excess < _RIVAL_EXCESS and distance > _BEYOND_THE_ERRORS and not is_decided:
+        if excess < RIVAL_EXCESS and distance > _BEYOND_THE_ERRORS and not is_decided:
             rivals.append(Rival(end.q, excess))
         if len(kept) == MOST_ALTERNATIVES:
             break

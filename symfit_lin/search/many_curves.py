@@ -34,6 +34,7 @@ _MOST_SEEDS_FROM_CURVES = 256
 _STEPS = 50
 _PATTERNED = 4.5  # standard deviations: more than for one curve, since among thousands some look so by chance
 _SAME_RSS = 1e-9  # relative
+_POINTS_BETWEEN_ENDS = 128
 _WORST_CONDITION = 1e6  # Gram-Schmidt without refinement keeps ten digits up to here
 
 
@@ -147,7 +148,7 @@ def solve_curves(batch: Batch, seeds: Seeds | None, counts: Array) -> BatchEstim
         q, is_sure = _minima(batch, seeds, counts)
         if is_sure.any():
             q[is_sure] = canonical(batch if is_sure.all() else batch.members(is_sure), q[is_sure])
-        is_sure &= ~_have_a_pole(batch, q)
+        is_sure &= ~_are_singular(batch, q)
     estimates = _estimates(batch, q)
     has_negatives = is_sure & np.any([values < 0 for values in estimates.values], axis=0)
     if seeds is not None and has_negatives.any():
@@ -158,14 +159,16 @@ def solve_curves(batch: Batch, seeds: Seeds | None, counts: Array) -> BatchEstim
     return estimates._replace(is_trusted=estimates.is_trusted & is_sure)
 
 
-def _have_a_pole(batch: Batch, q: Array) -> Array:
-    """Which curves have a divisor that changes sign. A fit of its own will name the pole of each."""
-    found, fixed = np.zeros(len(q), bool), batch.parameters.fixed
+def _are_singular(batch: Batch, q: Array) -> Array:
+    """Which curves have a pole or a gap in their domain. A fit of its own will name that for each."""
+    found, fixed, x = np.zeros(len(q), bool), batch.parameters.fixed, batch.x
     for singularity in batch.design.roles.singularities:
-        if singularity.hazard is not Hazard.POLE:
+        if singularity.hazard not in (Hazard.POLE, Hazard.EDGE):
             continue
-        divisor = np.real(singularity.program(*batch.x, *q.T[:, :, None], *fixed)[0])
-        changes_sign = (divisor.min(-1) < 0) & (divisor.max(-1) > 0)
+        if len(x) == 1 and x is batch.x:  # two zeros may lie between two rows
+            x = [np.linspace(x[0].min(-1), x[0].max(-1), _POINTS_BETWEEN_ENDS, axis=-1)]
+        piece = np.real(singularity.program(*x, *q.T[:, :, None], *fixed)[0])
+        changes_sign = (piece.min(-1) < 0) & (piece.max(-1) > 0)
         if not changes_sign.any():
             continue
         # Whether a zero is harmless, as in sin(x)/x, lies in the formula. So one curve tells for all.

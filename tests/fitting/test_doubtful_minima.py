@@ -130,3 +130,25 @@ def test_a_profile_is_advised_only_where_it_can_be_had():
     assert "profile" in plain.warnings[0]
     assert plain.confidence_intervals(method="profile")["k"][0] == 0.5
     assert "profile" not in robust.warnings[0] + streamed.warnings[0] + many.messages[0][0]
+
+
+def test_a_robust_fit_is_warned_of_a_rival_too():
+    y = [1.03, 0.913, 0.769, 0.613, 0.575, 0.585, 0.505, 0.518, 0.355, 0.492, 0.456, 0.294, 0.319, 0.286]
+    with pytest.warns(FitWarning, match="Another minimum"):
+        result = fit("A*exp(-(x/tau)^b) + c", np.linspace(0, 5, 14), y, loss="huber")
+    assert any(own.params["b"] > 0 for own in (result, *result.alternatives))
+
+
+def test_many_curves_are_warned_of_a_gap_in_the_domain_between_two_rows():
+    y = [-0.0319, 0.246, 0.582, 0.868, 1.01, 0.986, 0.966, 0.96, 1.02, 1.06, 1.01, 0.947]
+    with pytest.warns(FitWarning):
+        many = fit_many("F*((P + x + K) - sqrt((P + x + K)^2 - 4*P*x))/(2*P)", np.linspace(0, 10, 12), [y, y])
+    assert many.params["K"][1] < 0
+    assert "edge of its domain" in many.messages[1][0]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_one_outlier_is_no_trend_in_the_scatter(seed):
+    x = np.linspace(0, 10, 12)
+    y = 2 * x + np.random.default_rng(seed).normal(0, 0.2, 12) + 8 * (np.arange(12) == 3)
+    assert "scatter grows" not in str(fit("a + b*x", x, y)).replace("shrinks", "grows")
