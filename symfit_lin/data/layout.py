@@ -66,7 +66,8 @@ class GroupLayout:
     def split(self, flat: Array, keys: Keys) -> list[Any]:
         """One entry for each quantity: its row of ``flat``, or its rows if it is grouped."""
         if not self.levels:
-            return flat.tolist() if flat.ndim == 1 else list(flat)
+            # Indexing is quicker than iterating, which ends by raising an error.
+            return flat.tolist() if flat.ndim == 1 else [flat[i] for i in range(len(flat))]
         pieces = np.split(flat, np.cumsum(self.sizes(keys)))
         return [piece[0] if key is None else piece for key, piece in zip(keys, pieces, strict=False)]
 

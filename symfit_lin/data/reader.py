@@ -73,8 +73,8 @@ class Reader:
         unit, axes = (None, None) if response is None else (response.unit, response.axes)
         sqrt_weights = _sqrt_weights(binding, numbers, flat, screen, unit, _is_complex(y))
         rows = Rows(x, y, 2 if _is_complex(y) else 1, sqrt_weights, screen.keep, codes, cells)
-        if cautions := tuple(dict.fromkeys(self._cautions(flat, rows))):
-            doubts = replace(doubts, cautions=cautions)
+        if cautions := tuple(self._cautions(flat, rows)):
+            doubts = replace(doubts, cautions=tuple(dict.fromkeys(cautions)))
         encoding = _encoding(binding, flat, screen, rows, origin, unit)
         places = Table({}, table.source, table.lines, table.rows)
         return Dataset(rows, flat.shape, encoding, doubts, places, borrowed, unit, axes)

@@ -7,9 +7,6 @@ from symfit_lin.errors import DataError, warn
 from symfit_lin.files.layout import Layout
 from symfit_lin.files.loaded import Loaded
 from symfit_lin.files.opening import Readable, opened
-from symfit_lin.files.parquet import read_parquet
-from symfit_lin.files.text_file import read_text
-from symfit_lin.files.workbook import read_sheet
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -118,6 +115,11 @@ def load_chunks(path: Readable, layout: Layout = _NO_OPTIONS, rows: int = 250_00
 
 
 def _read(path: Readable, layout: Layout, rows: int | None) -> Iterator[Loaded]:
+    # The readers take a twentieth of the package's import time, which a fit to arrays should not pay.
+    from symfit_lin.files.parquet import read_parquet
+    from symfit_lin.files.text_file import read_text
+    from symfit_lin.files.workbook import read_sheet
+
     with opened(path) as file:
         if file.format == "workbook":
             yield read_sheet(file, layout)

@@ -1,7 +1,7 @@
 """The plain record of a fit. It is what is saved, and what reports, plots and the public result read."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,7 @@ class Record:
 
     Attributes
     ----------
-    names, values, uncertainty
+    names, values, uncertainty, errors
         Of the user's free parameters, flat.
     columns, curve, curve_uncertainty, column_lengths
         The curve in the basis it was solved in: as expressions, ready to evaluate, the uncertainty of its
@@ -53,6 +53,10 @@ class Record:
     encoding: Encoding
     dataset: Dataset | None
     alternatives: tuple["Record", ...] = ()
+    errors: Array = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.errors = self.uncertainty.errors()
 
     def data(self, purpose: str) -> Dataset:
         """The data, which must be there and unchanged for this ``purpose``."""
@@ -72,9 +76,8 @@ class Record:
         return dict(zip(self.names, self.values.tolist(), strict=True))
 
     @property
-    @np.errstate(all="ignore")
     def stderr(self) -> dict[str, float]:
-        return dict(zip(self.names, self.uncertainty.errors().tolist(), strict=True))
+        return dict(zip(self.names, self.errors.tolist(), strict=True))
 
     @property
     def undetermined(self) -> tuple[str, ...]:
@@ -83,7 +86,7 @@ class Record:
     @property
     @np.errstate(all="ignore")
     def p_values(self) -> dict[str, float]:
-        ratios = np.nan_to_num(self.values / self.uncertainty.errors())
+        ratios = np.nan_to_num(self.values / self.errors)
         return dict(zip(self.names, self.statistics.p_values(ratios).tolist(), strict=True))
 
     @property

@@ -71,7 +71,7 @@ def _need(objective: Objective, estimate: Estimate) -> _Need | None:
     # itself if the response changes by its margin.
     error = UNIT_ROUNDOFF * (size + condition * residual)
     margins = np.abs(estimate.values) / np.hypot.reduce(estimate.factor, 1)
-    margin = float(np.fmin.reduce(margins))
+    margin = min([own for own in margins.tolist() if not math.isnan(own)], default=math.nan)
     work = (n + _OVERHEAD_ROWS) * (design.precise_cost + _OPERATIONS_A_COLUMN * design.column_count)
     if work <= _SMALL_WORK:
         allowed = _VALUE_TOLERANCE * margin

@@ -27,6 +27,8 @@ def finalists(search: Multistart) -> list[Array]:
     """The best minimum first, then the best with no negative value, the first's other forms, the rest."""
     batch, minima = search.batch, _distinct(search.batch, _contenders(search))
     forms = [distinct_forms(batch, np.array([own.q, *own.forms]))[:_MOST_FORMS] for own in minima]
+    if len(forms) == 1:
+        return list(forms[0])
     is_positive = negative_counts(batch, np.array([own[0] for own in forms])) == 0
     leading = sorted({0, int(is_positive.argmax())})
     chosen = [*(forms[i][0] for i in leading), *forms[0][1:]]

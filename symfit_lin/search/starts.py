@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symfit_lin.analysis.singularities import Hazard
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.objective.solution import NEARLY_AS_LOW, NOTHING_TO_TELL, PassedOver, SearchDiagnostics
 from symfit_lin.search.equivalent_forms import canonical
@@ -77,9 +78,10 @@ def find_starts(landscape: Landscape, hint: Array | None = None) -> Starts:
         search, passed_over = _start_or_best(near, _search_widely(landscape, hint))
     if not search.pool:
         return Starts([])
-    search.slide_along_edges()
+    if any(own.hazard is Hazard.EDGE for own in landscape.roles.singularities):
+        search.slide_along_edges()
     batch, chosen = search.batch, finalists(search)
-    typical = typical_values(batch, search.candidates)
+    typical = typical_values(landscape.batch(SMALLEST_SAMPLE), search.candidates)
     q, limits = runaways(batch, typical, chosen[0])
     q, plateaus = _with_steps_placed(search, q)
     if passed_over is not None:
