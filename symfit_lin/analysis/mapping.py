@@ -78,8 +78,8 @@ class ParameterMap:
             for p, value in eliminated.items()
         ]
         self.angles = [i for inverse in self._inverses for i in inverse.angles]
-        self.telling_signs = [
-            (n, sign) for n, inverse in enumerate(self._inverses) for sign in inverse.telling_signs
+        self.nontrivial_signs = [
+            (n, sign) for n, inverse in enumerate(self._inverses) for sign in inverse.nontrivial_signs
         ]
         shifted = {low for low, _, _ in shifts}
         # The vertex of a parabola in Unix time is a small difference of huge coefficients.
@@ -95,7 +95,7 @@ class ParameterMap:
     ) -> MappedParameters:
         """Where a rewrite has several inverses, the ``wanted`` starts and bounds choose.
 
-        One of the ``telling_signs`` may be ``flipped`` from their choice.
+        One of the ``nontrivial_signs`` may be ``flipped`` from their choice.
         """
         theta = list(theta)
         shift_coefficients(theta, self._shifts, [-centre for centre in centres])
@@ -170,7 +170,7 @@ class _CompiledInverse:
         self._periodic = [parameters.index(p) for p in inverse.turns.values()]
         self.angles = [self._positions[i] for i in self._periodic]
         plain = [solution for i, solution in enumerate(solutions) if i not in self._periodic]
-        self.telling_signs = [i for i, sign in enumerate(inverse.signs) if _changes_sizes(sign, plain)]
+        self.nontrivial_signs = [i for i, sign in enumerate(inverse.signs) if _changes_sizes(sign, plain)]
         arguments = [*inputs, *constants, *inverse.signs, *inverse.turns]
         periods = [derivative(inverse.solutions[p], turn) for turn, p in inverse.turns.items()]
         self._with_periods = Program(arguments, solutions + periods)
@@ -240,7 +240,7 @@ class _CompiledInverse:
             )
         for value, own in zip(values, wanted, strict=False):
             penalty = penalty + _OUT_OF_BOUNDS * ((value < own.lower) | (value > own.upper) | np.isnan(value))
-            if self.telling_signs:
+            if self.nontrivial_signs:
                 distance = np.abs(value - own.start) / (np.abs(value) + np.abs(own.start))
                 penalty = penalty + _FAR_FROM_START * np.nan_to_num(distance)
         return [*signs, *turns], penalty

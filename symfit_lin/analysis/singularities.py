@@ -7,7 +7,15 @@ from enum import Enum, auto
 import sympy
 from sympy import Expr, Symbol
 
-from symfit_lin.formula.expressions import holds, is_complex, may_be_complex, name_of, nodes, symbols_in
+from symfit_lin.formula.expressions import (
+    holds,
+    is_complex,
+    may_be_complex,
+    name_of,
+    nodes,
+    symbols_in,
+    ungrouped,
+)
 from symfit_lin.formula.functions import call
 from symfit_lin.formula.printer import to_text
 from symfit_lin.formula.program import Program
@@ -47,7 +55,7 @@ def find_singularities(
     """Whether any of them comes to pass depends on the data and on the fit."""
     x, q = frozenset(variables), frozenset(nonlinear)
     found = dict.fromkeys(
-        (hazard, _ungrouped(piece))
+        (hazard, ungrouped(piece))
         for node in nodes(terms)
         if holds(node, q)
         for hazard, piece in _hazards_of(node)
@@ -90,7 +98,3 @@ def _hazards_of(node: Expr) -> Iterator[tuple[Hazard, Expr]]:
     elif name in ("floor", "ceil", "round", "mod"):
         count = node.args[0] / node.args[1] if name == "mod" else node.args[0]
         yield Hazard.KINK, call("cos" if name == "round" else "sin", sympy.pi * count)
-
-
-def _ungrouped(piece: Expr) -> Expr:
-    return _ungrouped(piece.args[0]) if name_of(piece) == "group" else piece

@@ -25,6 +25,11 @@ def name_of(e: Expr) -> str | None:
     return e.function.name if isinstance(e, Call) and not e.function.user else None
 
 
+def ungrouped(e: Expr) -> Expr:
+    """The expression without the brackets around the whole of it."""
+    return ungrouped(e.args[0]) if name_of(e) == "group" else e
+
+
 def nodes(expressions: Iterable[Expr]) -> Iterator[Expr]:
     """Every distinct subexpression, parents before their children."""
     stack, seen = list(expressions)[::-1], set()

@@ -11,7 +11,7 @@ from sympy import Expr
 
 from symfit_lin.errors import FormulaError
 from symfit_lin.formula.calls import Call
-from symfit_lin.formula.expressions import name_of
+from symfit_lin.formula.expressions import name_of, ungrouped
 from symfit_lin.formula.resolve import names_function
 from symfit_lin.formula.syntax import tokenize
 
@@ -107,13 +107,9 @@ def _is_group(expr: Expr) -> bool:
     return name_of(expr) == "group"
 
 
-def _ungrouped(expr: Expr) -> Expr:
-    return _ungrouped(expr.args[0]) if _is_group(expr) else expr
-
-
 def _call(expr: Call) -> _Printed:
     name = expr.function.name
-    args = [_print(_ungrouped(arg), is_argument=True) for arg in expr.args]
+    args = [_print(ungrouped(arg), is_argument=True) for arg in expr.args]
     if not expr.function.user:
         if name == "group":
             return _Printed(args[0].within(_Precedence.ATOM), _Precedence.ATOM)
@@ -162,7 +158,7 @@ def _power(base: Expr, exponent: Expr) -> _Printed:
     if exponent is sympy.S.One:
         return _print(base)
     if exponent is sympy.S.Half:
-        return _Printed(f"sqrt({_print(_ungrouped(base)).text})", _Precedence.ATOM)
+        return _Printed(f"sqrt({_print(ungrouped(base)).text})", _Precedence.ATOM)
     base_text = _print(base).within(_Precedence.ATOM)
     if base_text == "e":  # as a base, it could be read as Euler's number
         base_text = _in_backticks(base_text)

@@ -41,9 +41,7 @@ class Curve:
     def values(self, points: Points) -> Array:
         out = np.empty(points.count, complex if self.design.is_complex else float)
         for stretch in self._stretches(points):
-            *columns, total = self.design.terms(stretch.x, stretch.q, self.constants)
-            for coefficient, column in zip(stretch.c, columns, strict=True):
-                total = total + coefficient * column
+            total = self.design.values(stretch.x, stretch.c, stretch.q, self.constants)
             if np.iscomplexobj(total):  # a user's function shows only now that it is complex
                 out = out.astype(complex, copy=False)
             out[stretch.where] = total

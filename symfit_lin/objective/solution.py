@@ -14,6 +14,7 @@ from symfit_lin.data.totals import Totals
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.objective.noise.noise import Scatter
 
+SAME_VALUE = 1e-3  # relative, for values that have come from separate descents
 MOST_ALTERNATIVES = 5
 NEARLY_AS_LOW = 3.0  # times the RSS of the best minimum, for another to be offered beside it
 RIVAL_EXCESS = 6.0  # residual variances: the data cannot rule out a minimum that is no higher than this

@@ -20,6 +20,7 @@ from symfit_lin.optimize.variable_projection import Point, VariableProjection
 # standard error. Each parameter after the first may add a tenth as much.
 _NEGLIGIBLE_SHARE, _NEGLIGIBLE_VARIANCES, _LATER_SHARE = 8e-5, 0.01, 0.1
 _LOOSE = 30.0  # a standard error, over the parameter, that a proper minimum hardly ever has
+_WORTH_WALKING = 1.0  # the same ratio, once the fit is in doubt
 _CANCELLING = 300.0  # the sum of the terms' lengths over that of the response
 _FAR = 3.0  # a factor by which a value must have changed on the way, to count as having run off
 _MERGED = 0.2  # relative: rates that merge hardly move, though their amplitudes run off
@@ -27,6 +28,8 @@ _BEYOND_TYPICAL = 3.0  # a walk may take a parameter this many times further fro
 _MOST_WALKED = 8  # parameters
 _MOST_STEPS, _MOST_CORRECTIONS, _MOST_HALVINGS = 30, 6, 3
 _FIRST_STEP, _LONGEST_STEP = 0.05, 2.0  # in the logarithm of the parameter
+_STEP_FACTOR = 3  # by which a step grows after a success, and shrinks after a failure
+_WORTHWHILE_CORRECTION = 0.1  # of the distance between the RSS and the most that is allowed
 _FINEST_STEP = 0.05  # of the way so far
 _MOST_EVALUATIONS = 1500
 
@@ -65,16 +68,24 @@ def retreat(
     rise = max(rise, optimizer.rounding**2)
     walked: list[int] = []
     # The Jacobian of terms that cancel is huge, and makes their parameters look well determined.
-    loose = _loose(optimizer, trusted, 0.0 if _cancellation(optimizer, trusted) > _CANCELLING else 1.0)
+    loose = _loose(
+        optimizer, trusted, 0.0 if _cancellation(optimizer, trusted) > _CANCELLING else _WORTH_WALKING
+    )
     for j in [j for j in dict.fromkeys([*suspects, *loose]) if not walker.is_held[j]][:_MOST_WALKED]:
         ends = [end for sign in (-1, 1) if (end := walker.walk(point, j, sign, point.rss + rise)) is not None]
         if j not in suspects:
-            ends = [end for end in ends if walker.wildness(end) < walker.wildness(point) - math.log(_FAR)]
+            ends = [
+                end
+                for end in ends
+                if walker.distance_from_typical(end) < walker.distance_from_typical(point) - math.log(_FAR)
+            ]
         if ends:
             # Merged terms part in either direction, with opposite signs of their amplitudes.
-            tamest = min(ends, key=lambda end: walker.wildness(end) + _negative_count(optimizer, end))
+            nearest = min(
+                ends, key=lambda end: walker.distance_from_typical(end) + _negative_count(optimizer, end)
+            )
             rise *= _LATER_SHARE if point is trusted else 1.0
-            point, walker.is_held[j] = tamest, True
+            point, walker.is_held[j] = nearest, True
             walked.append(j)
     if point is far:
         return None
@@ -129,7 +140,7 @@ class _Walker:
         self.optimizer, self.typical, self.is_held = optimizer, typical, is_held
         self.evaluations = 0
 
-    def wildness(self, point: Point) -> float:
+    def distance_from_typical(self, point: Point) -> float:
         """How far the parameters are from their typical sizes and the terms from the response's, in logs."""
         return float(self._distances(point.q).sum()) + math.log(_cancellation(self.optimizer, point))
 
@@ -152,11 +163,12 @@ class _Walker:
                 break
             trial = self._corrected(q, j, most_rss)
             if trial is None or trial.rss > most_rss:
-                has_risen, step = has_risen or trial is not None, step / 3
+                has_risen = has_risen or trial is not None
+                step /= _STEP_FACTOR
             else:
                 slope = np.nan_to_num(np.log(trial.q / point.q), posinf=0.0, neginf=0.0) / step
                 point, walked = trial, walked + step
-                step = step if has_risen else min(3 * step, _LONGEST_STEP)
+                step = step if has_risen else min(_STEP_FACTOR * step, _LONGEST_STEP)
             if step < _FINEST_STEP * min(walked, 1.0):
                 break
         return point if has_risen and point is not start else None
@@ -175,7 +187,7 @@ class _Walker:
             )
             # Stop if the step cannot bring the RSS low enough, or could lower it by little of the rest.
             gain = held.step.length**2
-            if gain < abs(point.rss - most_rss) / 10:
+            if gain < _WORTHWHILE_CORRECTION * abs(point.rss - most_rss):
                 break
             better = self._downhill(point, held.step.target)
             if better is None:

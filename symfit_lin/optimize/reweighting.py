@@ -14,6 +14,7 @@ from symfit_lin.objective.objective import Objective
 from symfit_lin.objective.solution import (
     NEARLY_AS_LOW,
     RIVAL_EXCESS,
+    SAME_VALUE,
     Estimate,
     NotConvergedError,
     NotFiniteError,
@@ -28,7 +29,6 @@ _SETTLED = 1e-10
 _ROUGHLY_SETTLED = 1e-3  # enough for a fit that only leads the way
 _JITTER = 1e-6  # a change that has stopped shrinking below this is the optimizer's own
 _UNSETTLED = 1e-2
-_SAME_VALUE = 1e-3  # relative
 # In typical rounding errors of a residual.
 _ROUNDING_CHANGE, _EXACT_FIT = 20, 1e4
 
@@ -69,7 +69,7 @@ def _alternatives(
         with suppress(NotConvergedError, NotFiniteError):
             end = fitter.approach(noise, other)
             own = fitter.residuals(end)
-            is_known = any(np.allclose(end.values, k.values, rtol=_SAME_VALUE, atol=0) for k in kept)
+            is_known = any(np.allclose(end.values, k.values, rtol=SAME_VALUE, atol=0) for k in kept)
             if is_known or noise.residual_scale(own) > largest_scale:
                 continue
             kept.append(fitter.finish(noise, end))

@@ -21,7 +21,7 @@ from symfit_lin.linalg.tolerances import rounding_rss
 from symfit_lin.objective.noise.noise import Noise, Scatter
 from symfit_lin.output.notes import chi_square_note, constant_notes, fit_notes
 from symfit_lin.output.rounding import Rounded, rounded
-from symfit_lin.output.search_warnings import has_pole
+from symfit_lin.output.search_warnings import warns_of_a_pole
 from symfit_lin.wording import plural, significant
 
 ALTERNATIVES = "Alternatives, each with the start that picks it:"
@@ -127,7 +127,7 @@ def _alternative(best: Record, other: Record) -> Alternative:
     tolerance = _SAME_RSS * statistics.rss + float(rounding_rss(statistics.squares))
     if abs(statistics.rss - best.statistics.rss) <= tolerance:
         quality = "the same fit"
-    if has_pole(other):
+    if warns_of_a_pole(other):
         quality += ", with a pole"
     shown = other.params
     if len(shown) > _MOST_IN_A_START:

@@ -132,12 +132,12 @@ def _moved_by(record: Record, finding: Finding) -> str:
     return listed([record.searched[j] for j in sorted(finding.singularity.parameters)])
 
 
-def has_pole(record: Record) -> bool:
+def warns_of_a_pole(record: Record) -> bool:
     return any(warning.startswith(_POLE) for warning in record.warnings)
 
 
 def _pole(record: Record, finding: Finding) -> str:
-    is_avoidable = not all(map(has_pole, record.alternatives))
+    is_avoidable = not all(map(warns_of_a_pole, record.alternatives))
     remedy = "pick an alternative that has none, or bound" if is_avoidable else "bound"
     return (
         f"{_POLE}, {_place(record, finding)}, where {_piece(finding)} is zero. If it should have "

@@ -138,7 +138,7 @@ class Estimator:
             ) from None
         if plan.anchored:
             self._refuse_overflow(plan, estimate)
-        if estimate.alternatives or plan.map.telling_signs:
+        if estimate.alternatives or plan.map.nontrivial_signs:
             estimate = _with_usable_alternatives(objective, estimate)
         return objective, estimate
 
@@ -186,9 +186,9 @@ def _with_usable_alternatives(objective: Objective, estimate: Estimate) -> Estim
     parameters = objective.parameters
     branches = [
         replace(parameters.estimate(estimate.solution, flipped=sign), scatter=estimate.scatter)
-        for sign in parameters.plan.map.telling_signs
+        for sign in parameters.plan.map.nontrivial_signs
     ]
-    # Where the two roots of a rewrite meet, or merely change places, there is no other story to tell.
+    # Where the two roots of a rewrite meet, or merely change places, there is no other answer.
     branches = [
         own for own in branches if not np.allclose(np.sort(own.values), np.sort(estimate.values), atol=0)
     ]

@@ -58,7 +58,7 @@ def record_of(specification: Specification, objective: Objective, estimate: Esti
     if estimate.alternatives:
         others = [record_of(specification, objective, own) for own in estimate.alternatives]
         # A rational function has a minimum for each gap that a pole can sit in. One of them is enough.
-        with_poles = [own for own in others if search_warnings.has_pole(own)]
+        with_poles = [own for own in others if search_warnings.warns_of_a_pole(own)]
         record.alternatives = tuple(
             own for own in others if not any(own is other for other in with_poles[1:])
         )

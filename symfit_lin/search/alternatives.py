@@ -6,12 +6,20 @@ import numpy as np
 
 from symfit_lin.linalg.arrays import Array, lengths
 from symfit_lin.linalg.tolerances import TINY
-from symfit_lin.objective.solution import MOST_ALTERNATIVES, RIVAL_EXCESS, Estimate, Rival, SearchDiagnostics
+from symfit_lin.objective.solution import (
+    MOST_ALTERNATIVES,
+    RIVAL_EXCESS,
+    SAME_VALUE,
+    Estimate,
+    Rival,
+    SearchDiagnostics,
+)
 from symfit_lin.optimize.retreat import may_have_run_off
 from symfit_lin.optimize.variable_projection import Point, VariableProjection
-from symfit_lin.search.equivalent_forms import SAME_VALUE, is_same_story
+from symfit_lin.search.equivalent_forms import differ_in_signs_or_order
+from symfit_lin.search.multistart import SAME_MINIMUM
+from symfit_lin.search.symmetries import phase_positions
 
-_EXACT_TIE = 1e-6  # relative, in the RSS
 # In standard errors. A minimum is worth a line at the first distance, and a warning at the second, where the
 # errors of the best no longer cover it.
 _DISTINCT, _BEYOND_THE_ERRORS = 1.0, 4.0
@@ -28,30 +36,26 @@ def alternatives_to(
     # Between the rows, a kink makes many shallow minima that are all one answer.
     least_distance = _BEYOND_THE_ERRORS if design.roles.nonsmooth else _DISTINCT
     is_grouped = len(best.q) > design.nonlinear_count
-    angles = [*parameters.plan.map.angles, *(parameters.plan.searched[j] for j in design.roles.angles)]
-    is_plain = (
-        optimizer.layout.join([i not in angles for i in range(len(parameters.keys))], parameters.keys) > 0
-    )
-    usual = estimate.values[is_plain]
+    phases = phase_positions(parameters.plan, design.roles)
+    is_phase = optimizer.layout.join([i in phases for i in range(len(parameters.keys))], parameters.keys) > 0
+    usual = estimate.values[~is_phase]
     kept: list[tuple[Point, Estimate]] = []
     rivals = []
     for end in others:
-        is_tie = abs(end.rss - best.rss) <= _EXACT_TIE * best.rss + optimizer.rounding**2
+        is_tie = abs(end.rss - best.rss) <= SAME_MINIMUM * best.rss + optimizer.rounding**2
         excess = 0.0 if is_tie else (end.rss - best.rss) / variance
         if end.rss > most_rss_ratio * best.rss and excess >= RIVAL_EXCESS:
             continue
         known = [best, *(point for point, _ in kept)]
-        distance = min(float(lengths(own.projected_jacobian @ (end.q - own.q))) for own in known) / math.sqrt(
-            variance
-        )
+        distances = [float(lengths(own.projected_jacobian @ (end.q - own.q))) for own in known]
+        distance = min(distances) / math.sqrt(variance)
         if distance <= least_distance or not optimizer.has_converged(end) or may_have_run_off(optimizer, end):
             continue
         other = optimizer.estimate(end, SearchDiagnostics(outlines=estimate.solution.diagnostics.outlines))
-        values = other.values[is_plain]
+        values = other.values[~is_phase]
         # The starts of groups are not brought to one form, so their exact ties are the same answer.
-        if (is_tie and (is_grouped or is_same_story(values, usual))) or not _is_as_determined(
-            other, estimate
-        ):
+        is_a_copy = is_tie and (is_grouped or differ_in_signs_or_order(values, usual))
+        if is_a_copy or not _is_as_determined(other, estimate):
             continue
         kept.append((end, other))
         differs_in_signs = np.allclose(np.abs(end.q), np.abs(best.q), rtol=SAME_VALUE, atol=0)

@@ -13,14 +13,15 @@ import numpy as np
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.linalg.projection import BatchedProjection
 from symfit_lin.objective.batch import Batch
+from symfit_lin.objective.solution import SAME_VALUE
 from symfit_lin.search.symmetries import (
     Change,
     are_angles,
     exchanges,
     flip,
     joint_shifts,
+    nontrivial_changes,
     shift_home,
-    telling_changes,
     ways_to_flip,
     wrap_phases,
 )
@@ -28,7 +29,6 @@ from symfit_lin.search.symmetries import (
 # Two curves are the same if their squared distance is below these shares of the RSS and of the response's
 # squares.
 _SAME_CURVE, _SAME_EXACT_CURVE = 1e-10, 1e-18
-SAME_VALUE = 1e-3  # relative, for values that have come from separate descents
 _CHANGED_VALUE = 1e-9
 _MANY_MEMBERS, _FIRST_MEMBERS = 16, 4
 # What a form gains for each value that it brings within bounds, or at most for one that it brings to its
@@ -95,7 +95,7 @@ def negative_counts(batch: Batch, q: Array) -> Array:
 def with_fewer_negatives(batch: Batch, q: Array) -> Array:
     """For each curve, the form with the fewest negative values that one change leads to."""
     q, is_plain = q.copy(), ~are_angles(batch)
-    for change in telling_changes(batch):
+    for change in nontrivial_changes(batch):
         if _try(batch, q, np.arange(min(len(q), _FIRST_MEMBERS)), change).is_same.any():
             trial = _try(batch, q, np.arange(len(q)), change)
             old, new = trial.users_values()
@@ -106,14 +106,14 @@ def with_fewer_negatives(batch: Batch, q: Array) -> Array:
 
 
 def distinct_forms(batch: Batch, found: Array) -> Array:
-    """The values of q that give one curve and yet tell different stories, the plainest first.
+    """The values of q that give one curve and yet differ in more than signs or order, the plainest first.
 
     ``found`` holds some that the search came upon, and more are made from the first. The rates of uptake and
     loss in a Bateman function are such a pair, and so are the two asymptotes of a logistic curve.
     """
     usual = canonical(batch, found)
     first = np.zeros(1, int)
-    trials = [_try(batch, usual, first, change) for change in telling_changes(batch)]
+    trials = [_try(batch, usual, first, change) for change in nontrivial_changes(batch)]
     forms = np.vstack([usual, *(trial.new for trial in trials if trial.is_same[0])])
     if len(forms) == 1:
         return forms
@@ -130,13 +130,13 @@ def distinct_forms(batch: Batch, found: Array) -> Array:
     for i in order.tolist():
         is_within_bounds = wishes[i] > wishes.max() - _GAIN_OF_A_BOUND / 2
         if is_within_bounds and not any(
-            is_same_story(values[i, ~is_angle], values[k, ~is_angle]) for k in kept
+            differ_in_signs_or_order(values[i, ~is_angle], values[k, ~is_angle]) for k in kept
         ):
             kept.append(i)
     return np.asarray(forms[kept])
 
 
-def is_same_story(first: Array, second: Array) -> bool:
+def differ_in_signs_or_order(first: Array, second: Array) -> bool:
     """Values that differ only in their signs, as of a width, or only in their order, as of like terms."""
     differ_in_signs = np.allclose(np.abs(first), np.abs(second), rtol=SAME_VALUE, atol=0)
     return differ_in_signs or np.allclose(np.sort(first), np.sort(second), rtol=SAME_VALUE, atol=0)

@@ -47,11 +47,12 @@ def is_significant(batch: Batch, q: Array, rss: Array, count: Any = None) -> Arr
     return significant
 
 
-def rss_without_nonlinear_terms(batch: Batch, q: Array) -> float:
-    """That of the model's other terms, or of a constant if that does better."""
+def explained_squares(batch: Batch, q: Array, rss: float) -> float:
+    """How far this RSS is below that of the linear terms alone, or of a constant if that does better."""
     constant = np.ones(batch.length) if batch.sqrt_weights is None else batch.sqrt_weights
     about_the_mean = batch.squares - np.vecdot(batch.y, constant) ** 2 / np.vecdot(constant, constant)
-    return min(float(about_the_mean), float(batch.project(q[None], (), ()).rss[0]))
+    baseline = min(float(about_the_mean), float(batch.project(q[None], (), ()).rss[0]))
+    return max(baseline - rss, 0.0)
 
 
 def is_white(batch: Batch, q: Array, rss: float) -> bool:

@@ -10,7 +10,7 @@ from symfit_lin.linalg.tolerances import TINY
 from symfit_lin.objective.batch import Batch
 from symfit_lin.objective.solution import MOST_ALTERNATIVES, NEARLY_AS_LOW
 from symfit_lin.search.equivalent_forms import distinct_forms, negative_counts
-from symfit_lin.search.evidence import degrees_of_freedom, rss_without_nonlinear_terms
+from symfit_lin.search.evidence import degrees_of_freedom, explained_squares
 from symfit_lin.search.multistart import SAME_MINIMUM, Minimum, Multistart
 
 _NEARLY_AS_MUCH = 0.9  # of what the best minimum explains
@@ -39,7 +39,7 @@ def finalists(search: Multistart) -> list[Array]:
 
 def nearly_as_good(batch: Batch, best: Minimum) -> float:
     """The most RSS that an alternative may have, over that of the best minimum."""
-    explained = max(rss_without_nonlinear_terms(batch, best.q) - best.rss, 0.0)
+    explained = explained_squares(batch, best.q, best.rss)
     return min(NEARLY_AS_LOW, 1 + (1 - _NEARLY_AS_MUCH) * explained / max(best.rss, TINY))
 
 

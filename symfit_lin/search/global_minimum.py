@@ -54,13 +54,13 @@ def solve_nonlinear(objective: Objective, hint: Array | None = None) -> Estimate
         starts = Starts([], typical=starts.typical)
     points = _starting_points(optimizer, search, is_grouped)
     ends = _finished(optimizer, points, _FEW_TRIALS if starts.runaways else MOST_TRIALS)
-    best = ends[0] if starts.is_users_choice else _lowest(optimizer, ends)
-    if best is not ends[0]:
+    winner = 0 if starts.is_users_choice else _lowest(optimizer, ends)
+    if winner:
         starts = Starts(
             [], SearchDiagnostics(passed_over=starts.diagnostics.passed_over), typical=starts.typical
         )
-    others = [end for end in ends if end is not best]
-    best, diagnostics = _judged(optimizer, points[[end is best for end in ends].index(True)], best, starts)
+    others = ends[:winner] + ends[winner + 1 :]
+    best, diagnostics = _judged(optimizer, points[winner], ends[winner], starts)
     estimate = optimizer.estimate(best, replace(diagnostics, outlines=search.outlines))
     alternatives, rivals = alternatives_to(optimizer, best, estimate, others, search.starts.most_rss_ratio)
     estimate.alternatives = tuple(alternatives)
@@ -128,9 +128,8 @@ def _judged(
         typical = optimizer.layout.join(list(starts.typical), design.nonlinear_keys)
         # The search has checked its own answer for rounding errors, but the optimizer is blind to them.
         trusted = start if optimizer.owes_to_rounding(best) else best
-        if (
-            back := retreat(optimizer, best, trusted, typical, list(starts.runaways) if limits else [])
-        ) is not None:
+        back = retreat(optimizer, best, trusted, typical, list(starts.runaways) if limits else [])
+        if back is not None:
             return back.point, replace(diagnostics, runaways=back.limits)
         best = trusted
     if failure is not None:
@@ -138,14 +137,16 @@ def _judged(
     return best, replace(diagnostics, runaways=limits, is_stalled=is_stalled)
 
 
-def _lowest(optimizer: VariableProjection, ends: list[Point]) -> Point:
-    best = ends[0]
-    for end in ends[1:]:
+def _lowest(optimizer: VariableProjection, ends: list[Point]) -> int:
+    """The position of the best end."""
+    winner = 0
+    for position, end in enumerate(ends[1:], 1):
+        best = ends[winner]
         is_lower = math.sqrt(end.rss) < math.sqrt(best.rss) * (1 - _BETTER) - optimizer.rounding
         is_lower &= (best.rss - end.rss) * optimizer.dof(best) > SAME_CURVE * best.rss
         if is_lower and not (may_have_run_off(optimizer, end) and optimizer.owes_to_rounding(end)):
-            best = end
-    return best
+            winner = position
+    return winner
 
 
 def _with_phases_wrapped(optimizer: VariableProjection, point: Point) -> Point:

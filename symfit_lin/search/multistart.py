@@ -16,10 +16,9 @@ from symfit_lin.data.interleaving import sums_by_row
 from symfit_lin.data.progress import advance
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.objective.batch import Batch
-from symfit_lin.objective.solution import NEARLY_AS_LOW
+from symfit_lin.objective.solution import NEARLY_AS_LOW, SAME_VALUE
 from symfit_lin.optimize.levenberg_marquardt import Minima, descend, pressing_on_an_edge
 from symfit_lin.search.candidates import Peaks
-from symfit_lin.search.equivalent_forms import SAME_VALUE
 from symfit_lin.search.evidence import FEW_DEGREES, degrees_of_freedom, is_exact, is_significant, is_white
 from symfit_lin.search.landscape import Landscape
 from symfit_lin.search.rounding import charge_for_rounding

@@ -11,7 +11,7 @@ import numpy as np
 from symfit_lin.analysis.roles import Roles, Target
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.search.equivalent_forms import canonical, negative_counts
-from symfit_lin.search.evidence import is_exact, rss_without_nonlinear_terms
+from symfit_lin.search.evidence import explained_squares, is_exact
 from symfit_lin.search.landscape import Landscape
 from symfit_lin.search.multistart import SAME_MINIMUM, Multistart
 
@@ -40,7 +40,7 @@ def try_exchanges(search: Multistart) -> None:
 
 def _promising_rss(search: Multistart) -> float:
     best = search.pool[0]
-    explained = max(rss_without_nonlinear_terms(search.batch, best.q) - best.rss, 0.0)
+    explained = explained_squares(search.batch, best.q, best.rss)
     return best.rss + (1 - _PROMISING_SHARE) * explained
 
 

@@ -20,7 +20,7 @@ _POLE_GROWTH = 5.0
 _KINK_JUMP = 1e-3  # of a derivative's largest value nearby
 _AT_THE_EDGE = 1e-5  # of a piece's largest value over the data
 _LARGEST_EXPONENT, _NEAR_OVERFLOW = 709.8, 5.0
-_MOST_CELLS = 200
+_MOST_CELLS = 200  # each takes a millisecond or so
 
 
 class Finding(NamedTuple):
@@ -77,9 +77,7 @@ class _CellCurve:
         return np.broadcast_to(np.real(values), x.shape[1:]).astype(float)
 
     def _values(self, x: Array, q: Array | None = None) -> Array:
-        *columns, total = self.design.terms(x, self.q if q is None else q, self.constants)
-        for coefficient, column in zip(self.c, columns, strict=True):
-            total = total + coefficient * column
+        total = self.design.values(x, self.c, self.q if q is None else q, self.constants)
         return np.broadcast_to(total, x.shape[1:])
 
     def _gradients(self, x: Array) -> Array:

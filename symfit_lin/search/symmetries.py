@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symfit_lin.analysis.mapping import StartAndBounds, whole_periods
+from symfit_lin.analysis.plan import Plan
 from symfit_lin.analysis.roles import Roles
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.objective.batch import Batch
 
-_MOST_TELLING_CHANGES = 24  # of each kind
+_MOST_CHANGES = 24  # of each kind
 _MOST_IN_A_FLIPPED_TERM, _MOST_IN_AN_EXCHANGED_TERM = 4, 8  # parameters; the moves grow with their square
 _EXACT_SHIFT = 1e-9  # relative
 
@@ -30,20 +31,26 @@ class Exchange(NamedTuple):
         return np.take(q, self.order, axis=1)
 
 
+def phase_positions(plan: Plan, roles: Roles) -> list[int]:
+    """Those of the user's parameters that are phases, whether linearized or searched."""
+    return [*plan.map.angles, *(plan.searched[j] for j in roles.angles)]
+
+
 def are_angles(batch: Batch) -> Array:
+    """Which of the user's parameters are phases, alone or together with others."""
     plan = batch.parameters.plan
-    joint = (j for shift in joint_shifts(batch) for j in np.flatnonzero(shift).tolist())
-    angles = [*plan.map.angles, *(plan.searched[j] for j in (*batch.design.roles.angles, *joint))]
-    return np.isin(np.arange(len(batch.parameters.keys)), angles)
+    joint = [plan.searched[j] for shift in joint_shifts(batch) for j in np.flatnonzero(shift).tolist()]
+    return np.isin(np.arange(len(batch.parameters.keys)), phase_positions(plan, batch.design.roles) + joint)
 
 
-def telling_changes(batch: Batch) -> Iterator[Change]:
+def nontrivial_changes(batch: Batch) -> Iterator[Change]:
+    """The changes that may give the same curve by other values, and not by other signs alone."""
     roles = batch.design.roles
     for j in roles.order:
         if j not in roles.angles:
             yield partial(flip, batch, frozenset([j]), None)
-    yield from (exchange.apply for exchange in exchanges(roles)[:_MOST_TELLING_CHANGES])
-    yield from (partial(_mirror, batch, j, program) for j, program in roles.mirrors[:_MOST_TELLING_CHANGES])
+    yield from (exchange.apply for exchange in exchanges(roles)[:_MOST_CHANGES])
+    yield from (partial(_mirror, batch, j, program) for j, program in roles.mirrors[:_MOST_CHANGES])
 
 
 def _mirror(batch: Batch, j: int, program: Callable[..., list[Any]], q: Array) -> Array:

@@ -67,6 +67,13 @@ class Design(ABC):
     def terms_and_derivatives(self, x: Numbers, q: Numbers, constants: Numbers) -> list[Any]:
         """The terms, and then a derivative for each of the ``derivative_pairs``."""
 
+    def values(self, x: Numbers, c: Numbers, q: Numbers, constants: Numbers) -> Any:
+        """The whole model, with these coefficients."""
+        *columns, total = self.terms(x, q, constants)
+        for coefficient, column in zip(c, columns, strict=True):
+            total = total + coefficient * column
+        return total
+
     def disturbed(self) -> "Design":
         """The same with other rounding errors, if the kind can give them, to show how large those are."""
         return self
