@@ -13,6 +13,7 @@ from symfit_lin.errors import (
 )
 from symfit_lin.files import read_table
 from symfit_lin.inference.derived import Derived
+from symfit_lin.inference.inverse import InversePrediction
 from symfit_lin.pickles import register_moved_modules
 
 register_moved_modules()
@@ -27,6 +28,7 @@ __all__ = [
     "FitResult",
     "FitWarning",
     "FormulaError",
+    "InversePrediction",
     "ManyResult",
     "Model",
     "NonlinearParameterError",

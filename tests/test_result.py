@@ -106,7 +106,7 @@ def test_the_frame_has_a_row_for_each_parameter():
 
 def test_an_unknown_method_is_refused():
     with pytest.raises(FitError, match="profile"):
-        fit("a + b*x", X, Y).confidence_intervals(method="bootstrap")
+        fit("a + b*x", X, Y).confidence_intervals(method="jackknife")
 
 
 @pytest.mark.parametrize("sigma", [1 + X, 1 + X + 2j], ids=["one sigma", "a sigma for each part"])

@@ -39,6 +39,20 @@ def _number(value: Any, what: str) -> float:
         ) from None
 
 
+def prior(name: str, pair: Any) -> tuple[float, float]:
+    """Its mean and its standard deviation."""
+    what = f"priors[{name!r}]"
+    if not isinstance(pair, Collection) or isinstance(pair, str | Mapping) or len(pair) != 2:
+        raise FitError(f"{what} is {pair!r:.60}. It must be (mean, standard deviation), such as (1.2, 0.1).")
+    mean, sigma = (_number(value, what) for value in pair)
+    if not math.isfinite(mean) or not 0 < sigma < math.inf:
+        raise FitError(
+            f"{what} is {mean:g} ± {sigma:g}. Both must be finite, and the standard deviation positive. For "
+            "a value that is known exactly, use fixed=."
+        )
+    return mean, sigma
+
+
 def interval(name: str, pair: Any) -> tuple[float, float]:
     if not isinstance(pair, Collection) or isinstance(pair, str) or len(pair) != 2:
         raise FitError(

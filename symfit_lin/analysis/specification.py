@@ -13,7 +13,7 @@ from sympy import Expr, Float, Integer, Symbol
 from symfit_lin.analysis.analysed import Analysis, UserFunction, analyse
 from symfit_lin.analysis.constraints import Affine, read_constraint
 from symfit_lin.analysis.mapping import StartAndBounds
-from symfit_lin.analysis.options import by_name, interval, numbers_by_name
+from symfit_lin.analysis.options import by_name, interval, numbers_by_name, prior
 from symfit_lin.errors import FitError, FormulaError
 from symfit_lin.formula.parser import Formula, parse
 
@@ -161,9 +161,7 @@ class Resolved:
     def all_fixed(self) -> dict[str, float]:
         return self.fixed | self.fixed_groups
 
-    def with_starts(
-        self, start: Any
-    ) -> tuple[tuple[StartAndBounds, ...], Mapping[GroupValue, StartAndBounds]]:
+    def with_starts(self, start: Any) -> tuple[tuple[StartAndBounds, ...], dict[GroupValue, StartAndBounds]]:
         """``starts_and_bounds`` and ``of_single_groups`` with the user's starts."""
         shared, of_single_groups = list(self.starts_and_bounds), dict(self.of_single_groups)
         for name, value in numbers_by_name(start, "start").items():
@@ -177,6 +175,18 @@ class Resolved:
                 else:
                     of_single_groups[i, level] = own
         return tuple(shared), of_single_groups
+
+    def priors(self, priors: Any) -> dict[GroupValue, tuple[float, float]]:
+        """The user's, by the values that they are on. That of one group comes after that of all."""
+        found: dict[GroupValue, tuple[float, float]] = {}
+        for name, pair in by_name(priors, "priors", "(1.2, 0.1)").items():
+            values = self._values_meant(name, "priors")
+            if not values or name in self.fixed_groups:
+                raise FitError(
+                    f"{name} is fixed, so it can have no prior. Leave it out of fixed= or of priors=."
+                )
+            found |= dict.fromkeys(values, prior(name, pair))
+        return dict(sorted(found.items(), key=lambda item: item[0][1] is not None))
 
     def flat_names(self, levels: Sequence[Sequence[object]]) -> list[str]:
         """The parameters' names, a grouped one once for each of its index column's ``levels``."""

@@ -66,13 +66,23 @@ class FittedValues:
 
     @property
     def dof(self) -> int:
-        """The degrees of freedom, ``n - rank``."""
+        """The degrees of freedom, ``n - rank``, and one more for each prior."""
         return self._record.statistics.dof
 
     @property
     def rss(self) -> float:
-        """The weighted residual sum of squares, which is χ² if ``sigma`` was given."""
+        """The weighted residual sum of squares: χ² if ``sigma`` was given, and Pearson's for counts."""
         return self._record.statistics.rss
+
+    @property
+    def deviance(self) -> float:
+        """Twice the log-likelihood that a perfect fit would gain. For normal noise it is `rss`."""
+        return self._record.statistics.deviance
+
+    @property
+    def log_likelihood(self) -> float:
+        """Of the data and any priors, with all its constants."""
+        return self._record.statistics.log_likelihood
 
     @property
     def reduced_chi_square(self) -> float:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence, Sized
 from typing import TYPE_CHECKING, Any, Literal
 
 from symfit_lin.api.many_result import ManyResult
-from symfit_lin.api.model import Bounds, FitResult, Functions, Loss, Model
+from symfit_lin.api.model import Bounds, CovType, FitResult, Functions, Loss, Model, NoiseName, Priors
 from symfit_lin.data.arguments import DataOptions
 from symfit_lin.errors import DataError, FitError
 from symfit_lin.inference.record import ManyRecord, Record
@@ -37,6 +37,13 @@ def fit(
     where: Any = None,
     missing: Literal["drop", "raise"] = "drop",
     loss: Loss = "linear",
+    noise: NoiseName = "normal",
+    trials: Any = None,
+    sigma_x: Any = None,
+    priors: Priors | None = None,
+    cov_type: CovType | None = None,
+    cov_lags: int | None = None,
+    cluster: Any = None,
     time_unit: str = "s",
     progress: bool | None = None,
 ) -> FitResult:
@@ -56,7 +63,8 @@ def fit(
     columns : mapping, optional
         Binds a name to a column, given by name or by position from 1.
     sigma : number, array or str, optional
-        Absolute one-sigma errors. Text is a column or a formula of columns, such as ``"sqrt(y)"``.
+        Absolute one-sigma errors. Text is a column or a formula of columns, such as ``"0.1*y"``. It may
+        name the model's value, as in ``"sqrt(fitted + 25)"``.
     weights : number, array or str, optional
         Relative weights, proportional to 1/σ². A weight of 0 removes its row.
     y_covariance : matrix, optional
@@ -74,6 +82,22 @@ def fit(
         What to do with rows that have a missing value.
     loss : {"linear", "huber", "soft_l1", "cauchy"}
         The last three discount outliers, on a scale that is estimated from the data.
+    noise : {"normal", "poisson", "binomial", "relative", "ar1"}
+        Normal errors; counts; successes, whose probability the formula gives; errors in proportion to the
+        curve; or errors whose correlation dies away along the variable.
+    trials : number, array or str, optional
+        Of each row, for binomial noise. By default there is one.
+    sigma_x : number, array, str or mapping, optional
+        Errors of the variable, given like ``sigma``, or by name for several. The fit is then by orthogonal
+        distance.
+    priors : mapping, optional
+        ``(mean, standard deviation)`` for a parameter, which counts as one more measurement.
+    cov_type : {"HC0", "HC1", "HC2", "HC3", "HAC", "cluster"}, optional
+        Sandwich errors, for noise of unknown size, noise that is correlated along the rows, or in clusters.
+    cov_lags : int, optional
+        For "HAC", over how many rows the noise is correlated.
+    cluster : array or str, optional
+        For "cluster", the label of each row's cluster.
     time_unit : str
         The unit in which date-times are counted from the earliest: ns, us, ms, s, min, h, d, week or year.
     progress : bool, optional
@@ -92,8 +116,10 @@ def fit(
     1.98 ± 0.04
     """
     model = _model_options(formula, variables, fixed, bounds, constraints, functions)
-    reading = DataOptions(y, columns, sigma, weights, where, missing, time_unit)
-    options = FitOptions(y_covariance, absolute_sigma, start, nonlinear, loss, progress)
+    reading = DataOptions(y, columns, sigma, weights, where, missing, time_unit, (), trials, sigma_x, cluster)
+    options = FitOptions(
+        y_covariance, absolute_sigma, start, nonlinear, loss, progress, noise, priors, cov_type, cov_lags
+    )
     record = fit_table(model, data, reading, options)
     return FitResult(record, _model_of(formula, record))
 
@@ -116,6 +142,13 @@ def fit_chunks(
     nonlinear: Literal["estimate", "raise"] = "estimate",
     where: str | None = None,
     missing: Literal["drop", "raise"] = "drop",
+    noise: NoiseName = "normal",
+    trials: Any = None,
+    sigma_x: Any = None,
+    priors: Priors | None = None,
+    cov_type: CovType | None = None,
+    cov_lags: int | None = None,
+    cluster: Any = None,
     time_unit: str = "s",
     progress: bool | None = None,
 ) -> FitResult:
@@ -126,14 +159,14 @@ def fit_chunks(
     formula : str or Model
     chunks : iterable, callable or path
         Tables or ``(x, y)`` pairs; a function that returns such an iterable; or a CSV or Parquet file.
-        A linear model reads them once. A nonlinear one reads them a few times, so it cannot take a
-        one-shot iterator.
+        A linear model reads them once. A nonlinear one, or any with reweighted noise, priors or
+        ``cov_type``, reads them several times, so it cannot take a one-shot iterator.
     y, sigma, weights, where
         As for `fit`, with names of columns in place of arrays.
     variables, fixed, bounds, constraints, functions, columns, absolute_sigma, start, nonlinear
         As for `fit`.
-    missing, time_unit, progress
-        As for `fit`.
+    missing, noise, trials, sigma_x, priors, cov_type, cov_lags, cluster, time_unit, progress
+        As for `fit`. AR(1) noise, ``sigma_x``, "HAC" and clusters need all rows in memory, and are refused.
 
     Returns
     -------
@@ -148,8 +181,10 @@ def fit_chunks(
     1.98
     """
     model = _model_options(formula, variables, fixed, bounds, constraints, functions)
-    reading = DataOptions(y, columns, sigma, weights, where, missing, time_unit)
-    options = FitOptions(None, absolute_sigma, start, nonlinear, "linear", progress)
+    reading = DataOptions(y, columns, sigma, weights, where, missing, time_unit, (), trials, sigma_x, cluster)
+    options = FitOptions(
+        None, absolute_sigma, start, nonlinear, "linear", progress, noise, priors, cov_type, cov_lags
+    )
     record = fit_stream(model, chunks, reading, options)
     return FitResult(record, _model_of(formula, record))
 
@@ -174,6 +209,13 @@ def fit_many(
     where: Any = None,
     missing: Literal["drop", "raise"] = "drop",
     loss: Loss = "linear",
+    noise: NoiseName = "normal",
+    trials: Any = None,
+    sigma_x: Any = None,
+    priors: Priors | None = None,
+    cov_type: CovType | None = None,
+    cov_lags: int | None = None,
+    cluster: Any = None,
     time_unit: str = "s",
     progress: bool | None = None,
 ) -> ManyResult:
@@ -193,6 +235,8 @@ def fit_many(
         As for `fit`. Arrays broadcast against ``y``.
     variables, fixed, bounds, constraints, functions, columns, absolute_sigma, start, nonlinear
         As for `fit`.
+    noise, trials, sigma_x, priors, cov_type, cov_lags, cluster
+        As for `fit`.
     missing, loss, time_unit, progress
         As for `fit`. Date-times count from the earliest in all the curves.
 
@@ -211,9 +255,14 @@ def fit_many(
     if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
         raise DataError('by must name a column or a list of columns, like by="run".')
     model = _model_options(formula, variables, fixed, bounds, constraints, functions)
-    reading = DataOptions(y, columns, sigma, weights, where, missing, time_unit, tuple(names))
+    reading = DataOptions(
+        y, columns, sigma, weights, where, missing, time_unit, tuple(names), trials, sigma_x, cluster
+    )
     record = fit_curves(
-        model, data, reading, FitOptions(None, absolute_sigma, start, nonlinear, loss, progress)
+        model,
+        data,
+        reading,
+        FitOptions(None, absolute_sigma, start, nonlinear, loss, progress, noise, priors, cov_type, cov_lags),
     )
     return ManyResult(record, _model_of(formula, record))
 
@@ -224,7 +273,7 @@ def compare(*results: FitResult) -> "pandas.DataFrame":
     Parameters
     ----------
     *results : FitResult
-        Two or more least-squares fits to the same response, with the same errors.
+        Two or more fits to the same response, with the same errors and the same kind of noise.
 
     Returns
     -------
@@ -232,6 +281,7 @@ def compare(*results: FitResult) -> "pandas.DataFrame":
         A row for each fit, in the order given, with the columns ``formula``, ``rank``, ``dof``, ``rss``,
         ``aic``, ``aicc``, ``bic``, ``delta_aic``, ``tested_against``, ``F`` and ``p_value``. A fit is tested
         against the largest of the others that is nested in it, whose row ``tested_against`` gives.
+        ``deviance`` follows ``rss`` if the noise is not plain.
 
     Examples
     --------

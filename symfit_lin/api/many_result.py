@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from symfit_lin.api.frozen import FrozenDict, read_only
 from symfit_lin.api.model import Model
 from symfit_lin.inference.record import ManyRecord
@@ -55,6 +57,11 @@ class ManyResult:
         return read_only(self._record.rss)
 
     @property
+    def deviance(self) -> Array:
+        """The deviances, which for normal noise are the `rss`."""
+        return read_only(self._record.deviance)
+
+    @property
     def n(self) -> Array:
         """The numbers of values fitted."""
         return read_only(self._record.n)
@@ -91,7 +98,7 @@ class ManyResult:
         -------
         pandas.DataFrame
             A row for each curve: each parameter and its ``<name>_stderr``, then ``rss``, ``n``, ``dof`` and
-            ``success``.
+            ``success``, and ``deviance`` if that is not the RSS.
 
         Examples
         --------
@@ -106,6 +113,8 @@ class ManyResult:
         for name, values in self.params.items():
             columns += [(name, values), (f"{name}_stderr", self.stderr[name])]
         columns += [("rss", self.rss), ("n", self.n), ("dof", self.dof), ("success", self.success)]
+        if not np.array_equal(self.deviance, self.rss, equal_nan=True):
+            columns.append(("deviance", self.deviance))
         # A parameter may be called n, so the labels are set afterwards, when they need not be distinct.
         frame = pandas.DataFrame({i: values.ravel() for i, (_, values) in enumerate(columns)})
         frame.columns = [label for label, _ in columns]

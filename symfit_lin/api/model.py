@@ -21,6 +21,9 @@ from symfit_lin.pipeline.preparation import FitOptions, ModelOptions
 Bounds = Mapping[str, tuple[float | None, float | None]]
 Functions = Mapping[str, Callable[..., Any]]
 Loss = Literal["linear", "huber", "soft_l1", "cauchy"]
+NoiseName = Literal["normal", "poisson", "binomial", "relative", "ar1"]
+CovType = Literal["HC0", "HC1", "HC2", "HC3", "HAC", "cluster"]
+Priors = Mapping[str, tuple[float, float]]
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -97,6 +100,13 @@ class Model(AnalysedFormula):
         where: Any = None,
         missing: Literal["drop", "raise"] = "drop",
         loss: Loss = "linear",
+        noise: NoiseName = "normal",
+        trials: Any = None,
+        sigma_x: Any = None,
+        priors: Priors | None = None,
+        cov_type: CovType | None = None,
+        cov_lags: int | None = None,
+        cluster: Any = None,
         time_unit: str = "s",
         progress: bool | None = None,
     ) -> "FitResult":
@@ -105,6 +115,8 @@ class Model(AnalysedFormula):
         Parameters
         ----------
         data, y, columns, sigma, weights, y_covariance, absolute_sigma
+            As for `fit`.
+        noise, trials, sigma_x, priors, cov_type, cov_lags, cluster
             As for `fit`.
         start, nonlinear, where, missing, loss, time_unit, progress
             As for `fit`.
@@ -119,8 +131,12 @@ class Model(AnalysedFormula):
         >>> round(Model("a + b*x").fit([0, 1, 2, 3], [1.0, 3.1, 4.9, 7.0]).params["b"], 2)
         1.98
         """
-        reading = DataOptions(y, columns, sigma, weights, where, missing, time_unit)
-        options = FitOptions(y_covariance, absolute_sigma, start, nonlinear, loss, progress)
+        reading = DataOptions(
+            y, columns, sigma, weights, where, missing, time_unit, (), trials, sigma_x, cluster
+        )
+        options = FitOptions(
+            y_covariance, absolute_sigma, start, nonlinear, loss, progress, noise, priors, cov_type, cov_lags
+        )
         return FitResult(fit_table(self._options(), data, reading, options), self)
 
     def __reduce__(self) -> tuple[Any, ...]:

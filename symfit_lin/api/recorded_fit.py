@@ -12,6 +12,7 @@ from symfit_lin.data.points import Points, read_points
 from symfit_lin.errors import check_choice
 from symfit_lin.inference.bands import band
 from symfit_lin.inference.derived import Derived, derive
+from symfit_lin.inference.inverse import InversePrediction
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.output.html import report_html
 from symfit_lin.output.latex import report_latex
@@ -19,6 +20,8 @@ from symfit_lin.output.plot import plot_record
 from symfit_lin.output.report import result_report
 from symfit_lin.output.saving import write_json
 from symfit_lin.output.text import report_text
+from symfit_lin.pipeline.bootstrap import bootstrap_intervals
+from symfit_lin.pipeline.inverse_prediction import inverse_prediction
 from symfit_lin.pipeline.profile_intervals import profile_intervals
 
 if TYPE_CHECKING:
@@ -68,6 +71,7 @@ class RecordedFit(FittedValues):
         *,
         sigma: Any = None,
         weights: Any = None,
+        trials: Any = None,
         columns: Mapping[str, str | int] | None = None,
     ) -> tuple[Array, Array]:
         """Pointwise limits for the curve, or for a new observation.
@@ -79,7 +83,7 @@ class RecordedFit(FittedValues):
         level : float
             The probability that the limits hold the true curve, or the new observation.
         kind : {"confidence", "prediction"}
-        sigma, weights : number or array, optional
+        sigma, weights, trials : number or array, optional
             Those of the new observations, on the same footing as in the fit.
 
         Returns
@@ -94,11 +98,24 @@ class RecordedFit(FittedValues):
         >>> print(f"{lower:.2f} to {upper:.2f}")
         3.80 to 4.20
         """
-        return band(self._record, self._points(data, columns), level, kind, sigma, weights)
+        return band(
+            self._record,
+            self._points(data, columns),
+            level,
+            kind,
+            sigma=sigma,
+            weights=weights,
+            trials=trials,
+        )
 
     @np.errstate(all="ignore")
     def confidence_intervals(
-        self, level: float = 0.95, method: Literal["wald", "profile"] = "wald"
+        self,
+        level: float = 0.95,
+        method: Literal["wald", "profile", "bootstrap"] = "wald",
+        *,
+        resamples: int = 999,
+        seed: Any = 0,
     ) -> Mapping[str, tuple[float, float]]:
         """An interval for each parameter.
 
@@ -106,9 +123,13 @@ class RecordedFit(FittedValues):
         ----------
         level : float
             The probability that an interval holds the true value.
-        method : {"wald", "profile"}
-            From the standard error, or by refitting with the parameter held. A profile respects bounds, and
-            follows a model that is far from linear.
+        method : {"wald", "profile", "bootstrap"}
+            From the standard error; by refitting with the parameter held; or by refitting data that are drawn
+            like these. The last two respect bounds, and follow a model that is far from linear.
+        resamples : int
+            How many sets of data the bootstrap draws.
+        seed : int or numpy.random.Generator
+            Of the bootstrap. The same seed gives the same intervals.
 
         Returns
         -------
@@ -121,7 +142,9 @@ class RecordedFit(FittedValues):
         >>> print("%.2f to %.2f" % result.confidence_intervals()["b"])
         1.80 to 2.16
         """
-        check_choice("method", method, ("wald", "profile"))
+        check_choice("method", method, ("wald", "profile", "bootstrap"))
+        if method == "bootstrap":
+            return FrozenDict(bootstrap_intervals(self._record, level, resamples, seed))
         quantile = self._record.statistics.quantile(level)
         if method == "profile":
             return FrozenDict(profile_intervals(self._record, quantile))
@@ -129,6 +152,47 @@ class RecordedFit(FittedValues):
         return FrozenDict(
             {name: (value - halves[name], value + halves[name]) for name, value in self.params.items()}
         )
+
+    @np.errstate(all="ignore")
+    def inverse(
+        self,
+        y: Any,
+        sigma: Any = None,
+        replicates: Any = 1,
+        level: float = 0.95,
+        *,
+        at: Mapping[str, Any] | None = None,
+        within: tuple[float | None, float | None] | None = None,
+    ) -> InversePrediction:
+        """Read the variable off the curve, as for an unknown sample off a calibration.
+
+        Parameters
+        ----------
+        y : number or array
+            The new reading, or the mean of its replicates. After a binomial fit it is a probability.
+        sigma : number or array, optional
+            The error of one reading. By default it is that of the fit's noise, and 0 for a probability.
+        replicates : int or array
+            How many readings were averaged.
+        level : float
+            The probability that the interval holds the true value.
+        at : mapping, optional
+            The group of the reading, and the values of any other variables.
+        within : (lower, upper), optional
+            Where to look, if the curve passes the reading more than once.
+
+        Returns
+        -------
+        InversePrediction
+
+        Examples
+        --------
+        >>> from symfit_lin import fit
+        >>> unknown = fit("a + b*x", [0, 1, 2, 3], [1.0, 3.1, 4.9, 7.0]).inverse(4.0, replicates=3)
+        >>> print("%.2f to %.2f" % unknown.interval)
+        1.34 to 1.66
+        """
+        return inverse_prediction(self._record, y, sigma, replicates, level, at, within)
 
     @np.errstate(all="ignore")
     def derive(self, formula: str) -> Derived:

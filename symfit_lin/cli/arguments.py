@@ -7,7 +7,8 @@ from typing import Any
 
 from symfit_lin import __version__
 from symfit_lin.cli import flag_values
-from symfit_lin.objective.noise import LOSSES
+from symfit_lin.objective.noise import LOSSES, NOISES
+from symfit_lin.objective.noise.options import COV_TYPES
 
 _EXPLAIN_EXAMPLES = """\
   symfit-lin explain "a*sin(w*t + theta)"
@@ -120,19 +121,42 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     each("--constraint", metavar="EQUATION", help='tie parameters together, as in "a + b = 1"')
 
 
-def _add_fit(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("the fit")
+def _add_noise(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the noise")
     add, errors = group.add_argument, group.add_mutually_exclusive_group().add_argument
     each = partial(add, action="append", default=[])
-    errors("--sigma", metavar="ERRORS", help='absolute errors: a column, a number or a formula, "sqrt(y)"')
+    errors("--sigma", metavar="ERRORS", help='absolute errors: a column, a number or a formula, "0.1*fitted"')
     errors("--weights", metavar="WEIGHTS", help="relative weights 1/sigma^2, given likewise")
-    add("--rescale", action="store_true", help="take --sigma as relative: rescale by chi^2/dof")
+    errors("--trials", metavar="TRIALS", help="of each row, for binomial noise, given likewise")
+    each("--sigma-x", metavar="[NAME=]ERRORS", help="errors of a variable, given likewise")
+    add("--rescale", action="store_true", help="take the errors as relative: rescale by chi^2/dof")
+    add("--noise", choices=NOISES, default="normal", help="ar1 is correlated along the variable")
     add(
         "--loss",
         choices=LOSSES,
         default="linear",
         help="linear is least squares; a robust loss discounts outliers",
     )
+    each(
+        "--prior",
+        type=flag_values.prior,
+        metavar="NAME=MEAN:SIGMA",
+        help="what is known of a parameter, as in k=1.2:0.1",
+    )
+    add("--cov-type", choices=COV_TYPES, help="sandwich errors")
+    add(
+        "--cov-lags",
+        type=flag_values.row_count,
+        metavar="N",
+        help="for HAC: over how many rows noise is correlated",
+    )
+    add("--cluster", type=flag_values.name_or_position, metavar="COLUMN", help="the cluster of each row")
+
+
+def _add_fit(parser: argparse.ArgumentParser) -> None:
+    _add_noise(parser)
+    add = parser.add_argument_group("the fit").add_argument
+    each = partial(add, action="append", default=[])
     add("--where", metavar="CONDITION", help="the rows to fit, as in \"t > 0 and state == 'treated'\"")
     each(
         "--by", type=flag_values.name_or_position, metavar="COLUMN", help="fit each group of rows on its own"

@@ -28,7 +28,7 @@ from symfit_lin.files.opening import opened
 from symfit_lin.formula.parser import parse
 from symfit_lin.output.plot import detached_figure
 from symfit_lin.output.report import Report, many_report, result_report
-from symfit_lin.output.saving import FORMAT, plain
+from symfit_lin.output.saving import plain
 from symfit_lin.output.text import report_text
 from symfit_lin.pipeline.remedies import with_remedy
 
@@ -77,20 +77,37 @@ def _report_without_warnings(report: Report) -> str:
 
 
 def _options(arguments: Namespace, loaded: Loaded) -> dict[str, Any]:
-    errors = arguments.sigma or arguments.weights or ""
-    if errors.isdecimal() and int(errors) in loaded.frame.columns:
-        flag = "--sigma" if arguments.sigma else "--weights"
-        warn(
-            f"{flag} {errors} is taken as that number. For column {errors}, write -c err={errors} {flag} err."
-        )
-    passed_on = ("sigma", "weights", "where", "missing", "nonlinear", "time_unit")
+    sigma_x = _errors_in_x(arguments.sigma_x)
+    given = [(f"--{name}", getattr(arguments, name)) for name in ("sigma", "weights", "trials")]
+    for flag, text in (*given, *(("--sigma-x", own) for own in arguments.sigma_x)):
+        if text is not None and text.isdecimal() and int(text) in loaded.frame.columns:
+            warn(f"{flag} {text} is taken as that number. For column {text}, write -c err={text} {flag} err.")
+    columns, cluster = columns_of(arguments, loaded), arguments.cluster
+    if cluster is not None and isinstance(cluster := column_of(cluster, loaded), int):
+        columns[title(cluster)] = cluster
+    passed_on = ("sigma", "weights", "trials", "noise", "cov_type", "cov_lags")
     return {
         **model_options(arguments),
-        **{name: getattr(arguments, name) for name in passed_on},
-        "columns": columns_of(arguments, loaded),
+        **{
+            name: getattr(arguments, name)
+            for name in (*passed_on, "where", "missing", "nonlinear", "time_unit")
+        },
+        "columns": columns,
         "start": dict(arguments.start) or None,
         "absolute_sigma": False if arguments.rescale else None,
+        "sigma_x": sigma_x,
+        "priors": dict(arguments.prior) or None,
+        "cluster": None if cluster is None else title(cluster),
     }
+
+
+def _errors_in_x(texts: list[str]) -> str | dict[str, str] | None:
+    if len(texts) == 1 and "=" not in texts[0]:
+        return texts[0]
+    pairs = [text.partition("=") for text in texts]
+    if not all(sign for _, sign, _ in pairs):
+        raise FitError("With several --sigma-x, each must name its variable, as in --sigma-x t=0.1.")
+    return {name.strip(): errors.strip() for name, _, errors in pairs} or None
 
 
 def _read(arguments: Namespace) -> Loaded:
@@ -106,7 +123,9 @@ def _fit_whole(arguments: Namespace) -> FitResult:
 
 def _is_streamed(arguments: Namespace) -> bool:
     path = os.path.expanduser(arguments.file)
-    if arguments.plot or arguments.loss != "linear" or path == "-" or not os.path.isfile(path):
+    needs_all_rows = arguments.loss != "linear" or arguments.noise == "ar1" or arguments.sigma_x
+    needs_all_rows = needs_all_rows or arguments.cluster is not None or arguments.cov_type == "HAC"
+    if arguments.plot or needs_all_rows or path == "-" or not os.path.isfile(path):
         return False
     with opened(path) as file:
         return file.format != "workbook" and os.path.getsize(path) > STREAMED_ABOVE
@@ -147,13 +166,13 @@ def _groups_json(many: ManyResult, by: list[str | int]) -> str:
             "group": label,
             "params": {name: values[i] for name, values in many.params.items()},
             "stderr": {name: values[i] for name, values in many.stderr.items()},
-            **{name: getattr(many, name)[i] for name in ("n", "dof", "rss", "success")},
+            **{name: getattr(many, name)[i] for name in ("n", "dof", "rss", "deviance", "success")},
             "messages": many.messages.get(label, ()),
         }
         for i, label in enumerate(many.groups or ())
     ]
     document = {
-        "format": FORMAT,
+        "format": 1,
         "model": {"formula": many.model.formula, "variables": many.model.variables},
         "fixed": many.model.fixed,
         "by": by,

@@ -1,6 +1,7 @@
 """Reads the values of flags."""
 
 import math
+import re
 from argparse import ArgumentTypeError
 
 import numpy as np
@@ -54,6 +55,15 @@ def bound(text: str) -> tuple[str, tuple[float | None, float | None]]:
         raise ArgumentTypeError(f"{text!r} needs one colon between the limits, as in {example}")
     lower, upper = (_constant(side) if side.strip() else None for side in interval.split(":"))
     return name, (lower, upper)
+
+
+def prior(text: str) -> tuple[str, tuple[float, float]]:
+    example = "k=1.2:0.1"
+    name, pair = _assignment(text, example)
+    numbers = re.split(r":|,|±|\+/?-", pair)
+    if len(numbers) != 2:
+        raise ArgumentTypeError(f"{text!r} needs a mean and a standard deviation, as in {example}")
+    return name, (_constant(numbers[0]), _constant(numbers[1]))
 
 
 def _assignment(text: str, example: str) -> tuple[str, str]:

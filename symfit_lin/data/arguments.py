@@ -11,7 +11,7 @@ from symfit_lin.data.table import Argument, Label, Table
 from symfit_lin.errors import DataError, FormulaError
 from symfit_lin.formula.parser import Formula, parse
 
-RESPONSE, SIGMA, WEIGHTS, WHERE = map(Argument, ("y", "sigma", "weights", "where"))
+RESPONSE, WHERE, CLUSTER = map(Argument, ("y", "where", "cluster"))
 UNUSED = Argument("x")
 """The array that stands in the place of a variable when the model is a constant."""
 
@@ -30,18 +30,38 @@ class DataOptions(NamedTuple):
     missing: str = "drop"
     time_unit: str = "s"
     by: tuple[str, ...] = ()
+    trials: Any = None
+    sigma_x: Any = None
+    cluster: Any = None
+
+    def beside_the_table(self) -> dict[str, Any]:
+        """The options that may be arrays, by the name of their column."""
+        given = {"y": self.y, "sigma": self.sigma, "weights": self.weights, "where": self.where}
+        if self.trials is not None or self.cluster is not None:
+            given |= {"trials": self.trials, "cluster": self.cluster}
+        if isinstance(self.sigma_x, Mapping):
+            given |= {sigma_x_option(name): value for name, value in self.sigma_x.items()}
+        elif self.sigma_x is not None:
+            given["sigma_x"] = self.sigma_x
+        return given
 
     def without_arrays(self) -> "DataOptions | None":
         """All that binding needs of the options, if that is hashable: of an array, only that it is there."""
-        if self.columns is not None or not (
-            isinstance(self.missing, str) and isinstance(self.time_unit, str)
-        ):
+        if self.columns is not None or self.sigma_x is not None:
             return None
-        y, sigma, weights, where = [
+        if not (isinstance(self.missing, str) and isinstance(self.time_unit, str)):
+            return None
+        y, sigma, weights, where, trials, cluster = [
             value if value is None or isinstance(value, str) else ...
-            for value in (self.y, self.sigma, self.weights, self.where)
+            for value in (self.y, self.sigma, self.weights, self.where, self.trials, self.cluster)
         ]
-        return DataOptions(y, None, sigma, weights, where, self.missing, self.time_unit, self.by)
+        return DataOptions(
+            y, None, sigma, weights, where, self.missing, self.time_unit, self.by, trials, None, cluster
+        )
+
+
+def sigma_x_option(variable: object) -> str:
+    return f"sigma_x[{variable}]"
 
 
 def variable_names(variables: str | Sequence[str] | None) -> tuple[str, ...] | None:
@@ -94,15 +114,9 @@ def gather(
     else:
         variables = _variables_of_arrays(formula, data, parameters) if variables is None else variables
         columns = _bare_columns(formula, data, variables, has_response=options.y is not None)
-    beside = (
-        (RESPONSE, options.y),
-        (SIGMA, options.sigma),
-        (WEIGHTS, options.weights),
-        (WHERE, options.where),
-    )
-    for label, value in beside:
+    for name, value in options.beside_the_table().items():
         if value is not None and not isinstance(value, str):
-            columns[label] = value
+            columns[Argument(name)] = value
     return Table(columns) if table is None else table.with_columns(columns), variables
 
 

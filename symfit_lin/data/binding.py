@@ -7,8 +7,16 @@ the columns that group and select the rows.
 from dataclasses import dataclass
 from functools import cached_property
 
-from symfit_lin.data.arguments import UNUSED, WHERE, DataOptions, default_variables
-from symfit_lin.data.fields import Field, find_errors, find_response, passed_response, response_names
+from symfit_lin.data.arguments import CLUSTER, UNUSED, WHERE, DataOptions, default_variables
+from symfit_lin.data.fields import (
+    Field,
+    error_option,
+    find_errors,
+    find_errors_in_x,
+    find_response,
+    passed_response,
+    response_names,
+)
 from symfit_lin.data.names import ColumnFinder
 from symfit_lin.data.table import Argument, Label, Table
 from symfit_lin.data.times import seconds_in
@@ -29,7 +37,11 @@ class Binding:
     variables, index_columns, tested : dict
         The column of each variable, of each name that groups a parameter, and of each name in ``where``.
     response, errors : Field
-        ``errors`` holds sigmas or, if ``are_weights``, weights.
+    error_option : str
+        Whether ``errors`` holds sigma, weights or trials.
+    errors_in_x : dict
+        By the position of each variable that has any.
+    cluster : Label or None
     where : str, Argument or None
         The text of a condition, or the label of a column of True and False.
     by : dict
@@ -49,7 +61,9 @@ class Binding:
     index_columns: dict[str, Label]
     response: Field
     errors: Field | None
-    are_weights: bool
+    error_option: str
+    errors_in_x: dict[int, Field]
+    cluster: Label | None
     where: str | Argument | None
     tested: dict[str, Label]
     by: dict[str, Label]
@@ -63,7 +77,8 @@ class Binding:
     @cached_property
     def numeric(self) -> list[Label]:
         """The columns that must hold numbers."""
-        errors = self.errors.labels if self.errors else ()
+        fields = (self.errors, *self.errors_in_x.values())
+        errors = [label for field in fields if field is not None for label in field.labels]
         return list(dict.fromkeys([*self.variables.values(), *self.response.labels, *errors]))
 
     @cached_property
@@ -72,6 +87,8 @@ class Binding:
         labels = [*self.numeric, *self.index_columns.values(), *self.tested.values(), *self.by.values()]
         if self.where == WHERE:
             labels.append(WHERE)
+        if self.cluster is not None:
+            labels.append(self.cluster)
         if self.has_unused_array:
             labels.append(UNUSED)
         return list(dict.fromkeys(labels))
@@ -87,8 +104,6 @@ def bind(
     """``parameters`` are the names that the user has fixed, bounded or started, and so are no variables."""
     check_choice("missing", options.missing, ("drop", "raise"))
     seconds_in(options.time_unit)  # refuses an unknown unit
-    if options.sigma is not None and options.weights is not None:
-        raise DataError("Both sigma and weights are given. Pass one: weights are 1/sigma^2, up to a factor.")
     return _Binder(formula, table, options, parameters).bind(variables)
 
 
@@ -111,7 +126,8 @@ class _Binder:
         passed = passed_response(finder, options, self.last_column)
         response = find_response(self.formula, finder, passed, self.warnings)
         finder.response = response.labels
-        errors = find_errors(finder, options)
+        option = error_option(options)
+        errors = find_errors(finder, option, getattr(options, option))
         groups = self.formula.groups.items()
         index_columns = {key: finder.require(key, f"to group {name} by") for name, key in groups}
         variable_finder = VariableFinder(self.formula, finder, options, self.parameters, self.warnings)
@@ -123,6 +139,8 @@ class _Binder:
         where = options.where if isinstance(options.where, str | None) else WHERE
         tested = self._tested_columns(where) if isinstance(where, str) else {}
         by = {name: finder.require(name, "to part the curves by") for name in options.by}
+        errors_in_x = find_errors_in_x(finder, options.sigma_x, list(bound))
+        cluster = self._cluster_column()
         self._refuse_unused_choices({*bound, *index_columns, *tested, *by})
         variable_finder.warn_of_split_columns(bound)
         return Binding(
@@ -130,7 +148,9 @@ class _Binder:
             index_columns=index_columns,
             response=response,
             errors=errors,
-            are_weights=options.weights is not None,
+            error_option=option,
+            errors_in_x=errors_in_x,
+            cluster=cluster,
             where=where,
             tested=tested,
             by=by,
@@ -156,6 +176,12 @@ class _Binder:
                 self.last_column = labels[-1]
         return variables
 
+    def _cluster_column(self) -> Label | None:
+        given = self.options.cluster
+        if isinstance(given, str):
+            return self.finder.require(given, "for the clusters")
+        return None if given is None else CLUSTER
+
     def _tested_columns(self, where: str) -> dict[str, Label]:
         """A name that is no column, in a condition that has one, is most often a label without its quotes."""
         names = parse_condition(where).names
@@ -169,7 +195,11 @@ class _Binder:
     def _refuse_unused_choices(self, used: set[str]) -> None:
         """A name in ``columns`` that nothing uses is most often misspelt."""
         options = self.options
-        texts = [text for text in (options.y, options.sigma, options.weights) if isinstance(text, str)]
+        texts = [
+            text
+            for name, text in options.beside_the_table().items()
+            if isinstance(text, str) and name != "where"
+        ]
         used |= {*self.formula.names(self.finder.chosen), *self.left_names, "y"}
         for name in options.columns or {}:
             if name not in used and not any(name in text for text in texts):

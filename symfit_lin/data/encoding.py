@@ -27,6 +27,8 @@ class Encoding:
         Each name that stood for a column of another name, with that column.
     constants : tuple
         Each variable that had one value in all the fitted rows, with that value.
+    ranges : tuple
+        The least and the greatest fitted value of each variable, if the rows are not at hand to show them.
     """
 
     labels: Mapping[str, str | int] = field(default_factory=dict)
@@ -41,6 +43,7 @@ class Encoding:
     reach: float = 0.0
     inexact: tuple[tuple[str, str], ...] = ()
     constants: tuple[tuple[str, float], ...] = ()
+    ranges: tuple[tuple[float, float], ...] = ()
 
     @property
     def time_origin(self) -> Origin | None:
@@ -54,7 +57,9 @@ class Encoding:
                 "The chunks differ in their units, or in which columns are dates. Convert them to one kind."
             )
         constants = tuple(pair for pair in self.constants if pair in other.constants)
-        return replace(self, reach=max(self.reach, other.reach), constants=constants)
+        pairs = zip(self.ranges, other.ranges, strict=True)
+        ranges = tuple((min(*ours, *theirs), max(*ours, *theirs)) for ours, theirs in pairs)
+        return replace(self, reach=max(self.reach, other.reach), constants=constants, ranges=ranges)
 
 
 @dataclass(frozen=True)

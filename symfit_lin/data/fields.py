@@ -1,17 +1,29 @@
 """Finds the columns that give a fit's response and its errors. Either may be a formula of several."""
 
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
+import numpy as np
 from sympy import Expr, Symbol
 
-from symfit_lin.data.arguments import RESPONSE, DataOptions
+from symfit_lin.data.arguments import RESPONSE, DataOptions, sigma_x_option
+from symfit_lin.data.interleaving import floats
 from symfit_lin.data.names import ColumnFinder
+from symfit_lin.data.rows import Values, computed
 from symfit_lin.data.table import Argument, Label, title
 from symfit_lin.errors import DataError, FormulaError
 from symfit_lin.formula.parser import Formula, parse
 from symfit_lin.formula.program import Program
+from symfit_lin.linalg.arrays import Array
+from symfit_lin.wording import listed
+
+FITTED = "fitted"
+"""The name of the model's value in a formula of the errors."""
+CLUSTERS = "cluster"
+"""The key among the rows' ``noise_columns`` of the number of each row's cluster."""
 
 # As in dy/dt, d²y/dt² and ∂u/∂x.
 _DERIVATIVE = re.compile(r"\(?[d∂](?:\^?\d|²)?\s*\w+\s*\)?/\s*\(?(?P<differential>[d∂]\w+)")
@@ -19,16 +31,32 @@ _DERIVATIVE = re.compile(r"\(?[d∂](?:\^?\d|²)?\s*\w+\s*\)?/\s*\(?(?P<differen
 
 @dataclass(frozen=True)
 class Field:
-    """What gives the response or its errors: one column, or an ``expression`` of the ``names`` of several."""
+    """What gives the response or its errors: one column, or an ``expression`` of the ``names`` of several.
+
+    ``of_the_fit`` is the text of an expression that names ``fitted`` too, and so must wait for the fit.
+    """
 
     title: str
     labels: tuple[Label, ...]
     names: tuple[str, ...] = ()
     expression: Expr | None = None
+    of_the_fit: str | None = None
 
     @cached_property
     def program(self) -> Program | None:
         return None if self.expression is None else Program(list(map(Symbol, self.names)), [self.expression])
+
+    def values(self, numbers: Mapping[Label, Values], length: int) -> Values:
+        """From the columns of a table with this many rows."""
+        if self.program is None:
+            return numbers[self.labels[0]]
+        if not self.labels:
+            return np.broadcast_to(self.program()[0], length)
+        return computed(partial(_evaluate, self.program), [numbers[label] for label in self.labels])
+
+
+def _evaluate(program: Program, *columns: Array) -> Array:
+    return np.broadcast_to(program(*map(floats, columns))[0], columns[0].shape)
 
 
 def response_names(formula: Formula, finder: ColumnFinder) -> tuple[str, ...]:
@@ -70,15 +98,28 @@ def find_response(formula: Formula, finder: ColumnFinder, passed: Label | None, 
     return Field(title(passed), (passed,))
 
 
+def formula_column(name: str) -> str:
+    """The key among the rows' ``noise_columns`` of a column that the errors name beside ``fitted``."""
+    return f"column {name}"
+
+
+def sigma_x_column(variable: int) -> str:
+    """The key among the rows' ``noise_columns`` of the errors of the variable at this position."""
+    return f"sigma_x {variable}"
+
+
 def error_option(options: DataOptions) -> str:
     """The name of the option that gives the errors."""
-    return "weights" if options.sigma is None else "sigma"
+    given = [name for name in ("sigma", "weights", "trials") if getattr(options, name) is not None]
+    if given == ["sigma", "weights"]:
+        raise DataError("Both sigma and weights are given. Pass one: weights are 1/sigma^2, up to a factor.")
+    if len(given) > 1:
+        raise DataError(f"Both {given[0]} and trials are given. Pass one: the trials decide the errors.")
+    return given[0] if given else "weights"
 
 
-def find_errors(finder: ColumnFinder, options: DataOptions) -> Field | None:
-    """The sigmas or weights. Text is tried as the name of a column, and then as a formula."""
-    option = error_option(options)
-    given = options.weights if options.sigma is None else options.sigma
+def find_errors(finder: ColumnFinder, option: str, given: Any) -> Field | None:
+    """What an option gives for each row. Text is tried as the name of a column, and then as a formula."""
     if given is None:
         return None
     if not isinstance(given, str):
@@ -92,7 +133,37 @@ def find_errors(finder: ColumnFinder, options: DataOptions) -> Field | None:
         raise DataError(
             f"{option}={given!r} is no column. {finder.table.listing()} As a formula: {error}"
         ) from None
+    names = formula.names(finder.table.names)
+    if option in ("sigma", "weights") and FITTED in names and finder.find(FITTED) is None:
+        names = tuple(name for name in names if name != FITTED)
+        labels = tuple(finder.require(name, f"for {option}") for name in names)
+        return Field(
+            f"{option} ({given})", labels, names, formula.expression(frozenset([FITTED, *names])), given
+        )
     return replace(_formula_field(formula, finder, f"for {option}"), title=f"{option} ({given})")
+
+
+def find_errors_in_x(finder: ColumnFinder, given: Any, variables: Sequence[str]) -> dict[int, Field]:
+    """By the position of each variable that has any."""
+    if given is None:
+        return {}
+    by_option = {"sigma_x": (0, given)}
+    if isinstance(given, Mapping):
+        for name in given:
+            if name not in variables:
+                raise DataError(
+                    f"sigma_x names {name!r}, which is no variable. Those are {listed(variables)}."
+                )
+        by_option = {sigma_x_option(name): (variables.index(name), value) for name, value in given.items()}
+    elif not variables:
+        raise DataError("sigma_x gives the errors of a variable, but the model has none. Leave it out.")
+    elif len(variables) > 1:
+        raise DataError(
+            f"The model has the variables {listed(variables)}, so sigma_x must say whose errors it gives, as "
+            f"in sigma_x={{{variables[0]!r}: 0.1}} (--sigma-x {variables[0]}=0.1)."
+        )
+    found = {j: find_errors(finder, option, value) for option, (j, value) in by_option.items()}
+    return {j: field for j, field in found.items() if field is not None}
 
 
 def _formula_field(formula: Formula, finder: ColumnFinder, purpose: str, remedy: str = "") -> Field:

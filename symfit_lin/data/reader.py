@@ -1,8 +1,7 @@
 """Reads a bound table as checked rows. Every entry point reads each part of its data through this."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,31 +9,33 @@ from numpy.typing import NDArray
 
 from symfit_lin.analysis.specification import Specification
 from symfit_lin.data.angles import angle_warnings
-from symfit_lin.data.binding import Binding, Field
+from symfit_lin.data.binding import Binding
 from symfit_lin.data.checksum import checksum
 from symfit_lin.data.containers import in_memory, typed_columns
 from symfit_lin.data.encoding import Encoding
 from symfit_lin.data.flat import FlatTable
 from symfit_lin.data.interleaving import floats
-from symfit_lin.data.rows import Computed, Rows, Values
+from symfit_lin.data.row_errors import with_errors
+from symfit_lin.data.rows import Rows, Values, is_complex
 from symfit_lin.data.screening import Screen, chosen_rows
 from symfit_lin.data.sources.memory import Dataset
 from symfit_lin.data.table import Label, Table
 from symfit_lin.data.times import Origin, elapsed, first_date
-from symfit_lin.data.units import error_factor, weight_factor
 from symfit_lin.errors import DataError
-from symfit_lin.formula.program import Program
 
 _LARGEST_COPY = 4_000_000  # values, which is 32 MB
-_LONGEST_COMPUTED_AT_ONCE = _LARGEST_COPY // 4
 
 
 @dataclass(slots=True)
 class Reader:
-    """A model and its binding, which together say how to read a table. It can be sent to a worker."""
+    """A model and its binding, which together say how to read a table. It can be sent to a worker.
+
+    ``check_response`` refuses the values that the kind of noise cannot give, and returns warnings.
+    """
 
     specification: Specification
     binding: Binding
+    check_response: Callable[[Values, Screen, str], Sequence[str]]
 
     def first_date(self, table: Table) -> Origin | None:
         """The earliest date-time among the numbers that are read, if there is any."""
@@ -62,8 +63,9 @@ class Reader:
         codes, cells = (
             flat.cells(list(binding.index_columns.values())) if binding.index_columns else (None, ((),))
         )
-        doubts = screen.drop_missing(numbers, codes, binding)
-        y = _field_values(binding.response, numbers, flat.length)
+        clusters = None if binding.cluster is None else flat.cells([binding.cluster])[0]
+        doubts = screen.drop_missing(numbers, codes, clusters, binding)
+        y = binding.response.values(numbers, flat.length)
         if binding.response.expression is not None:
             screen.refuse(y, _is_not_finite, binding.response.title, "Leave such rows out with where=.")
         x = _variables(binding, numbers)
@@ -71,9 +73,11 @@ class Reader:
             None if binding.response.expression is not None else flat.columns[binding.response.labels[0]]
         )
         unit, axes = (None, None) if response is None else (response.unit, response.axes)
-        sqrt_weights = _sqrt_weights(binding, numbers, flat, screen, unit, _is_complex(y))
-        rows = Rows(x, y, 2 if _is_complex(y) else 1, sqrt_weights, screen.keep, codes, cells)
-        if cautions := tuple(self._cautions(flat, rows)):
+        of_response = self.check_response(y, screen, binding.response.title)
+        rows = Rows(x, y, 2 if is_complex(y) else 1, None, screen.keep, codes, cells)
+        if binding.errors is not None or binding.errors_in_x or clusters is not None:
+            rows = with_errors(rows, binding, numbers, flat, screen, unit, clusters)
+        if cautions := (*self._cautions(flat, rows), *of_response):
             doubts = replace(doubts, cautions=tuple(dict.fromkeys(cautions)))
         encoding = _encoding(binding, flat, screen, rows, origin, unit)
         places = Table({}, table.source, table.lines, table.rows)
@@ -101,7 +105,7 @@ class Reader:
 
 def _variables(binding: Binding, numbers: Mapping[Label, Values]) -> tuple[Values, ...]:
     for name, label in binding.variables.items():
-        if _is_complex(numbers[label]):
+        if is_complex(numbers[label]):
             raise DataError(
                 f"The variable {name} is complex. Pass real columns, and write 1j in the formula."
             )
@@ -137,81 +141,5 @@ def _encoding(
     return encoding
 
 
-def _is_complex(values: Values) -> bool:
-    return bool((values[:0] if isinstance(values, Computed) else values).dtype.kind == "c")
-
-
 def _is_not_finite(values: NDArray[Any]) -> NDArray[np.bool_]:
     return np.asarray(~np.isfinite(values))
-
-
-def _field_values(field: Field, numbers: Mapping[Label, Values], length: int) -> Values:
-    if field.program is None:
-        return numbers[field.labels[0]]
-    if not field.labels:
-        return np.broadcast_to(field.program()[0], length)
-    return _computed(partial(_evaluate, field.program), [numbers[label] for label in field.labels])
-
-
-def _evaluate(program: Program, *columns: NDArray[Any]) -> NDArray[Any]:
-    return np.broadcast_to(program(*map(floats, columns))[0], columns[0].shape)
-
-
-def _computed(function: Callable[..., Any], sources: Iterable[Values]) -> Values:
-    values = Computed(function, tuple(sources))
-    return values[:] if len(values) <= _LONGEST_COMPUTED_AT_ONCE else values
-
-
-def _sqrt_weights(
-    binding: Binding,
-    numbers: Mapping[Label, Values],
-    flat: FlatTable,
-    screen: Screen,
-    unit: Any,
-    is_complex: bool,
-) -> Values | None:
-    """1/σ in the response's ``unit``, from the sigmas or the weights."""
-    errors = binding.errors
-    if errors is None:
-        return None
-    values = _field_values(errors, numbers, flat.length)
-    if _is_complex(values) and (binding.are_weights or not is_complex):
-        raise DataError(
-            f"{errors.title} is complex. Only the sigma of a complex response may be: pass abs(...)."
-        )
-    units = [flat.columns[label].unit for label in errors.labels]
-    own_unit = units[0] if errors.expression is None else None
-    if binding.are_weights:
-        screen.refuse(values, _is_no_weight, errors.title, "Weights must be 0 or more.")
-        screen.leave_out(screen.matching(values, np.logical_not))
-        return _computed(partial(_root, weight_factor(own_unit, unit)), [values])
-    remedy = "Errors must be positive. Give such rows a realistic error, or leave them out with where=."
-    screen.refuse(values, _is_no_sigma, errors.title, remedy)
-    foreign = sorted({str(own) for own in units if own is not None} - {str(unit)})
-    if errors.expression is not None and foreign:
-        raise DataError(
-            f"{errors.title} is a formula of a column in {', '.join(foreign)}, which is not the unit of the "
-            "response. Compute the errors as a quantity, and pass that."
-        )
-    return _computed(partial(_reciprocal, 1 / error_factor(own_unit, unit, errors.title)), [values])
-
-
-def _is_no_weight(weights: NDArray[Any]) -> NDArray[np.bool_]:
-    return ~((weights >= 0) & (weights < np.inf))
-
-
-def _is_no_sigma(sigma: NDArray[Any]) -> NDArray[np.bool_]:
-    is_positive = (sigma.real > 0) & (sigma.imag > 0) if sigma.dtype.kind == "c" else sigma > 0
-    return np.asarray(~(is_positive & np.isfinite(sigma)))
-
-
-def _root(factor: float, weights: NDArray[Any]) -> NDArray[Any]:
-    return np.asarray(np.sqrt(floats(weights) * factor))
-
-
-def _reciprocal(factor: float, sigma: NDArray[Any]) -> NDArray[Any]:
-    """A complex sigma holds the errors of the two parts."""
-    sigma = np.asarray(floats(sigma))
-    if sigma.dtype.kind == "c":
-        return np.asarray(factor / sigma.real + 1j * (factor / sigma.imag))
-    return np.asarray(factor / sigma)

@@ -1,7 +1,7 @@
 """Checked data as the solver reads them: float64 blocks, made on demand from the user's arrays."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from symfit_lin.linalg.arrays import Array, is_finite
 SCAN_ROWS = 1 << 15  # at a time, so that a temporary array stays in the cache
 _SORTED_ROWS = 1 << 18  # at a time, by cell: enough to give each of many groups a tall block
 _LONGEST_SORTED_BY_ALL_KEYS = 4096  # beyond this, ties in one variable are not worth a slower sort
+_LONGEST_COMPUTED_AT_ONCE = 1_000_000
 _OUTLINE_ROWS = 100
 _PROBE_ROWS = 509  # a prime, so that the probe does not keep in step with a pattern in the rows
 _FEWEST_PROBE_ROWS = 32
@@ -64,6 +65,8 @@ class Rows:
         The rows that count, if not all do.
     codes, cells
         Each row's position in the list of cells, if the model has groups.
+    noise_columns : mapping
+        What else the kind of noise needs of each row, such as the errors of a variable.
     """
 
     x: tuple[Values, ...]
@@ -73,6 +76,7 @@ class Rows:
     keep: NDArray[np.bool_] | None = None
     codes: Codes | None = None
     cells: tuple[Cell, ...] = ((),)
+    noise_columns: Mapping[str, Values] = field(default_factory=dict)
 
     @property
     def count(self) -> int:
@@ -118,7 +122,12 @@ class Rows:
             None,
             None if self.codes is None else self.codes[index],
             self.cells,
+            {key: floats(values[index]) for key, values in self.noise_columns.items()},
         )
+
+    def compacted(self) -> "Rows":
+        """The kept rows alone."""
+        return self if self.keep is None else self.take(self.kept())
 
     def by_cell(self) -> dict[Cell, NDArray[np.integer]]:
         """The positions of the kept rows of each cell that has any."""
@@ -150,6 +159,11 @@ class Rows:
             chosen = np.union1d(chosen, [end for values in x for end in (values.argmin(), values.argmax())])
             found[cell] = np.unique([values[chosen] for values in x], axis=1)
         return found
+
+    def ranges(self) -> tuple[tuple[float, float], ...]:
+        """The least and the greatest value of each variable in the kept rows."""
+        kept = self.kept()
+        return tuple((float(values.min()), float(values.max())) for values in (x[kept] for x in self.x))
 
     def probe(self) -> list[Array]:
         """The variables at a few hundred kept rows, evenly spaced: enough to tell where the data lie."""
@@ -193,7 +207,21 @@ def concatenate(pieces: Sequence[Rows]) -> Rows:
         None,
         np.concatenate(codes) if codes else None,
         tuple(cells),
+        {
+            key: np.concatenate([piece.noise_columns[key][:] for piece in pieces])
+            for key in pieces[0].noise_columns
+        },
     )
+
+
+def computed(function: Callable[..., Array], sources: Iterable[Values]) -> Values:
+    """A function of some columns: at once if they are short, and else piece by piece."""
+    values = Computed(function, tuple(sources))
+    return values[:] if len(values) <= _LONGEST_COMPUTED_AT_ONCE else values
+
+
+def is_complex(values: Values) -> bool:
+    return bool((values[:0] if isinstance(values, Computed) else values).dtype.kind == "c")
 
 
 def all_finite(values: Values) -> bool:

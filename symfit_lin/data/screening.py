@@ -65,13 +65,17 @@ class Screen:
         if rows.any():
             self.keep = ~rows if self.keep is None else self.keep & ~rows
 
-    def drop_missing(self, numbers: Mapping[Label, Values], codes: Codes | None, binding: Binding) -> Doubts:
+    def drop_missing(
+        self, numbers: Mapping[Label, Values], codes: Codes | None, clusters: Codes | None, binding: Binding
+    ) -> Doubts:
         """Leave out the rows that lack a number or a group, and refuse infinities in the others."""
         suspects: dict[str, tuple[Values, Test]] = {
             title(label): (values, np.isnan) for label, values in numbers.items() if not all_finite(values)
         }
         if codes is not None:
             suspects[" or ".join(map(title, binding.index_columns.values()))] = (codes, np.signbit)
+        if clusters is not None and binding.cluster is not None:
+            suspects[title(binding.cluster)] = (clusters, np.signbit)
         if not suspects:
             return NO_DOUBTS
         missing, counts = np.zeros(self.length, bool), Counter[str]()

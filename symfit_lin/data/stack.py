@@ -20,6 +20,7 @@ class Stack(NamedTuple):
     sqrt_weights: Array | None
     counts: Array
     values_per_row: int
+    noise_columns: dict[str, Array]
 
     def sorted(self) -> "Stack":
         """Each curve in the order of its first variable, so that neighbouring residuals can be compared."""
@@ -33,7 +34,10 @@ class Stack(NamedTuple):
             return np.take_along_axis(np.broadcast_to(values, self.y.shape), order, 1)
 
         sqrt_weights = None if self.sqrt_weights is None else ordered(self.sqrt_weights)
-        return self._replace(x=list(map(ordered, self.x)), y=ordered(self.y), sqrt_weights=sqrt_weights)
+        columns = {key: ordered(values) for key, values in self.noise_columns.items()}
+        return self._replace(
+            x=list(map(ordered, self.x)), y=ordered(self.y), sqrt_weights=sqrt_weights, noise_columns=columns
+        )
 
 
 def stack(rows: Rows, sizes: Array, is_x_shared: bool = False) -> Stack:
@@ -51,19 +55,26 @@ def stack(rows: Rows, sizes: Array, is_x_shared: bool = False) -> Stack:
     x = [floats(values[:length] if is_x_shared else as_matrix(values)) for values in rows.x]
     y = floats(as_matrix(rows.y))
     sqrt_weights = None if rows.sqrt_weights is None else as_matrix(rows.sqrt_weights)
+    columns = {key: floats(as_matrix(values)) for key, values in rows.noise_columns.items()}
     if rows.keep is not None:
         present = as_matrix(rows.keep) if present is None else present & as_matrix(rows.keep)
     if present is not None:
         y = np.where(present, y, 0.0)
         sqrt_weights = np.where(present, 1.0 if sqrt_weights is None else sqrt_weights, 0.0)
+        first_kept = present.argmax(1)[:, None]
+
+        def padded(values: Array) -> Array:
+            return np.where(present, values, np.take_along_axis(values, first_kept, 1))
+
+        columns = {key: padded(values) for key, values in columns.items()}
         # A weight of 0 does not hide a variable at which the model is not finite.
         if is_x_shared:
             used = present.any(0)
             x, y, sqrt_weights = [values[used] for values in x], y[:, used], sqrt_weights[:, used]
+            columns = {key: values[:, used] for key, values in columns.items()}
         else:
-            first_kept = present.argmax(1)[:, None]
-            x = [np.where(present, values, np.take_along_axis(values, first_kept, 1)) for values in x]
+            x = list(map(padded, x))
     if sqrt_weights is not None and (sqrt_weights == sqrt_weights[0]).all():
         sqrt_weights = sqrt_weights[0]
     counts = (sizes if present is None else present.sum(1)) * rows.values_per_row
-    return Stack(x, y, sqrt_weights, counts, rows.values_per_row)
+    return Stack(x, y, sqrt_weights, counts, rows.values_per_row, columns)

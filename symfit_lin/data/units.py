@@ -23,7 +23,9 @@ def convert(numbers: NDArray[Any], unit: Any, target: Any, what: str) -> NDArray
         ) from None
 
 
-def error_factor(unit: Any, response_unit: Any, what: str, power: int = 1) -> float:
+def error_factor(
+    unit: Any, response_unit: Any, what: str, power: int = 1, owner: str = "the response"
+) -> float:
     """The factor that takes a ``power`` of an error from ``unit`` to that power of the response's unit.
 
     An error is a difference between two values, so the zero of a scale plays no part: an error of 1 K is
@@ -35,7 +37,7 @@ def error_factor(unit: Any, response_unit: Any, what: str, power: int = 1) -> fl
         if str(unit) in ("", "dimensionless"):
             return 1.0
         raise DataError(
-            f"{what} is in {unit}, but the response has no unit to convert it to. Give the response as a "
+            f"{what} is in {unit}, but {owner} has no unit to convert it to. Give {owner} as a "
             "quantity too, or both as plain numbers in the same unit."
         )
     try:

@@ -9,7 +9,6 @@ from symfit_lin.data.interleaving import by_row, sums_by_row
 from symfit_lin.inference.record import Record
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.linalg.tolerances import UNIT_ROUNDOFF, rounding_rss
-from symfit_lin.objective.noise.noise import CorrelatedNoise
 from symfit_lin.search.evidence import autocorrelation_score
 
 _MOST_ROWS_FOR_PATTERN = 20_000
@@ -18,6 +17,9 @@ _PATTERN_SCORE, _PATTERN_CORRELATION = 4.5, 0.5
 _TREND_SCORE, _TREND_RATIO, _FEWEST_DEGREES_FOR_TREND = 4.0, 2.5, 8  # likewise, for a trend in the scatter
 _OUTLIER = 3.0  # times the next largest residual
 _TREND_RATIO_BESIDE_AN_OUTLIER = 30.0
+_PRINTED = 1e-3  # relative: a sigma that was written with four digits
+_VISIBLE_BIAS = 1.0  # standard errors
+
 _MOST_CHECKED_FOR_ROUNDING = 300  # parameters; the check is cubic in their number
 _VISIBLE_SHIFT = 1.0  # standard deviations of the noise, at the typical row
 _VISIBLE_SHIFT_IF_EXACT = 1e-9  # of the response
@@ -28,12 +30,18 @@ def residual_correlation(record: Record) -> float | None:
     statistics, dataset = record.statistics, record.dataset
     if dataset is None or dataset.borrowed or len(dataset.rows.x) != 1:
         return None
-    if isinstance(statistics.noise, CorrelatedNoise) or is_exact(record):
+    noise = statistics.noise
+    if (
+        "pattern" not in noise.residual_checks
+        or noise.options.cov_type in ("HAC", "cluster")
+        or is_exact(record)
+    ):
         return None
     rows = dataset.rows.sample(_MOST_ROWS_FOR_PATTERN)
     # Replicates are sorted by their response, which would look like a pattern, so one of each is taken.
     _, first, counts = np.unique(rows.x[0][:], return_index=True, return_counts=True)
-    residuals = record.curve.residuals(rows.take(first + np.random.default_rng(0).integers(counts))).weighted
+    chosen = rows.take(first + np.random.default_rng(0).integers(counts))
+    residuals = noise.standardised(record.curve.residuals(chosen))
     score = float(autocorrelation_score(residuals, rows.values_per_row, len(residuals)))
     correlation = score / math.sqrt(len(residuals))
     return correlation if score > _PATTERN_SCORE and correlation > _PATTERN_CORRELATION else None
@@ -42,12 +50,13 @@ def residual_correlation(record: Record) -> float | None:
 class ScatterGrowth(NamedTuple):
     """The weighted scatter at the high end of a ``variable``, or of the curve, over that at the low end.
 
-    ``is_positive`` says that the response and the curve are, so that both have a logarithm.
+    ``is_positive`` says that the response and the curve are, and ``is_whole`` that it could be counts.
     """
 
     variable: str | None
     ratio: float
     is_positive: bool
+    is_whole: bool
 
 
 def growing_scatter(record: Record) -> ScatterGrowth | None:
@@ -55,11 +64,15 @@ def growing_scatter(record: Record) -> ScatterGrowth | None:
     statistics, dataset = record.statistics, record.dataset
     if dataset is None or dataset.borrowed or statistics.dof < _FEWEST_DEGREES_FOR_TREND:
         return None
-    if isinstance(statistics.noise, CorrelatedNoise) or is_exact(record):
+    if (
+        "scatter" not in statistics.noise.residual_checks
+        or statistics.noise.options.cov_type
+        or is_exact(record)
+    ):
         return None
     rows = dataset.rows.sample(_MOST_ROWS_FOR_PATTERN)
     residuals = record.curve.residuals(rows)
-    sizes = np.sqrt(sums_by_row(residuals.weighted**2, rows.values_per_row))
+    sizes = np.sqrt(sums_by_row(statistics.noise.standardised(residuals) ** 2, rows.values_per_row))
     # One outlier pulls the curve aside, and so gives the other residuals a mild trend of its own.
     second_largest, largest = np.sort(sizes)[-2:]
     least_ratio = _TREND_RATIO_BESIDE_AN_OUTLIER if largest > _OUTLIER * second_largest else _TREND_RATIO
@@ -73,8 +86,32 @@ def growing_scatter(record: Record) -> ScatterGrowth | None:
         third = len(ordered) // 3
         ratio = float(np.median(ordered[-third:]) / np.median(ordered[:third]))
         if abs(_trend_score(ordered)) > _TREND_SCORE and not 1 / least_ratio < ratio < least_ratio:
-            return ScatterGrowth(variable, ratio, is_positive)
+            is_whole = bool(np.all(residuals.y == np.abs(np.rint(residuals.y))))
+            return ScatterGrowth(variable, ratio, is_positive, is_whole)
     return None
+
+
+def bias_from_own_counts(record: Record) -> float | None:
+    """If each sigma is the root of its own count: by how many standard errors that lowers the curve.
+
+    A count that is low by chance then gets more weight, which costs about one count in each row.
+    """
+    dataset = record.dataset
+    if (
+        dataset is None
+        or dataset.borrowed
+        or record.statistics.noise.errors != "sigma"
+        or record.values_per_row > 1
+    ):
+        return None
+    _, y, sqrt_weights, _ = dataset.rows.sample(_MOST_ROWS_FOR_PATTERN).block()
+    if sqrt_weights is None or not np.all(y == np.abs(np.rint(y))) or np.ptp(sqrt_weights) == 0:
+        return None
+    # Empty bins are often given a sigma of 1, or all of them one count more.
+    if not np.all(np.abs(sqrt_weights**-2 - y) <= 1 + _PRINTED * y):
+        return None
+    bias = math.sqrt(record.statistics.mean_weight * record.statistics.n)
+    return bias if bias > _VISIBLE_BIAS else None
 
 
 def _trend_score(values: Array) -> float:
@@ -85,7 +122,10 @@ def _trend_score(values: Array) -> float:
 
 
 def is_exact(record: Record) -> bool:
-    return not record.statistics.rss > rounding_rss(record.statistics.squares)
+    statistics = record.statistics
+    # The RSS holds the pulls of any priors too, and the variance only the scatter of the data.
+    rss = statistics.scatter.variance * statistics.n if record.priors else statistics.rss
+    return not rss > rounding_rss(statistics.weighted_squares)
 
 
 def rounding_moves_the_curve(record: Record, rounded_values: Array) -> bool:
@@ -101,4 +141,4 @@ def rounding_moves_the_curve(record: Record, rounded_values: Array) -> bool:
     )
     shift = math.hypot(*(directions.T @ changes / singular_values.clip(UNIT_ROUNDOFF)))
     visible = _VISIBLE_SHIFT * math.sqrt(uncertainty.variance * record.statistics.n)
-    return shift > max(visible, _VISIBLE_SHIFT_IF_EXACT * math.sqrt(record.statistics.squares))
+    return shift > max(visible, _VISIBLE_SHIFT_IF_EXACT * math.sqrt(record.statistics.weighted_squares))

@@ -18,6 +18,7 @@ from symfit_lin.inference.uncertainty import Uncertainty
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.objective.curve import Curve
 from symfit_lin.objective.noise.noise import Noise
+from symfit_lin.objective.parameters import parameters_of
 
 
 @dataclass(slots=True)
@@ -35,6 +36,8 @@ class Record:
         None if the data were never in memory, or were not saved.
     alternatives : tuple of Record
         Other answers to the same question, which have none of their own.
+    priors : mapping
+        The mean and the standard deviation of each, by the name of its flat parameter.
     """
 
     specification: Specification
@@ -53,6 +56,7 @@ class Record:
     encoding: Encoding
     dataset: Dataset | None
     alternatives: tuple["Record", ...] = ()
+    priors: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     errors: Array = field(init=False)
 
     def __post_init__(self) -> None:
@@ -70,6 +74,19 @@ class Record:
 
     def rows(self, purpose: str) -> Rows:
         return self.data(purpose).rows
+
+    def range_of(self, variable: int) -> tuple[float, float] | None:
+        """The least and the greatest fitted value of the variable at this position, if they are known."""
+        if self.encoding.ranges:
+            return self.encoding.ranges[variable]
+        return None if self.dataset is None else self.dataset.rows.ranges()[variable]
+
+    def bounds(self) -> Array:
+        """The lower and the upper bound of each parameter."""
+        resolved = self.specification.resolved
+        names = resolved.flat_names(self.curve.layout.levels)
+        _, lower, upper = parameters_of(resolved, resolved.analysis.plan).flat(self.curve.layout)
+        return np.array([lower, upper])[:, [names.index(name) for name in self.names]]
 
     @property
     def params(self) -> dict[str, float]:
@@ -139,6 +156,7 @@ class ManyRecord:
     params: Mapping[str, Array]
     stderr: Mapping[str, Array]
     rss: Array
+    deviance: Array
     n: Array
     dof: Array
     success: Array

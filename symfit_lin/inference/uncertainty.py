@@ -1,7 +1,7 @@
 """Errors of estimates and of functions of them, kept as a factor so that no digit is lost to squaring."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,25 +14,29 @@ _CANCELLED, _NO_PIVOT, _NO_RANK = 1e-6, 1e-7, 1e-8
 
 @dataclass(slots=True)
 class Uncertainty:
-    """The covariance ``variance * factor @ factor.T``, infinite along the columns of ``null_space``."""
+    """The covariance ``variance * factor @ factor.T``, infinite along the columns of ``null_space``.
+
+    With a ``sandwich``, ``factor @ sandwich`` is a square root of the covariance instead.
+    """
 
     factor: Array
     null_space: Array
     variance: float
+    sandwich: Array | None = None
 
     @property
     def is_undetermined(self) -> NDArray[np.bool_]:
         return np.asarray(self.null_space.any(1))
 
     def take(self, rows: list[int]) -> "Uncertainty":
-        return Uncertainty(self.factor[rows], self.null_space[rows], self.variance)
+        return Uncertainty(self.factor[rows], self.null_space[rows], self.variance, self.sandwich)
 
     def propagated(self, jacobian: Array, rounding: Array | float = 0.0) -> "Uncertainty":
         """That of functions with these derivatives (good to ``rounding``), by the delta method."""
         null_space = jacobian @ self.null_space
         negligible = (_CANCELLED * np.abs(jacobian) + rounding) @ lengths(self.null_space, 1)
         null_space[lengths(null_space, 1) <= negligible] = 0.0
-        return Uncertainty(jacobian @ self.factor, null_space, self.variance)
+        return Uncertainty(jacobian @ self.factor, null_space, self.variance, self.sandwich)
 
     def finite(self) -> "Uncertainty":
         """A row that is not finite, as for the phase of a wave with no amplitude, becomes undetermined."""
@@ -43,18 +47,29 @@ class Uncertainty:
         null_space = np.hstack(
             [np.where(is_singular[:, None], 0.0, null_space), np.eye(len(factor))[:, is_singular]]
         )
-        return Uncertainty(np.where(is_singular[:, None], 0.0, factor), null_space, self.variance)
+        return Uncertainty(
+            np.where(is_singular[:, None], 0.0, factor), null_space, self.variance, self.sandwich
+        )
 
     def errors(self) -> Array:
-        errors = lengths(self.factor, 1) * math.sqrt(self.variance)
+        if self.sandwich is None:
+            errors = lengths(self.factor, 1) * math.sqrt(self.variance)
+        else:
+            errors = lengths(self.factor @ self.sandwich, 1)
         if self.null_space.size or not math.isfinite(errors.dot(errors)):
             errors[self.is_undetermined | np.isnan(errors)] = np.inf
         return np.asarray(errors)
 
+    def sandwich_ratios(self) -> Array:
+        """Each error over what it would be without the sandwich."""
+        ratios = self.errors() / replace(self, sandwich=None).errors()
+        return np.where(np.isfinite(ratios), ratios, 1.0)
+
     def correlation(self) -> Array:
         """NaN beside an undetermined estimate, and 0 beside one that constraints leave no freedom."""
-        sizes = lengths(self.factor, 1)
-        directions = self.factor / np.where(sizes > 0, sizes, 1.0)[:, None]
+        root = self.factor if self.sandwich is None else self.factor @ self.sandwich
+        sizes = lengths(root, 1)
+        directions = root / np.where(sizes > 0, sizes, 1.0)[:, None]
         directions[self.is_undetermined] = np.nan
         correlation = np.clip(directions @ directions.T, -1.0, 1.0)
         np.fill_diagonal(correlation, 1.0)

@@ -39,8 +39,8 @@ class TallProjection(Projection):
 
     __slots__ = ("_basis", "active_bounds", "coefficients", "columns", "residual", "rss")
 
-    def __init__(self, augmented: Array, bounds: LinearBounds | None) -> None:
-        solution, self.active_bounds = solve_within(r_factor(augmented), bounds)
+    def __init__(self, augmented: Array, bounds: LinearBounds | None, column_errors: Array | None) -> None:
+        solution, self.active_bounds = solve_within(r_factor(augmented), bounds, column_errors)
         self.columns, self.coefficients, self.rss = augmented[:, :-1], solution.x, solution.rss
         self._basis = self.columns @ solution.factor
         self.residual = self._removed(augmented[:, -1] - self.columns @ solution.x)

@@ -18,8 +18,9 @@ from symfit_lin.data.rows import Rows
 from symfit_lin.data.stack import Stack
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.linalg.batched_qr import BatchedQR, Segments
+from symfit_lin.linalg.normal_equations import LocalModel, normal_equations
 from symfit_lin.linalg.projection import BatchedProjection
-from symfit_lin.linalg.tolerances import rounding_rss
+from symfit_lin.linalg.tolerances import ONLY_ROUNDING, rounding_rss
 from symfit_lin.objective.designs.design import Design, Numbers
 from symfit_lin.objective.objective import Objective
 from symfit_lin.objective.parameters import Parameters
@@ -158,6 +159,16 @@ class Batch:
         return projection, design.jacobian(
             derivatives, coefficients, (len(q), self.length), free, self._weighted
         )
+
+    def local_model(self, q: Array, free: list[int]) -> LocalModel:
+        """Of the RSS as a function of q alone, the coefficients following."""
+        projection, jacobian = self.linearise(q, free)
+        projected = projection.orthogonal_part(jacobian)
+        # A parameter that the coefficients can stand in for has a projected Jacobian of pure rounding.
+        is_real = np.vecdot(projected, projected) > ONLY_ROUNDING**2 * np.vecdot(jacobian, jacobian)
+        if not is_real.all():
+            projected[~is_real] = 0.0
+        return normal_equations(q, projection.rss, projected, projection.residual)
 
     def rounding_errors(self, q: Array) -> Array:
         """For each row of q, about how far rounding and overflow have moved its weighted fitted values."""

@@ -1,8 +1,8 @@
 """A model with values for all its unknowns, evaluated in the basis that it was solved in."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from symfit_lin.data.rows import Rows
 from symfit_lin.errors import DataError
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.linalg.tall_qr import block_rows
-from symfit_lin.objective.designs.design import Design, Numbers
-from symfit_lin.objective.noise.noise import Residuals
+from symfit_lin.objective.designs.design import Design
+from symfit_lin.objective.noise.residuals import Residuals
 
 _MOST_GROUPS_LISTED = 40
 
@@ -29,6 +29,17 @@ class _Stretch(NamedTuple):
     q: Array
 
 
+def points_of(rows: Rows, x: Sequence[Array] | None = None) -> Points:
+    return Points(list(rows.x if x is None else x), (len(rows.y),), rows.codes, rows.cells)
+
+
+def data_as_residuals(rows: Rows) -> Residuals:
+    """Compacted rows, with y as their fitted values."""
+    x, y, sqrt_weights, _ = rows.block()
+    columns = {key: floats(values[:]) for key, values in rows.noise_columns.items()}
+    return Residuals(y, y, 1.0 if sqrt_weights is None else sqrt_weights, x, columns, rows.values_per_row)
+
+
 @dataclass(slots=True)
 class Curve:
     """A design at the flat ``theta`` of a solution."""
@@ -36,7 +47,11 @@ class Curve:
     design: Design
     layout: GroupLayout
     theta: Array
-    constants: Numbers
+    constants: Sequence[Any]
+
+    def coefficients_and_q(self) -> tuple[Array, Array]:
+        count = self.layout.size(self.design.column_keys)
+        return self.theta[:count], self.theta[count:]
 
     def values(self, points: Points) -> Array:
         out = np.empty(points.count, complex if self.design.is_complex else float)
@@ -46,6 +61,19 @@ class Curve:
                 out = out.astype(complex, copy=False)
             out[stretch.where] = total
         return out
+
+    def values_and_slopes(self, points: Points) -> tuple[Array, list[Array]]:
+        """Of a real curve. There is a slope for each variable."""
+        out = np.empty((1 + len(points.x), points.count))
+        for where, x, _, c, q in self._stretches(points):
+            for row, values in zip(out, self.design.values_and_slopes(x, c, q, self.constants), strict=True):
+                row[where] = values
+        return out[0], list(out[1:])
+
+    def jacobian(self, rows: Rows, x: Sequence[Array] | None = None) -> Array:
+        """The derivatives by ``theta`` for compacted rows, at their own variables or at ``x``."""
+        pieces = self.gradients(points_of(rows, x), rows.values_per_row)
+        return interleaved(np.vstack([gradient for _, gradient in pieces]).T).T
 
     def gradients(self, points: Points, values_per_row: int) -> Iterator[tuple[slice, Array]]:
         """The derivatives of the values by ``theta``, a stretch of points at a time."""
@@ -64,7 +92,7 @@ class Curve:
     def fitted(self, rows: Rows) -> Array:
         """The values at all rows, NaN at those that are not kept."""
         if rows.keep is None:
-            return self.values(Points(list(rows.x), (len(rows.y),), rows.codes, rows.cells))
+            return self.values(points_of(rows))
         values = self.fitted(rows.take(rows.kept()))
         out = np.full(len(rows.y), np.nan, values.dtype)
         out[rows.keep] = values
@@ -72,10 +100,12 @@ class Curve:
 
     def residuals(self, rows: Rows) -> Residuals:
         """At the kept rows."""
-        rows = rows if rows.keep is None else rows.take(rows.kept())
-        block = rows.block()
+        rows = rows.compacted()
         fitted: Array = self.fitted(rows).astype(row_type(rows.values_per_row), copy=False)
-        return Residuals(block.y, interleaved(fitted), block.sqrt_weights)
+        residuals = data_as_residuals(rows)
+        residuals.fitted = interleaved(fitted)
+        residuals.curve = lambda x: self.values_and_slopes(points_of(rows, x))
+        return residuals
 
     def _stretches(self, points: Points) -> Iterator[_Stretch]:
         step, levels = block_rows(len(self.theta) + 1), self._levels(points)

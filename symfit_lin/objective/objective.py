@@ -13,11 +13,13 @@ from symfit_lin.data.rows import Rows
 from symfit_lin.data.sources.memory import Dataset
 from symfit_lin.data.sources.source import Source
 from symfit_lin.data.totals import Totals
-from symfit_lin.errors import DataError, FitError
+from symfit_lin.errors import FitError
 from symfit_lin.linalg.arrays import Array, is_finite
 from symfit_lin.objective.curve import Curve
 from symfit_lin.objective.designs.design import Design, Numbers
-from symfit_lin.objective.noise.noise import CorrelatedNoise, Noise, ReweightedNoise
+from symfit_lin.objective.noise.combinations import refuse_parts, refuse_unsuitable
+from symfit_lin.objective.noise.correlated import CorrelatedNoise
+from symfit_lin.objective.noise.noise import Noise
 from symfit_lin.objective.parameters import Parameters
 from symfit_lin.objective.reduction import CellFactors, ReducedSystem, reduce_rows, unreduced_system
 from symfit_lin.objective.solution import NotFiniteError, Solution
@@ -47,23 +49,22 @@ class LinearProblem:
 class Objective:
     """The weighted sum of squares of one model on one source of rows.
 
-    Making one is the one place where a combination that cannot work is refused.
+    Making one refuses a noise that does not suit the data. ``extra_rows`` are further weighted rows, which
+    hold their derivatives by all of theta, and last their response.
     """
 
     source: Source
     design: Design
     noise: Noise
     parameters: Parameters
+    extra_rows: Array | None = None
 
     def __post_init__(self) -> None:
-        if self.noise.errors == "y_covariance" and not isinstance(self.noise, CorrelatedNoise):
-            raise FitError(
-                "A robust loss judges each row alone, so it cannot go with y_covariance. Pass sigma= instead."
-            )
-        if self.noise.needs_all_rows and self.source.all_rows is None:
-            raise DataError(
-                "y_covariance and robust losses need all rows in memory. Call .compute() on the data first."
-            )
+        rows = self.source.all_rows
+        if rows is None:
+            refuse_parts(self.noise)
+        if self.design.is_complex or (rows is not None and rows.values_per_row > 1):
+            refuse_unsuitable(self.noise, "complex")
         if self.parameters.equalities and not self.parameters.can_hold_equalities:
             raise FitError(
                 "A constraint that names single groups works on linear parameters only. Fix or bound the "
@@ -82,16 +83,30 @@ class Objective:
         return None if isinstance(self.noise, CorrelatedNoise) else self.source.all_rows
 
     @property
-    def reweighting(self) -> ReweightedNoise | None:
-        """The noise, if its weights must be renewed from the fit."""
-        return self.noise if isinstance(self.noise, ReweightedNoise) else None
+    def is_reweighted(self) -> bool:
+        """Whether it takes rounds of least-squares fits, each with weights or rows from the one before."""
+        return self.noise.is_reweighted or bool(self.parameters.priors)
 
     @property
     def can_batch(self) -> bool:
         """Whether many curves with this objective can be solved together, by the search's own optimizer."""
-        is_plain = self.reweighting is None and not isinstance(self.noise, CorrelatedNoise)
         is_grouped = any(key is not None for key in self.design.keys)
-        return is_plain and bool(self.design.keys) and not is_grouped and not self.design.roles.nonsmooth
+        return bool(self.design.keys) and not is_grouped and not self.design.roles.nonsmooth
+
+    def compacted(self) -> "Objective":
+        """The same, to be passed over often. Rows in memory that are left out are dropped once."""
+        return replace(self, source=self.source.transformed(Rows.compacted)) if self.source.all_rows else self
+
+    def least_squares(self, transform: Callable[[Rows], Rows]) -> "Objective":
+        """On the rows that a function makes of these, with the weights that they carry and no priors."""
+        noise = self.noise if isinstance(self.noise, CorrelatedNoise) else _LEAST_SQUARES
+        return Objective(self.source.transformed(transform), self.design, noise, self.parameters)
+
+    def column_errors(self) -> Array | None:
+        """As in `LinearProblem`. It takes a pass over the data if there are any."""
+        if self.design.nonlinear_count or not self.design.is_periodic:
+            return None
+        return self.reduce_linear().column_errors
 
     def on_rows(self, rows: Rows) -> "Objective":
         """Plain least squares on other rows, with the weights that they carry."""

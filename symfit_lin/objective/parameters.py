@@ -2,23 +2,25 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from symfit_lin.analysis.mapping import MappedParameters, StartAndBounds
 from symfit_lin.analysis.plan import Plan
-from symfit_lin.analysis.specification import Equality, GroupValue
+from symfit_lin.analysis.specification import Equality, GroupValue, Resolved
 from symfit_lin.data.groups import Cell
 from symfit_lin.data.layout import GroupLayout, Keys
 from symfit_lin.errors import DataError
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.linalg.doubledouble import DoubleDouble
 from symfit_lin.linalg.least_squares import LinearBounds
+from symfit_lin.objective.priors import FlatPriors
 from symfit_lin.objective.solution import Estimate, Solution
 
 _MOST_GROUPS_LISTED = 40
+_PRIOR_REACH = 4.0  # standard deviations
 _NO_POSITIONS = np.zeros(0, int)
 
 
@@ -38,6 +40,8 @@ class Parameters:
         The constraints that name single groups. The analysis has removed all others.
     is_bounded : bool
         Whether there is any bound or equality.
+    priors : mapping
+        The mean and the standard deviation of each, for all groups of a parameter or for one.
     """
 
     plan: Plan
@@ -47,6 +51,7 @@ class Parameters:
     of_single_groups: Mapping[GroupValue, StartAndBounds]
     equalities: tuple[Equality, ...]
     is_bounded: bool
+    priors: Mapping[GroupValue, tuple[float, float]]
 
     @property
     def has_start(self) -> bool:
@@ -69,6 +74,35 @@ class Parameters:
         for value, own in self.of_single_groups.items():
             flat[self._position(value, layout)] = own
         return StartAndBounds(*flat.T)
+
+    def flat_priors(self, layout: GroupLayout) -> FlatPriors:
+        shared = [self.priors.get((i, None), (np.nan, np.nan)) for i in range(len(self.keys))]
+        flat = layout.join(shared, self.keys, 2)
+        for value, prior in self.priors.items():
+            if value[1] is not None:
+                flat[self._position(value, layout)] = prior
+        positions = np.flatnonzero(np.isfinite(flat[:, 0]))
+        return FlatPriors(positions, *flat[positions].T)
+
+    def within_priors(self) -> "Parameters":
+        """With bounds where the priors become implausible."""
+        shared, of_single_groups = list(self.starts_and_bounds), dict(self.of_single_groups)
+        for (i, level), (mean, sigma) in self.priors.items():
+            own = of_single_groups.get((i, level), self.starts_and_bounds[i])
+            lower, upper = (
+                max(own.lower, mean - _PRIOR_REACH * sigma),
+                min(own.upper, mean + _PRIOR_REACH * sigma),
+            )
+            if not lower < upper:
+                continue
+            own = StartAndBounds(own.start if lower <= own.start <= upper else np.nan, lower, upper)
+            if level is None:
+                shared[i] = own
+            else:
+                of_single_groups[i, level] = own
+        return replace(
+            self, starts_and_bounds=tuple(shared), of_single_groups=of_single_groups, is_bounded=True
+        )
 
     def flat_nonlinear(self, layout: GroupLayout) -> StartAndBounds:
         positions = self.searched_positions(layout)
@@ -205,6 +239,13 @@ class Parameters:
         rows = self.propagate(mapped, self._split(np.eye(size), None, layout), constants)
         return layout.join(rows, self.keys, size)
 
+    def linearised(self, theta: Array, layout: GroupLayout, constants: Sequence[Any]) -> tuple[Array, Array]:
+        """The flat parameters, and their derivatives by ``theta``."""
+        mapped = self._flat_map(
+            theta, np.zeros_like(theta) if self.plan.map.cancels else None, layout, constants
+        )
+        return layout.join(mapped.values, self.keys), self.jacobian(mapped, layout, constants)
+
     def _flat_map(
         self,
         theta: Array,
@@ -225,6 +266,29 @@ class Parameters:
         if low is None:
             return highs
         return [DoubleDouble(*pair) for pair in zip(highs, layout.split(low, self.plan.keys), strict=True)]
+
+
+def parameters_with(resolved: Resolved, plan: Plan, start: Any, priors: Any) -> Parameters:
+    """``start`` and ``priors`` are as the user gives them."""
+    by_value = resolved.priors(priors)
+    starts, of_single_groups = resolved.with_starts(start)
+    shared = list(starts)
+    for (i, level), (mean, _) in by_value.items():
+        # Like a start, a prior picks the sign of an amplitude and the turn of a phase.
+        if i not in plan.searched and level is not None:
+            of_single_groups[i, level] = of_single_groups.get((i, level), shared[i])._replace(start=mean)
+        elif i not in plan.searched:
+            shared[i] = shared[i]._replace(start=mean)
+    fixed, keys = tuple(resolved.fixed.values()), resolved.analysis.keys
+    return Parameters(
+        plan, fixed, keys, tuple(shared), of_single_groups, resolved.equalities, resolved.is_bounded, by_value
+    )
+
+
+@lru_cache(maxsize=64)
+def parameters_of(resolved: Resolved, plan: Plan) -> Parameters:
+    """With no starts and no priors."""
+    return parameters_with(resolved, plan, None, None)
 
 
 def split_starts_and_bounds(flat: StartAndBounds, layout: GroupLayout, keys: Keys) -> list[StartAndBounds]:

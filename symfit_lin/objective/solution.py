@@ -12,7 +12,7 @@ from symfit_lin.data.groups import Cell
 from symfit_lin.data.layout import GroupLayout
 from symfit_lin.data.totals import Totals
 from symfit_lin.linalg.arrays import Array
-from symfit_lin.objective.noise.noise import Scatter
+from symfit_lin.objective.noise.noise import Noise, Scatter
 
 SAME_VALUE = 1e-3  # relative, for values that have come from separate descents
 MOST_ALTERNATIVES = 5
@@ -53,6 +53,8 @@ class SearchDiagnostics:
         The search may well have missed a lower minimum.
     outlines : mapping
         Some values of the variables in each cell, the extreme ones among them, with a row for each variable.
+    typical : array or None
+        The size that each parameter would be expected to have.
     """
 
     rivals: tuple[Rival, ...] = ()
@@ -63,6 +65,11 @@ class SearchDiagnostics:
     is_stalled: bool = False
     is_unsettled: bool = False
     outlines: Mapping[Cell, Array] = field(default_factory=dict)
+    typical: Array | None = None
+
+    def for_another_minimum(self) -> "SearchDiagnostics":
+        """What holds for the search, whichever of its minima is taken."""
+        return SearchDiagnostics(passed_over=self.passed_over, outlines=self.outlines, typical=self.typical)
 
     @property
     def found_no_minimum(self) -> bool:
@@ -107,6 +114,26 @@ class Solution:
         return int(self.factor.shape[1])
 
 
+class Likelihood(NamedTuple):
+    """The figures of a fit that do not follow from its RSS, if its noise is not plain or it has priors.
+
+    ``squares`` is the sum of squares of the response with the final weights.
+    """
+
+    deviance: float
+    log_likelihood: float
+    r_squared: float
+    squares: float
+
+
+class Assessment(NamedTuple):
+    """What a reweighted fit has found out about its noise."""
+
+    noise: Noise
+    scatter: Scatter
+    likelihood: Likelihood | None
+
+
 @dataclass(slots=True)
 class Estimate:
     """A solution in the user's parameters, flat.
@@ -117,8 +144,8 @@ class Estimate:
         ``factor @ factor.T`` is the unscaled covariance of the ``values``.
     mapped : MappedParameters
         The derivatives of the values by ``theta``.
-    scatter : Scatter or None
-        That of the residuals, if it does not follow from their RSS.
+    assessment : Assessment or None
+        None for plain least squares.
     out_of_reach : tuple of str
         The parameters for which the best coefficients of a rewrite had no real value.
     alternatives : tuple of Estimate
@@ -129,7 +156,7 @@ class Estimate:
     values: Array
     factor: Array
     mapped: MappedParameters
-    scatter: Scatter | None = None
+    assessment: Assessment | None = None
     out_of_reach: tuple[str, ...] = ()
     alternatives: tuple["Estimate", ...] = ()
 

@@ -6,11 +6,12 @@ member simply changes to the other kind when a step disappoints.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
 from symfit_lin.linalg.arrays import Array
+from symfit_lin.linalg.normal_equations import LocalModel
 from symfit_lin.linalg.tolerances import EVALUATION_ERROR, ONLY_ROUNDING
 from symfit_lin.objective.batch import Batch
 
@@ -24,7 +25,6 @@ _AFTER_TINY, _AFTER_GOOD, _AFTER_FAIR, _AFTER_FAILED = 1e-6, 0.1, 0.7, 6.0
 _GOOD_GAIN = 0.5  # of the fall in RSS that was promised
 _SCALE_MEMORY = 0.5  # how much of a parameter's largest derivative is remembered from one step to the next
 _LARGEST_LOG_STEP = 3.0
-_FEWEST_FOR_MATRIX_PRODUCTS = 6  # parameters; for fewer, numpy's inner products are faster
 LEAST_MOVE = 1e-4  # relative: a parameter that cannot move so far is at the edge of the domain
 _RIDGE = 1e-10  # makes a matrix regular that is exactly singular
 
@@ -43,13 +43,17 @@ class Minima(NamedTuple):
         self.q[index], self.rss[index], self.converged[index] = other
 
 
-class _LocalModel(NamedTuple):
-    """The RSS at q, with Jᵀr and JᵀJ for the free parameters."""
+class Descendable(Protocol):
+    """Many sums of squares, or the like, with bounds on their unknowns. ``squares`` sets their rounding."""
 
-    q: Array
-    rss: Array
-    gradient: Array
-    curvature: Array
+    @property
+    def lower(self) -> Array: ...
+    @property
+    def upper(self) -> Array: ...
+    @property
+    def squares(self) -> Array: ...
+    def members(self, index: Array) -> Self: ...
+    def local_model(self, q: Array, free: list[int]) -> LocalModel: ...
 
 
 class _Members(NamedTuple):
@@ -71,10 +75,10 @@ class _Members(NamedTuple):
         return _Members(*(values[index] for values in self))
 
 
-def descend(batch: Batch, q: Array, free: Sequence[int], steps: int, tolerance: float = 1e-9) -> Minima:
+def descend(batch: Descendable, q: Array, free: Sequence[int], steps: int, tolerance: float = 1e-9) -> Minima:
     """A member stops once a full step would lower its RSS by less than ``tolerance`` of itself."""
     free, count = list(free), len(q)
-    first = _local_model(batch, q, free)
+    first = batch.local_model(q, free)
     going = np.isfinite(first.rss)
     minima = Minima(q.copy(), first.rss.copy(), going & (not free))
     if not free or not going.any():
@@ -99,37 +103,20 @@ def descend(batch: Batch, q: Array, free: Sequence[int], steps: int, tolerance: 
             members, batch = members.take(~done), batch.members(~done)
             trial, promised, is_tiny = trial[~done], promised[~done], is_tiny[~done]
             squares, resolution = squares[~done], resolution[~done]
-        _accept_or_reject(members, _local_model(batch, trial, free), promised, is_tiny, resolution)
+        _accept_or_reject(members, batch.local_model(trial, free), promised, is_tiny, resolution)
         minima.q[members.position], minima.rss[members.position] = members.q, members.rss
     return minima
 
 
 def pressing_on_an_edge(batch: Batch, q: Array, free: Sequence[int]) -> list[int]:
     """The parameters whose least move downhill leaves the model with no finite value."""
-    gradient = _local_model(batch, q[None], list(free)).gradient[0]
+    gradient = batch.local_model(q[None], list(free)).gradient[0]
     trials = np.tile(q, (len(free), 1))
     trials[np.arange(len(free)), free] += LEAST_MOVE * np.sign(gradient) * np.abs(q[free])
     return [j for j, rss in zip(free, batch.score(trials), strict=True) if not np.isfinite(rss)]
 
 
-def _local_model(batch: Batch, q: Array, free: list[int]) -> _LocalModel:
-    projection, jacobian = batch.linearise(q, free)
-    projected = projection.orthogonal_part(jacobian)
-    # A parameter that the coefficients can stand in for has a projected Jacobian of pure rounding.
-    is_real = np.vecdot(projected, projected) > ONLY_ROUNDING**2 * np.vecdot(jacobian, jacobian)
-    if not is_real.all():
-        projected[~is_real] = 0.0
-    by_member = projected.transpose(1, 0, 2)
-    gradient = np.vecdot(by_member, projection.residual[:, None])
-    if len(free) < _FEWEST_FOR_MATRIX_PRODUCTS:
-        curvature = np.vecdot(by_member[:, :, None], by_member[:, None])
-    else:
-        curvature = by_member @ by_member.mT
-    is_usable = np.isfinite(curvature.sum((1, 2)) + gradient.sum(1))
-    return _LocalModel(q, np.where(is_usable, projection.rss, np.inf), gradient, curvature)
-
-
-def _propose(batch: Batch, members: _Members, free: list[int]) -> tuple[Array, Array]:
+def _propose(batch: Descendable, members: _Members, free: list[int]) -> tuple[Array, Array]:
     """Each member's next q, and the fall in its RSS that the local model promises."""
     q, gradient, lower, upper = members.q[:, free], members.gradient, batch.lower[free], batch.upper[free]
     derivative_lengths = np.sqrt(members.curvature.diagonal(0, 1, 2))
@@ -153,7 +140,7 @@ def _in_logarithms(q: Array, step: Array) -> Array:
 
 
 def _accept_or_reject(
-    members: _Members, trial: _LocalModel, promised: Array, is_tiny: Array, resolution: Array
+    members: _Members, trial: LocalModel, promised: Array, is_tiny: Array, resolution: Array
 ) -> None:
     """Take the steps that helped, and set each member's damping by how well its step kept its promise."""
     gain = (members.rss - trial.rss) / promised

@@ -1,148 +1,196 @@
-"""Iteratively reweighted least squares: fit, renew the weights from the fit, and repeat until they settle."""
+"""Iteratively reweighted least squares: from a first curve to the nearest minimum of the deviance.
+
+For counts y and a curve μ, a round fits y with the weights 1/μ, by one step of variable projection, and so
+gets the next μ. A prior adds a row, and errors in x move the rows to their foot points. If the deviance
+rises, the round is repeated with data that lie only part of the way from μ to y. That shortens the step
+while it keeps to curved valleys and to bounds.
+"""
 
 import math
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from symfit_lin.data.interleaving import by_row
-from symfit_lin.linalg.arrays import Array
-from symfit_lin.objective.noise.noise import Residuals, ReweightedNoise
-from symfit_lin.objective.objective import Objective
-from symfit_lin.objective.solution import (
-    NEARLY_AS_LOW,
-    RIVAL_EXCESS,
-    SAME_VALUE,
-    Estimate,
-    NotConvergedError,
-    NotFiniteError,
-    Rival,
-)
-from symfit_lin.optimize.linear import solve_linear
-from symfit_lin.optimize.variable_projection import VariableProjection, solve_near
+from symfit_lin.data.totals import Totals
+from symfit_lin.errors import ConvergenceError
+from symfit_lin.linalg.arrays import Array, lengths
+from symfit_lin.linalg.tolerances import TINY
+from symfit_lin.objective.curve import Curve
+from symfit_lin.objective.deviance import Deviance
+from symfit_lin.objective.solution import NotConvergedError, NotFiniteError, Solution
+from symfit_lin.optimize.anderson import MIXED_STEPS, anderson_mixture
+from symfit_lin.optimize.variable_projection import Point, VariableProjection
 
 _MOST_ROUNDS = 500
-# Changes of the residuals in one round, as shares of their typical size.
-_SETTLED = 1e-10
-_ROUGHLY_SETTLED = 1e-3  # enough for a fit that only leads the way
-_JITTER = 1e-6  # a change that has stopped shrinking below this is the optimizer's own
-_UNSETTLED = 1e-2
-# In typical rounding errors of a residual.
-_ROUNDING_CHANGE, _EXACT_FIT = 20, 1e4
+
+# Lengths of a step, in standard errors.
+_SETTLED = 1e-9
+_ROUGHLY_SETTLED = 1e-2  # enough for a stage that only leads the way
+_JITTER = 1e-3  # steps that have stopped shrinking below this are the optimizer's own
+_UNSETTLED = 0.1
+_LONG = 1.0  # after this the weights, and so the totals, are much changed
+
+# Of the deviance, in variances for each standard error of a step. Some deviances are only approximate.
+_ALLOWED_RISE = 0.5
+_LEAST_SHARE = 1e-4  # of a full step
+_STUCK = 1e-7  # variances gained by a step that promised much, as on the way to a limit
+_ROUNDINGS = 20  # times the resolution of the residual
+_MOST_SETBACKS = 3
+_SLOW = 0.05  # a step over the one before, above which mixing pays for its pass over the data
+_SUCCESSES_TO_LENGTHEN = 3
 
 
-def solve_reweighted(
-    objective: Objective, noise: ReweightedNoise, search: Callable[[Objective], Estimate]
-) -> Estimate:
-    """``search`` finds the least-squares fit of a nonlinear model from no start."""
-    fitter = _Reweighter(objective)
-    is_searched = bool(objective.design.nonlinear_count)
-    ends, failures = [], []
-    for sqrt_weights in noise.starting_sqrt_weights(fitter.rows, is_searched):
-        try:
-            weighted = fitter.weighted(sqrt_weights)
-            first = search(weighted) if is_searched else solve_linear(weighted, refine=False)
-            ends.append((first, fitter.approach(noise, first)))
-        except (NotConvergedError, NotFiniteError) as failure:
-            failures.append(failure)
-    if not ends:
-        raise failures[0]
-    first, best = min(ends, key=lambda pair: noise.residual_scale(fitter.residuals(pair[1])))
-    alternatives, rivals = _alternatives(fitter, noise, first, best)
-    best.solution.diagnostics = replace(best.solution.diagnostics, rivals=tuple(rivals))
-    return replace(fitter.finish(noise, best), alternatives=tuple(alternatives))
+@dataclass(frozen=True)
+class Round:
+    """One least-squares problem, and the point that a step in it led to.
 
-
-def _alternatives(
-    fitter: "_Reweighter", noise: ReweightedNoise, first: Estimate, best: Estimate
-) -> tuple[list[Estimate], list[Rival]]:
-    """Those of the first fit, each with weights of its own, if they stay distinct and nearly as good.
-
-    A rival of the first fit stays one if it is also about as good with the weights of the best.
+    ``length`` is that of a full step, and ``gain`` the fall of the RSS. Their units are the standard error
+    and the ``variance``.
     """
-    residuals, count = fitter.residuals(best), best.solution.layout.size(fitter.objective.design.column_keys)
-    largest_scale = math.sqrt(NEARLY_AS_LOW) * noise.residual_scale(residuals)
-    kept, rivals = [best], []
-    for other in first.alternatives:
-        with suppress(NotConvergedError, NotFiniteError):
-            end = fitter.approach(noise, other)
-            own = fitter.residuals(end)
-            is_known = any(np.allclose(end.values, k.values, rtol=SAME_VALUE, atol=0) for k in kept)
-            if is_known or noise.residual_scale(own) > largest_scale:
+
+    deviance: Deviance
+    optimizer: VariableProjection
+    point: Point
+    length: float
+    gain: float
+    variance: float
+
+    @cached_property
+    def curve(self) -> Curve:
+        return self.optimizer.curve(self.point)
+
+    @cached_property
+    def solution(self) -> Solution:
+        return self.optimizer.solution(self.point)
+
+
+class Reweighting:
+    """The rounds of one fit. If ``is_held``, what was estimated of the noise stays as it is."""
+
+    def __init__(self, deviance: Deviance, *, is_held: bool = False) -> None:
+        self.deviance, self.is_held = deviance, is_held
+        self.column_errors = deviance.objective.column_errors()
+
+    def approach(self, first: Solution) -> Round:
+        """Through the noise's stages, from a first fit."""
+        curve, deviance = self.deviance.objective.curve(first), self.deviance
+        last: Round | None = None
+        for stage in deviance.noise.stages():
+            if stage.is_needed is not None and not deviance.total(curve, stage.is_needed):
                 continue
-            kept.append(fitter.finish(noise, end))
-            rss = np.sum(((own.y - own.fitted) * noise.next_sqrt_weights(residuals)) ** 2)
-            excess = float(rss / best.solution.rss - 1) * (len(own.y) - best.solution.rank)
-            was_rival = any(
-                np.array_equal(q, other.solution.theta[count:]) for q, _ in first.solution.diagnostics.rivals
-            )
-            if was_rival and excess < RIVAL_EXCESS:
-                rivals.append(Rival(end.solution.theta[count:], excess))
-    return kept[1:], rivals
+            if not stage.is_rough:
+                self._refuse_impossible(curve)
+            tolerance = _ROUGHLY_SETTLED if stage.is_rough else _SETTLED
+            last = self._settle(deviance.with_noise(stage.noise), curve, first, tolerance)
+            curve, first, deviance = last.curve, last.solution, last.deviance
+        assert last is not None
+        if last.length > _UNSETTLED and last.gain > _STUCK:
+            raise NotConvergedError(last.optimizer.estimate(last.point))
+        self._refuse_impossible(curve)
+        return last
 
+    def _refuse_impossible(self, curve: Curve) -> None:
+        if self.deviance.total(curve, self.deviance.noise.is_impossible):
+            raise ConvergenceError(self.deviance.noise.failure())
 
-class _Reweighter:
-    """The kept rows of an objective, fitted with one set of weights after another."""
-
-    def __init__(self, objective: Objective) -> None:
-        self.objective, self.rows = objective, objective.rows.take(objective.rows.kept())
-
-    def weighted(self, sqrt_weights: Array | None) -> Objective:
-        """None stands for the user's own weights."""
-        if sqrt_weights is None:
-            return self.objective.on_rows(self.rows)
-        return self.objective.on_rows(
-            replace(self.rows, sqrt_weights=by_row(sqrt_weights, self.rows.values_per_row))
-        )
-
-    def residuals(self, estimate: Estimate) -> Residuals:
-        return self.objective.curve(estimate.solution).residuals(self.rows)
-
-    def approach(self, noise: ReweightedNoise, estimate: Estimate) -> Estimate:
-        for stage in noise.preliminary_noises():
-            estimate = self.settle(stage, estimate, _ROUGHLY_SETTLED)
-        return self.settle(noise, estimate, _SETTLED)
-
-    def settle(self, noise: ReweightedNoise, estimate: Estimate, tolerance: float) -> Estimate:
-        # Rivals were judged with the first weights, and say nothing of the last.
-        diagnostics = replace(estimate.solution.diagnostics, rivals=())
-        residuals, change = self.residuals(estimate), math.inf
-        rounding = residuals.rounding
+    def _settle(self, deviance: Deviance, curve: Curve, first: Solution, tolerance: float) -> Round:
+        renews = deviance.has_estimates and not self.is_held
+        deviance = deviance.renewed(curve, first) if renews else deviance
+        height, pace, totals, last = deviance.at(curve), _Pace(), None, None
         for _ in range(_MOST_ROUNDS):
-            weighted = self.weighted(noise.next_sqrt_weights(residuals))
-            is_linear = not weighted.design.nonlinear_count
-            estimate = (
-                solve_linear(weighted, refine=False) if is_linear else solve_near(weighted, estimate.values)
-            )
-            before, residuals = residuals, self.residuals(estimate)
-            moves, size = np.abs(residuals.weighted - before.weighted), noise.residual_scale(residuals)
-            last_change, change = change, float(np.median(moves) + moves.mean()) / size
-            if (
-                change <= max(tolerance, _ROUNDING_CHANGE * rounding / size)
-                or last_change <= change < _JITTER
-            ):
+            trial = self.round(deviance, curve, pace.share, totals)
+            trial_height = deviance.at(trial.curve)
+            rise = (trial_height - height) / trial.variance
+            if not rise <= _ALLOWED_RISE * trial.length * pace.share + _SETTLED:
+                if pace.shorten():
+                    continue
                 break
-        if change > _UNSETTLED and size > _EXACT_FIT * rounding:
-            raise NotConvergedError(estimate)
-        return replace(estimate, solution=replace(estimate.solution, diagnostics=diagnostics))
+            last, totals = trial, trial.optimizer.totals if trial.length < _LONG else None
+            pace.record(curve.theta, trial, rise)
+            if trial.length <= tolerance or pace.has_stopped or _is_stuck(trial):
+                break
+            curve, height = trial.curve, trial_height
+            if (mixture := pace.mixture(trial)) is not None and (lower := deviance.at(mixture)) <= (
+                height + _ALLOWED_RISE * trial.variance * min(trial.length, _JITTER)
+            ):
+                curve, height = mixture, lower
+            if renews:
+                deviance = deviance.renewed(curve, trial.solution)
+                height = deviance.at(curve)
+        return last or trial
 
-    def finish(self, noise: ReweightedNoise, estimate: Estimate) -> Estimate:
-        """The same curve, with the covariance and the statistics of the noise's final weights."""
-        settled, residuals = estimate.solution, self.residuals(estimate)
-        final = self.weighted(noise.final_sqrt_weights(residuals))
-        optimizer = VariableProjection(final, final.totals(), settled.constants)
-        count = len(settled.theta) - len(optimizer.searched)
-        point = optimizer.at(settled.theta[count:], settled.theta[:count])
-        if point is None:
-            raise NotFiniteError
-        weighted = final.curve(settled).residuals(final.rows).weighted
-        solution = replace(
-            optimizer.solution(point, settled.diagnostics),
-            theta=settled.theta,
-            rss=float(weighted @ weighted),
-            active_bounds=settled.active_bounds,
+    def round(
+        self, deviance: Deviance, curve: Curve, share: float = 1.0, totals: Totals | None = None
+    ) -> Round:
+        """``totals`` spares a pass over the data, if the weights are much as they were."""
+        objective = deviance.least_squares(curve, deviance.noise.for_next_step, share)
+        optimizer = VariableProjection(
+            objective, totals or objective.totals(), curve.constants, self.column_errors
         )
-        scatter = noise.final_scatter(residuals, solution.rss, solution.rank)
-        return replace(final.parameters.estimate(solution), scatter=scatter)
+        c, q = curve.coefficients_and_q()
+        start = optimizer.at(q.clip(optimizer.lower, optimizer.upper))
+        if start is None:
+            raise NotFiniteError
+        by_c = float(lengths(start.projection.columns @ (start.projection.coefficients - c)))
+        length = math.hypot(by_c, start.step.length if len(q) else 0.0)
+        if length <= _ROUNDINGS * optimizer.resolution:
+            length = 0.0
+        end = optimizer.improve(start)
+        least = 1.0 if deviance.noise.is_absolute else max(optimizer.rounding**2, TINY)
+        variance = max(start.rss / optimizer.dof(start) / share**2, least)
+        gain = (by_c**2 + start.rss - end.rss) / share**2
+        return Round(
+            deviance, optimizer, end, length / share / math.sqrt(variance), gain / variance, variance
+        )
+
+
+def _is_stuck(trial: Round) -> bool:
+    return trial.length > _ROUGHLY_SETTLED and trial.gain < _STUCK
+
+
+class _Pace:
+    """The share of a full step to take, and the last steps that were taken with that share."""
+
+    def __init__(self) -> None:
+        self.share = 1.0
+        self._origins: list[Array] = []
+        self._targets: list[Array] = []
+        self._lengths: list[float] = []
+        self._shortest, self._setbacks = math.inf, 0
+
+    def _restart(self, share: float) -> None:
+        self.share, self._origins, self._targets, self._lengths = share, [], [], []
+
+    def shorten(self) -> bool:
+        """False if the steps are too short to be of use."""
+        self._restart(self.share / 2)
+        return self.share >= _LEAST_SHARE
+
+    def record(self, origin: Array, trial: Round, rise: float) -> None:
+        self._setbacks = 0 if trial.length < self._shortest else self._setbacks + 1
+        self._shortest = min(self._shortest, trial.length)
+        if self._setbacks >= _MOST_SETBACKS and rise > _SETTLED and self.share > _LEAST_SHARE:
+            self._restart(self.share / 2)  # the rounds go to and fro
+        elif self.share < 1 and len(self._lengths) >= _SUCCESSES_TO_LENGTHEN and trial.length > _LONG:
+            self._restart(2 * self.share)
+        else:
+            self._origins.append(origin)
+            self._targets.append(trial.curve.theta)
+            self._lengths.append(trial.length)
+
+    @property
+    def has_stopped(self) -> bool:
+        return self._setbacks > _MOST_SETBACKS and self._shortest < _JITTER and self._lengths[-1:] < [_JITTER]
+
+    def mixture(self, trial: Round) -> Curve | None:
+        """A better guess at where the rounds will end, if they are slow."""
+        if len(self._lengths) < 2 or self._lengths[-1] < _SLOW * self._lengths[-2]:
+            return None
+        optimizer, point = trial.optimizer, trial.point
+        kept = slice(-1 - min(len(trial.curve.theta), MIXED_STEPS), None)
+        jacobian = np.column_stack([point.projection.columns, point.jacobian])
+        theta = anderson_mixture(self._origins[kept], self._targets[kept], jacobian)
+        q = theta[len(theta) - len(point.q) :]
+        q[:] = q.clip(optimizer.lower, optimizer.upper)
+        return replace(trial.curve, theta=theta)

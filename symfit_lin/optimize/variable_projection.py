@@ -8,7 +8,7 @@ gives the exact gradient). A trust region brings q near the minimum, and Gauss-N
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,8 @@ from symfit_lin.linalg.least_squares import LinearBounds, solve_subject_to, solv
 from symfit_lin.linalg.projection import TallProjection
 from symfit_lin.linalg.tall_qr import r_factor
 from symfit_lin.linalg.tolerances import EVALUATION_ERROR, ONLY_ROUNDING, TINY
+from symfit_lin.objective.curve import Curve
+from symfit_lin.objective.designs.design import Numbers
 from symfit_lin.objective.objective import Objective
 from symfit_lin.objective.solution import (
     NOTHING_TO_TELL,
@@ -29,6 +31,7 @@ from symfit_lin.objective.solution import (
     SearchDiagnostics,
     Solution,
 )
+from symfit_lin.optimize.anderson import MIXED_STEPS, anderson_mixture
 
 _DERIVATIVE_ERROR = 1e-13  # relative: a derivative takes more operations than a value, and cancels more
 # Lengths of the next Gauss-Newton step, in standard errors.
@@ -44,8 +47,8 @@ _TRUE_RSS = 1e-6  # likewise
 MOST_TRIALS = 300
 _MOST_FINISHING_STEPS = 40
 _MOST_SETBACKS = 2
-_MIXED_STEPS = 4
-_MIXING_CUTOFF = 1e-8  # earlier steps that are parallel to this tolerance add nothing to the mixture
+_FEW_TRIALS = 30
+_KEPT_PROMISE = 0.25  # of the fall in the RSS
 
 
 class GaussNewtonStep(NamedTuple):
@@ -116,10 +119,13 @@ class VariableProjection:
         A length of the residual that is only rounding.
     """
 
-    def __init__(self, objective: Objective, totals: Totals, constants: tuple[Any, ...]) -> None:
-        self.objective, self.totals, self.constants = objective, totals, constants
+    def __init__(
+        self, objective: Objective, totals: Totals, constants: Numbers, column_errors: Array | None = None
+    ) -> None:
+        self.objective, self.totals, self.constants = objective, totals, tuple(constants)
+        self._column_errors = column_errors
         self.layout, parameters = GroupLayout.of(totals.cells), objective.parameters
-        self._bounds, self._bounded = parameters.linear_bounds(self.layout, constants)
+        self._bounds, self._bounded = parameters.linear_bounds(self.layout, self.constants)
         self.searched = parameters.searched_positions(self.layout)
         _, self.lower, self.upper = parameters.flat_nonlinear(self.layout)
         self.resolution = EVALUATION_ERROR * math.sqrt(totals.squares)
@@ -132,12 +138,18 @@ class VariableProjection:
             return None
         matrix, count, keys = system.matrix, design.column_count, (*design.column_keys, None)
         augmented = system.widened(np.column_stack([matrix[:, :count], matrix[:, -1]]), keys)
-        projection = TallProjection(augmented, self._bounds)
+        extra, first_q = self.objective.extra_rows, augmented.shape[1] - 1
+        if extra is not None:
+            by_c, by_q, response = np.split(extra, [first_q, -1], axis=1)
+            augmented = np.vstack([augmented, np.hstack([by_c, response - by_q @ q[:, None]])])
+        projection = TallProjection(augmented, self._bounds, self._column_errors)
         coefficients = np.append(projection.coefficients if c is None else c, 1.0)
         if system.codes is not None:
             coefficients = coefficients[self.layout.positions(keys, system.codes)].T
         compact = design.jacobian(list(matrix[:, count:-1].T), dict(enumerate(coefficients)), (len(matrix),))
         jacobian = system.widened(np.ascontiguousarray(compact.T), design.nonlinear_keys)
+        if extra is not None:
+            jacobian = np.vstack([jacobian, by_q])
         projected_jacobian = projection.orthogonal_part(jacobian.T).T
         if not math.isfinite(projection.rss + projected_jacobian.sum()):
             return None
@@ -173,6 +185,21 @@ class VariableProjection:
         if self.distance(point) > _WITHIN_REACH:
             point = self._trust_region(point, trials)
         return self._finish(point)
+
+    def improve(self, point: Point) -> Point:
+        """One Gauss-Newton step if that keeps its promise, and else a short minimisation."""
+        if not len(point.q) or not self.distance(point):
+            return point
+        trial = self.at(point.step.target)
+        if trial is not None:
+            promise, gain = point.step.length**2, point.rss - trial.rss
+            is_too_short_to_judge = promise <= _NO_WORSE * point.rss and self._is_no_worse(trial, point)
+            if is_too_short_to_judge or gain >= _KEPT_PROMISE * promise:
+                return trial
+        return self.minimise(point, _FEW_TRIALS)
+
+    def _is_no_worse(self, trial: Point, best: Point) -> bool:
+        return math.sqrt(trial.rss) <= math.sqrt(best.rss) * (1 + _NO_WORSE) + 4 * self.resolution
 
     def _trust_region(self, start: Point, trials: int) -> Point:
         """SciPy's optimizer, on unknowns and a residual that are scaled to be near 1."""
@@ -234,12 +261,14 @@ class VariableProjection:
             if is_done and not reaches_a_bound:
                 break
             if len(history) > 1 and not reaches_a_bound:
-                target = _anderson_mixture(history).clip(self.lower, self.upper)
+                origins, targets = [own.q for own in history], [own.step.target for own in history]
+                target = anderson_mixture(origins, targets, point.projected_jacobian).clip(
+                    self.lower, self.upper
+                )
             trial = self.at(target)
-            allowed = math.sqrt(best.rss) * (1 + _NO_WORSE) + 4 * self.resolution
-            if trial is None or math.sqrt(trial.rss) > allowed:
+            if trial is None or not self._is_no_worse(trial, best):
                 break
-            point, history = trial, [*history[-min(len(target), _MIXED_STEPS) :], trial]
+            point, history = trial, [*history[-min(len(target), MIXED_STEPS) :], trial]
             if point.step.length < best.step.length or reaches_a_bound:
                 best = point
             elif (setbacks := setbacks + 1) > _MOST_SETBACKS:
@@ -256,7 +285,11 @@ class VariableProjection:
             equations = np.vstack([equations, np.pad(of_coefficients, ((0, 0), (0, len(point.q))))])
         # A term whose coefficient is zero but for rounding says nothing of the parameters inside it.
         is_present = np.abs(projection.coefficients) * lengths(projection.columns) > 10 * self.resolution
-        errors = np.r_[np.zeros(count), np.where(self._supported_by(is_present), _DERIVATIVE_ERROR, 1.0)]
+        is_supported = self._supported_by(is_present)
+        if self.objective.extra_rows is not None:
+            is_supported |= self.objective.extra_rows[:, count:-1].any(0)
+        of_columns = np.zeros(count) if self._column_errors is None else self._column_errors
+        errors = np.r_[of_columns, np.where(is_supported, _DERIVATIVE_ERROR, 1.0)]
         joint = solve_subject_to(r, equations, np.zeros(len(equations)), errors)
         parameters = self.objective.parameters
         active = parameters.active_bounds(self.layout, self._bounds, self._bounded, projection.active_bounds)
@@ -276,6 +309,10 @@ class VariableProjection:
             diagnostics=diagnostics,
         )
 
+    def curve(self, point: Point) -> Curve:
+        theta = np.concatenate([point.projection.coefficients, point.q])
+        return Curve(self.objective.design, self.layout, theta, self.constants)
+
     def estimate(self, point: Point, diagnostics: SearchDiagnostics = NOTHING_TO_TELL) -> Estimate:
         return self.objective.parameters.estimate(self.solution(point, diagnostics))
 
@@ -288,22 +325,10 @@ class VariableProjection:
         return np.asarray(self.layout.join(flags, design.nonlinear_keys) > 0)
 
 
-def _anderson_mixture(history: list[Point]) -> Array:
-    """The mixture of the last targets whose steps cancel best.
-
-    With large residuals, Gauss-Newton steps converge only linearly, and may overshoot by more each time.
-    """
-    targets = np.array([point.step.target for point in history]).T
-    steps = history[-1].projected_jacobian @ (targets - np.array([point.q for point in history]).T)
-    shares = np.linalg.lstsq(np.diff(steps), steps[:, -1], rcond=_MIXING_CUTOFF)[0]
-    return np.asarray(targets[:, -1] - np.diff(targets) @ shares)
-
-
 def solve_near(objective: Objective, values: Array) -> Estimate:
     """The local minimum near these flat parameters of the user's, with no search, for rows in memory."""
-    optimizer = VariableProjection(
-        objective, objective.totals(), objective.parameters.constants(objective.rows.probe())
-    )
+    constants = objective.parameters.constants(objective.rows.probe())
+    optimizer = VariableProjection(objective, objective.totals(), constants)
     point = optimizer.at(values[optimizer.searched].clip(optimizer.lower, optimizer.upper))
     if point is None:
         raise NotFiniteError

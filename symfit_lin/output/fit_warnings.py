@@ -33,7 +33,7 @@ PROFILE_ADVICE = ' confidence_intervals(method="profile") does not share that we
 
 def profile_advice(record: Record) -> str:
     """Nothing if a profile would be refused."""
-    return PROFILE_ADVICE if record.dataset is not None and record.statistics.noise.is_least_squares else ""
+    return PROFILE_ADVICE if record.dataset is not None and record.statistics.noise.has_likelihood else ""
 
 
 def undetermined(record: Record, but: Sequence[str]) -> Iterator[str]:

@@ -6,14 +6,15 @@ from collections.abc import Iterator
 from symfit_lin.data.encoding import Encoding
 from symfit_lin.inference.diagnostics import (
     ScatterGrowth,
+    bias_from_own_counts,
     growing_scatter,
     residual_correlation,
 )
 from symfit_lin.inference.record import Record
-from symfit_lin.inference.statistics import Statistics
+from symfit_lin.objective.noise.chi_square import FAR
 from symfit_lin.wording import significant
 
-_FAR = 3.0  # standard deviations
+_LEAST_LEFT = 1e-8  # of a prior's variance; less is rounding
 
 
 def constant_notes(encoding: Encoding) -> Iterator[str]:
@@ -25,42 +26,64 @@ def constant_notes(encoding: Encoding) -> Iterator[str]:
         )
 
 
-def chi_square_note(statistics: Statistics) -> Iterator[str]:
-    deviation = statistics.chi_square_deviation
-    if not abs(deviation) > _FAR:
-        return
-    meaning = (
-        "above dof: the model misses something, or sigma is too small"
-        if deviation > 0
-        else "below dof: sigma is too large, or the data were smoothed"
-    )
-    yield (
-        f"χ² is far {meaning}. If sigma is only relative, absolute_sigma=False (--rescale) multiplies the "
-        f"errors by {significant(math.sqrt(statistics.reduced_chi_square), 2)}."
-    )
-
-
 def _scatter_note(record: Record, growth: ScatterGrowth) -> str:
     with_what = "the curve" if growth.variable is None else growth.variable
     change = f"grows {growth.ratio:.2g}-fold" if growth.ratio > 1 else f"shrinks {1 / growth.ratio:.2g}-fold"
     change = change if 0.01 < growth.ratio < 99 else f"{change.split()[0]} over 100-fold"
-    if record.statistics.noise.errors != "none":
-        remedy = "Correct the sigma or the weights."
-    elif growth.variable is None and growth.ratio > 1 and growth.is_positive:
-        remedy = (
-            "If it is proportional, fit the logarithms of both sides, as in 'log(y) = log(...)'. "
-            "Else pass sigma= or weights=."
-        )
-    else:
+    noise = record.statistics.noise
+    if noise.errors != "none":
+        remedy = f"Correct the {'weights' if noise.errors == 'weights' else 'sigma'}."
+    elif noise.options.noise != "normal":
+        remedy = 'Pass a sigma that follows it in place of noise=, such as sigma="sqrt(1 + (0.05*fitted)^2)".'
+    elif growth.variable is not None or growth.ratio < 1 or noise.is_reweighted:
         remedy = "Pass sigma= or weights= that follow it."
+    elif growth.is_whole:
+        remedy = 'For counts, pass noise="poisson". If it is proportional, pass noise="relative".'
+    elif growth.is_positive:
+        remedy = 'If it is proportional, pass noise="relative". Else pass a sigma= that follows it.'
+    else:
+        remedy = 'Pass a sigma that follows it, such as sigma="sqrt(1 + (0.05*fitted)^2)".'
+    if "cov_type" in noise.goes_with:
+        remedy += ' cov_type="HC3" corrects the errors alone.'
     return f"The scatter {change} with {with_what}, so the errors are not reliable. {remedy}"
 
 
+def _correlation_remedy(record: Record) -> str:
+    noise = record.statistics.noise
+    if "cov_type" not in noise.goes_with:
+        return 'For correlated noise, pass noise="ar1" in place of the loss.'
+    options = 'cov_type="HAC"' if noise.is_reweighted else 'noise="ar1" or cov_type="HAC"'
+    return f"For correlated noise, pass {options}."
+
+
+def _prior_notes(record: Record) -> Iterator[str]:
+    values, errors = record.params, record.stderr
+    for name, (mean, sigma) in record.priors.items():
+        # The fit has been drawn towards the prior, so less than the prior's variance is left in its pull.
+        left = sigma**2 - errors[name] ** 2
+        if left > _LEAST_LEFT * sigma**2 and (distance := abs(values[name] - mean) / math.sqrt(left)) > FAR:
+            yield (
+                f"The data and the prior of {name} disagree by {distance:.2g} standard deviations, so the "
+                "fit is a compromise that suits neither. Check the model, or widen that entry of priors=."
+            )
+
+
 def fit_notes(record: Record, reproduce_the_curve: bool) -> Iterator[str]:
+    statistics = record.statistics
+    if not statistics.noise.options.cov_type:
+        yield from statistics.noise.notes(statistics.rss, statistics.dof)
+    if (bias := bias_from_own_counts(record)) is not None:
+        yield (
+            "Each sigma is the root of its own count, which favours low counts and pulls the curve down by "
+            "up "
+            f'to {bias:.2g} standard errors. Pass noise="poisson" in place of sigma.'
+        )
+    yield from _prior_notes(record)
     if (correlation := residual_correlation(record)) is not None:
         yield (
             f"Neighbouring residuals are alike (correlation {correlation:.2f}), so the model misses "
-            "something or the noise is correlated. The errors are then too small."
+            "something or the noise is correlated. The errors are then too small. "
+            f"{_correlation_remedy(record)}"
         )
     if (growth := growing_scatter(record)) is not None:
         yield _scatter_note(record, growth)

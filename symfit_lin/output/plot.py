@@ -143,7 +143,7 @@ class _Painter:
         if scene.is_log_y:
             ax.set_yscale("log")
         for series, colour in zip(scene.series, self._colours, strict=True):
-            points = self._draw_points(ax, series.x, series.y, series.sigma, colour)
+            points = self._draw_points(ax, series.x, series.y, series.sigma, colour, sigma_x=series.sigma_x)
             entries.append(_LegendEntry(points, series.label or "data"))
         if scene.has_curve:
             for series, (x, y), colour in zip(scene.series, self._curves, self._colours, strict=True):
@@ -161,7 +161,7 @@ class _Painter:
 
     def draw_residuals(self, ax: "Axes") -> None:
         for series, colour in zip(self._scene.series, self._colours, strict=True):
-            self._draw_points(ax, series.x, *self._scene.residuals(series), colour)
+            self._draw_points(ax, series.x, *self._scene.residuals(series), colour, sigma_x=series.sigma_x)
         ax.axhline(0, color=_NEAR_BLACK, linewidth=0.8)
         self._label_axes(ax, self._scene.residual_label)
 
@@ -189,6 +189,7 @@ class _Painter:
         sigma: Array | None,
         colour: "ColorType",
         rows: Array | None = None,
+        sigma_x: Array | None = None,
     ) -> "Artist | ErrorbarContainer":
         """Draw these ``rows``, or all. The style depends on how many points share the axes."""
         count = self._point_count
@@ -198,7 +199,10 @@ class _Painter:
         size = _marker_size(count)
         if sigma is not None and count <= _MOST_ERROR_BARS:
             axis_x = self._scene.axis_values(x)
-            return ax.errorbar(axis_x, y, sigma, fmt="o", color=colour, markersize=size, elinewidth=0.8)
+            sideways = None if sigma_x is None else self._scene.axis_values(x + sigma_x) - axis_x
+            return ax.errorbar(
+                axis_x, y, sigma, sideways, fmt="o", color=colour, markersize=size, elinewidth=0.8
+            )
         drawn = thinned_rows(np.log(x) if self._is_log_x else x, np.log(y) if ax.get_yscale() == "log" else y)
         (points,) = ax.plot(
             self._scene.axis_values(x[drawn]),

@@ -18,11 +18,12 @@ from symfit_lin.inference.diagnostics import (
 from symfit_lin.inference.record import ManyRecord, Record
 from symfit_lin.inference.statistics import Statistics
 from symfit_lin.linalg.tolerances import rounding_rss
-from symfit_lin.objective.noise.noise import Noise, Scatter
-from symfit_lin.output.notes import chi_square_note, constant_notes, fit_notes
+from symfit_lin.objective.noise.noise import Noise
+from symfit_lin.objective.noise.variance import VarianceNoise
+from symfit_lin.output.notes import constant_notes, fit_notes
 from symfit_lin.output.rounding import Rounded, rounded
 from symfit_lin.output.search_warnings import warns_of_a_pole
-from symfit_lin.wording import plural, significant
+from symfit_lin.wording import counted, listed, plural, significant
 
 ALTERNATIVES = "Alternatives, each with the start that picks it:"
 
@@ -100,10 +101,9 @@ def result_report(record: Record) -> Report:
         ("parameter", "value", ""),
         tuple(rows),
         figures=tuple(_figures(statistics)),
-        facts=tuple(_facts(specification, statistics.noise, statistics.scatter, record.encoding)),
+        facts=(*_priors(record), *_facts(specification, statistics.noise, statistics, record.encoding)),
         notes=(
             *constant_notes(record.encoding),
-            *chi_square_note(statistics),
             *fit_notes(record, reproduce_the_curve),
         ),
         warnings=record.warnings,
@@ -123,9 +123,9 @@ def _shown_values(record: Record) -> tuple[dict[str, Rounded], bool]:
 
 def _alternative(best: Record, other: Record) -> Alternative:
     statistics, errors = other.statistics, other.stderr
-    quality = f"{_rss_name(statistics.noise)} = {significant(statistics.rss)}"
-    tolerance = _SAME_RSS * statistics.rss + float(rounding_rss(statistics.squares))
-    if abs(statistics.rss - best.statistics.rss) <= tolerance:
+    quality = f"{_deviance_name(statistics.noise)} = {significant(statistics.deviance)}"
+    tolerance = _SAME_RSS * statistics.deviance + float(rounding_rss(statistics.weighted_squares))
+    if abs(statistics.deviance - best.statistics.deviance) <= tolerance:
         quality = "the same fit"
     if warns_of_a_pole(other):
         quality += ", with a pole"
@@ -160,7 +160,7 @@ def model_report(specification: Specification) -> Report:
 def many_report(many: ManyRecord, *, whole: bool = False) -> Report:
     """Only the first and the last curves of many, unless the ``whole`` table is wanted."""
     count, specification, half = many.rss.size, many.specification, _MOST_CURVES // 2
-    header = ("curve", *many.params, "n", _rss_name(many.noise), "")
+    header = ("curve", *many.params, "n", _deviance_name(many.noise), "")
     if whole or count <= _MOST_CURVES:
         rows = [_curve_row(many, i) for i in range(count)]
     else:
@@ -181,12 +181,12 @@ def many_report(many: ManyRecord, *, whole: bool = False) -> Report:
 def _curve_row(many: ManyRecord, i: int) -> tuple[Entry, ...]:
     label: Any = many.groups[i] if many.groups is not None else np.unravel_index(i, many.rss.shape)
     pairs = [(many.params[name].flat[i], many.stderr[name].flat[i]) for name in many.params]
-    rss = many.rss.flat[i]
+    deviance = many.deviance.flat[i]
     return (
         ", ".join(map(str, label)) if isinstance(label, tuple) else str(label),
         *("" if math.isnan(value) else rounded(value, error) for value, error in pairs),
         Number(str(many.n.flat[i])),
-        "" if math.isnan(rss) else Number(significant(rss, 4)),
+        "" if math.isnan(deviance) else Number(significant(deviance, 4)),
         "" if many.success.flat[i] else "failed",
     )
 
@@ -215,10 +215,14 @@ def _rss_name(noise: Noise) -> str:
     return "RSS" if noise.errors == "none" else "weighted RSS"
 
 
+def _deviance_name(noise: Noise) -> str:
+    return "deviance" if isinstance(noise, VarianceNoise) else _rss_name(noise)
+
+
 def _figures(statistics: Statistics) -> Iterator[tuple[str, Number]]:
     yield "n", Number(str(statistics.n))
     yield "dof", Number(str(statistics.dof))
-    yield _rss_name(statistics.noise), Number(significant(statistics.rss))
+    yield _deviance_name(statistics.noise), Number(significant(statistics.deviance))
     if statistics.noise.has_sigma and statistics.dof:
         yield "χ²/dof", Number(significant(statistics.reduced_chi_square, 4))
     if not math.isnan(r_squared := statistics.r_squared):
@@ -228,11 +232,16 @@ def _figures(statistics: Statistics) -> Iterator[tuple[str, Number]]:
 
 
 def _facts(
-    specification: Specification, noise: Noise, scatter: Scatter | None, encoding: Encoding
+    specification: Specification, noise: Noise, statistics: Statistics | None, encoding: Encoding
 ) -> Iterator[str]:
     yield from _constraints(specification)
-    sentence, left = noise.describe(scatter), specification.formula.left
-    if left is not None and left.name is None and noise.errors != "none":
+    sentence, left = (
+        noise.describe(None if statistics is None else statistics.scatter),
+        specification.formula.left,
+    )
+    if noise.options.cov_type:
+        sentence = _sandwich(noise, statistics)
+    if left is not None and left.name is None and noise.errors not in ("none", "trials"):
         subject = "The weights apply" if noise.errors == "weights" else f"The {noise.errors} applies"
         names = left.names()
         sentence += (
@@ -240,6 +249,25 @@ def _facts(
         )
     yield sentence
     yield from _reading_facts(encoding)
+
+
+def _sandwich(noise: Noise, statistics: Statistics | None) -> str:
+    kind = noise.options.cov_type
+    sentence = f"Standard errors are sandwich estimates ({kind})"
+    if statistics is not None and kind == "HAC":
+        sentence += f", over {counted(statistics.sandwich_units, 'lag')} in the order of the rows"
+    elif statistics is not None and kind == "cluster":
+        sentence += f", from {statistics.sandwich_units} clusters"
+    return f"{sentence}. The fit itself is that for {noise.title}." if noise.is_reweighted else f"{sentence}."
+
+
+def _priors(record: Record) -> Iterator[str]:
+    each = [
+        f"{name} = {_given(mean).text} ± {_given(sigma).text}"
+        for name, (mean, sigma) in record.priors.items()
+    ]
+    if each:
+        yield f"Priors, each counted as one more measurement: {listed(each)}."
 
 
 def _constraints(specification: Specification) -> Iterator[str]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
@@ -26,16 +26,15 @@ from symfit_lin.inference.uncertainty import Uncertainty
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.objective.curve import Curve
 from symfit_lin.objective.designs import design_for
-from symfit_lin.objective.noise import LOSSES, noise_for
 from symfit_lin.objective.noise.covariance import CovarianceNoise
-from symfit_lin.objective.noise.noise import CorrelatedNoise, Errors, Scatter
+from symfit_lin.objective.noise.options import NoiseOptions
+from symfit_lin.output.restoring_statistics import restored_noise, restored_priors, restored_statistics
 from symfit_lin.output.saved_object import SavedObject
-from symfit_lin.output.saving import FORMAT, stand_ins
+from symfit_lin.output.saving import FEATURES, NEWEST_FORMAT, stand_ins
 from symfit_lin.wording import plural
 
 # The length of the residual may differ by these shares of itself and of the response, as on another machine.
 _SAME_RESIDUAL, _SAME_EXACT_RESIDUAL = 1e-3, 1e-6
-_MOST_VALUES = 2**62
 _MOST_DIMENSIONS = 32
 
 
@@ -44,19 +43,31 @@ def restore(document: Any, functions: Any) -> Record:
         raise DataError(
             'This is not a saved fit: it has no "format" number. Pass the text that to_json wrote.'
         )
-    if document["format"] > FORMAT:
+    if document["format"] > NEWEST_FORMAT:
         raise DataError(
             f"This fit is saved in format {document['format']}, but this release of symfit_lin reads formats "
-            f"up to {FORMAT}. Upgrade to a newer symfit_lin to open it."
+            f"up to {NEWEST_FORMAT}. Upgrade to a newer symfit_lin to open it."
         )
     top = SavedObject(document, "")
+    required = top.several("requires", str) if document["format"] > 1 else ()
+    if unknown := [feature for feature in required if feature not in FEATURES]:
+        raise DataError(
+            f"This fit requires {unknown[0]!r:.40}, which this release of symfit_lin does not know. Upgrade "
+            "to a newer symfit_lin to open it."
+        )
     specification = _specification(top.part("model"), functions)
     record, state = _answer(top, specification), top.part("state")
+    if top.has("priors"):
+        record.priors = restored_priors(top.part("priors"), record.names)
+        record.statistics.prior_count = len(record.priors)
+    state.require(record.statistics.dof >= 0, "statistics.n", "a count no less than the rank")
     if state.items.get("data") is not None:
         data, statistics = state.part("data"), record.statistics
         record.dataset = _dataset(data, record)
         if isinstance(statistics.noise, CovarianceNoise):
             statistics.noise = replace(statistics.noise, cholesky=_cholesky(data, statistics.n))
+        else:
+            statistics.noise, _ = statistics.noise.with_data(record.dataset, None)
         if specification.functions and not _has_the_saved_residuals(record, record.dataset.rows):
             names = [function.name for function in specification.functions]
             raise FitError(
@@ -79,17 +90,23 @@ def _alternative(part: SavedObject, best: Record) -> Record:
     part.require(
         is_alike and record.statistics.n == best.statistics.n, "state", "of the same data as the fit"
     )
-    record.dataset, record.statistics.noise = best.dataset, best.statistics.noise
+    record.dataset, record.priors, record.statistics.prior_count = best.dataset, best.priors, len(best.priors)
+    noise = best.statistics.noise
+    part.require(type(noise) is type(record.statistics.noise), "state", "of the same noise as the fit")
+    record.statistics.noise = noise.with_numbers(record.statistics.noise.numbers)
     return record
 
 
 def _answer(top: SavedObject, specification: Specification) -> Record:
     state = top.part("state")
-    statistics, saved = _statistics(state.part("statistics")), state.part("curve")
+    statistics, saved = restored_statistics(state, specification.variables), state.part("curve")
     columns, curve = _curve(saved, specification)
     params, resolved, size = top.part("params"), specification.resolved, len(curve.theta)
     names = [name for name in resolved.flat_names(curve.layout.levels) if name not in resolved.fixed_groups]
     top.require(set(params.items) == set(names), "params", "the model's parameters")
+    sandwich = None
+    if statistics.noise.options.cov_type:
+        sandwich = state.part("sandwich").numbers("root", statistics.rank, statistics.rank)
     is_complex = state.get("is_complex", bool)
     state.require(is_complex or not curve.design.is_complex, "is_complex", "true")
     listed = {key: top.several(key, str) for key in ("at_bound", "searched")}
@@ -99,17 +116,17 @@ def _answer(top: SavedObject, specification: Specification) -> Record:
         specification=specification,
         names=tuple(names),
         values=np.array([params.numbers(name, finite=True) for name in names]),
-        uncertainty=_uncertainty(state, len(names), statistics),
+        uncertainty=_uncertainty(state, len(names), statistics, sandwich),
         statistics=statistics,
         at_bound=listed["at_bound"],
         searched=listed["searched"],
         warnings=top.several("warnings", str),
         columns=columns,
         curve=curve,
-        curve_uncertainty=_uncertainty(saved, size, statistics),
+        curve_uncertainty=_uncertainty(saved, size, statistics, sandwich),
         column_lengths=saved.numbers("lengths", size, finite=True),
         values_per_row=2 if is_complex else 1,
-        encoding=_encoding(state.part("encoding")),
+        encoding=_encoding(state.part("encoding"), len(specification.variables)),
         dataset=None,
     )
 
@@ -122,6 +139,7 @@ def restore_many(specification: Specification, state: Mapping[str, Any]) -> Many
         params=state["params"],
         stderr=state["stderr"],
         rss=state["rss"],
+        deviance=state.get("deviance", state["rss"]),
         n=state["n"],
         dof=state["dof"],
         success=state["success"],
@@ -129,9 +147,13 @@ def restore_many(specification: Specification, state: Mapping[str, Any]) -> Many
         messages=state["messages"],
         warnings=state["warnings"],
         encoding=_encoding(
-            SavedObject(encoding if isinstance(encoding, Mapping) else vars(encoding), "encoding")
+            SavedObject(encoding if isinstance(encoding, Mapping) else vars(encoding), "encoding"),
+            len(specification.variables),
         ),
-        noise=noise_for(loss, errors, is_absolute),
+        noise=restored_noise(
+            SavedObject(state, ""),
+            NoiseOptions("normal", loss, errors, is_absolute, variables=specification.variables),
+        ),
     )
 
 
@@ -140,11 +162,12 @@ def _has_the_saved_residuals(record: Record, rows: Rows) -> bool:
     statistics = record.statistics
     if record.values_per_row == 1 and np.iscomplexobj(record.curve.fitted(rows.sample(1))):
         return False
-    residuals = record.curve.residuals(rows)
-    white = residuals.weighted
-    if isinstance(statistics.noise, CorrelatedNoise):
-        white = statistics.noise.whiten(residuals.y - residuals.fitted)
-    length, tolerance = float(np.linalg.norm(white)), _SAME_EXACT_RESIDUAL * math.sqrt(statistics.squares)
+    white = statistics.noise.standardised(record.curve.residuals(rows))
+    pulls = [(record.params[name] - mean) / sigma for name, (mean, sigma) in record.priors.items()]
+    length = math.hypot(
+        np.linalg.norm(white), *(pull * math.sqrt(statistics.scatter.variance) for pull in pulls)
+    )
+    tolerance = _SAME_EXACT_RESIDUAL * math.sqrt(statistics.weighted_squares)
     return math.isclose(length, math.sqrt(statistics.rss), rel_tol=_SAME_RESIDUAL, abs_tol=tolerance)
 
 
@@ -166,34 +189,11 @@ def _specification(model: SavedObject, functions: Any) -> Specification:
     )
 
 
-def _statistics(part: SavedObject) -> Statistics:
-    n, rank = part.get("n", int), part.get("rank", int)
-    errors, loss = part.get("errors", str), part.get("loss", str)
-    part.require(0 <= rank <= n and 0 < n < _MOST_VALUES, "n", "a count no less than the rank")
-    part.require(errors in get_args(Errors), "errors", "a kind of errors")
-    part.require(loss in LOSSES, "loss", "a known loss")
-    sizes = {
-        key: float(part.numbers(key))
-        for key in ("rss", "spread", "squares", "mean_weight", "variance", "robust_scale")
-    }
-    for key, value in sizes.items():
-        part.require(not value < 0, key, "0 or more")
-    return Statistics(
-        n=n,
-        rank=rank,
-        rss=sizes["rss"],
-        centred_squares=sizes["spread"],
-        squares=sizes["squares"],
-        log_sqrt_weights=float(part.numbers("log_scale")),
-        mean_weight=sizes["mean_weight"],
-        noise=noise_for(loss, errors, part.get("is_absolute", bool)),
-        scatter=Scatter(sizes["variance"], sizes["robust_scale"]),
-    )
-
-
-def _uncertainty(part: SavedObject, size: int, statistics: Statistics) -> Uncertainty:
+def _uncertainty(part: SavedObject, size: int, statistics: Statistics, sandwich: Array | None) -> Uncertainty:
     factor = part.numbers("factor", size, statistics.rank, finite=True)
-    return Uncertainty(factor, part.numbers("null", size, None, finite=True), statistics.scatter.variance)
+    return Uncertainty(
+        factor, part.numbers("null", size, None, finite=True), statistics.scatter.variance, sandwich
+    )
 
 
 def _curve(part: SavedObject, specification: Specification) -> tuple[ModelColumns, Curve]:
@@ -220,7 +220,7 @@ def _curve(part: SavedObject, specification: Specification) -> tuple[ModelColumn
     return columns, Curve(design_for(columns), layout, theta, tuple(constants.tolist()))
 
 
-def _encoding(part: SavedObject) -> Encoding:
+def _encoding(part: SavedObject, variables: int) -> Encoding:
     origin, dates = part.get("origin", str, type(None)), part.several("dates", str)
     part.require(not dates if origin is None else _is_iso_date(origin), "origin", "a date")
     seconds_in(part.get("time_unit", str))
@@ -239,6 +239,9 @@ def _encoding(part: SavedObject) -> Encoding:
         reach=float(part.numbers("reach", finite=True)) if part.has("reach") else 0.0,
         inexact=tuple(part.mapping("inexact", str).items()) if part.has("inexact") else (),
         constants=tuple((name, float(constants.numbers(name))) for name in constants.items),
+        ranges=tuple(map(tuple, part.numbers("ranges", variables, 2, finite=True).tolist()))
+        if part.has("ranges")
+        else (),
     )
 
 
@@ -271,12 +274,17 @@ def _dataset(part: SavedObject, record: Record) -> Dataset:
         used = GroupLayout.of(cells[code] for code in np.unique(codes[keep]))
         part.require(codes[keep].min() >= 0 and used == layout, "codes", "the fitted groups")
     x = tuple(part.numbers("x", len(record.columns.variables), count))
-    sqrt_weights = None if record.statistics.noise.errors == "none" else column("scale")
-    is_usable = all(np.isfinite(values[keep]).all() for values in (*x, y))
+    noise, columns = record.statistics.noise, {}
+    sqrt_weights = None if noise.errors == "none" or noise.options.formula else column("scale")
+    if part.has("noise_columns"):
+        columns = {
+            key: part.part("noise_columns").numbers(key, count) for key in part.part("noise_columns").items
+        }
+    is_usable = all(np.isfinite(values[keep]).all() for values in (*x, y, *columns.values()))
     if sqrt_weights is not None:
         is_usable &= bool(np.all(np.isfinite(sqrt_weights[keep]) & (sqrt_weights[keep].real > 0)))
     part.require(is_usable, "y", "finite, like x and scale, in the fitted rows")
-    rows = Rows(x, y, values_per_row, sqrt_weights, None if keep.all() else keep, codes, cells)
+    rows = Rows(x, y, values_per_row, sqrt_weights, None if keep.all() else keep, codes, cells, columns)
     return Dataset(rows, shape, record.encoding)
 
 

@@ -17,9 +17,13 @@ from symfit_lin.errors import DataError
 from symfit_lin.formula.printer import to_text
 from symfit_lin.inference.record import ManyRecord, Record
 from symfit_lin.inference.statistics import Convention, Statistics
+from symfit_lin.objective.curve import data_as_residuals
 from symfit_lin.objective.noise.covariance import CovarianceNoise
+from symfit_lin.objective.noise.noise import Noise
 
-FORMAT = 1
+NEWEST_FORMAT = 2
+FEATURES = ("noise", "priors", "sandwich")
+"""What format 2 may require of its reader. A fit that requires nothing is written in format 1."""
 _MOST_ROWS_BY_DEFAULT = 100_000
 _MOST_CORRELATED_ROWS_BY_DEFAULT = 500
 
@@ -55,6 +59,8 @@ def _summary(record: Record) -> dict[str, Any]:
         "rss": statistics.rss,
         "reduced_chi_square": statistics.reduced_chi_square,
         "r_squared": statistics.r_squared,
+        "deviance": statistics.deviance,
+        "log_likelihood": statistics.log_likelihood,
         "aic": statistics.aic,
         "aicc": statistics.aicc,
         "bic": statistics.bic,
@@ -95,13 +101,18 @@ def parse_json(text: Any) -> Any:
 
 def state_of(record: Record, with_data: bool) -> dict[str, Any]:
     """All that is needed to open the fit again."""
-    specification = record.specification
+    specification, has_data = record.specification, with_data and record.dataset is not None
     alternatives = [
-        {"rss": other.statistics.rss, "stderr": other.stderr, **_answer(other, None)}
+        {"rss": other.statistics.rss, "stderr": other.stderr, **_answer(other, None, has_data)}
         for other in record.alternatives
     ]
     return {
-        "format": FORMAT,
+        **(
+            {"format": NEWEST_FORMAT, "requires": required}
+            if (required := _required(record))
+            else {"format": 1}
+        ),
+        **({"priors": dict(record.priors)} if record.priors else {}),
         "model": {
             "formula": specification.text,
             "variables": specification.variables,
@@ -110,12 +121,22 @@ def state_of(record: Record, with_data: bool) -> dict[str, Any]:
             "constraints": list(specification.constraints),
             "functions": [function.name for function in specification.functions],
         },
-        **_answer(record, _data(record) if with_data and record.dataset is not None else None),
+        **_answer(record, _data(record) if has_data else None, has_data),
         **({"alternatives": alternatives} if alternatives else {}),
     }
 
 
-def _answer(record: Record, data: dict[str, Any] | None) -> dict[str, Any]:
+def _required(record: Record) -> list[str]:
+    options = record.statistics.noise.options
+    is_used = {
+        "noise": options.noise != "normal" or options.has_sigma_x or options.formula is not None,
+        "priors": bool(record.priors),
+        "sandwich": options.cov_type is not None,
+    }
+    return [feature for feature in FEATURES if is_used[feature]]
+
+
+def _answer(record: Record, data: dict[str, Any] | None, has_data: bool) -> dict[str, Any]:
     return {
         "params": record.params,
         "at_bound": record.at_bound,
@@ -126,10 +147,37 @@ def _answer(record: Record, data: dict[str, Any] | None) -> dict[str, Any]:
             "factor": record.uncertainty.factor,
             "null": record.uncertainty.null_space,
             "is_complex": record.values_per_row == 2,
-            "encoding": _encoding(record.encoding),
+            "encoding": _encoding(record.encoding) | ({} if has_data else _ranges(record)),
             "curve": _curve(record),
             "data": data,
+            **(_of_format_2(record) if _required(record) else {}),
         },
+    }
+
+
+def _of_format_2(record: Record) -> dict[str, Any]:
+    statistics, likelihood = record.statistics, record.statistics.likelihood
+    state: dict[str, Any] = {"noise": _noise(statistics.noise)}
+    if likelihood is not None:
+        state["likelihood"] = {
+            "deviance": likelihood.deviance,
+            "log_likelihood": likelihood.log_likelihood,
+            "r_squared": likelihood.r_squared,
+            "squares": likelihood.squares,
+        }
+    if record.uncertainty.sandwich is not None:
+        state["sandwich"] = {"root": record.uncertainty.sandwich, "units": statistics.sandwich_units}
+    return state
+
+
+def _noise(noise: Noise) -> dict[str, Any]:
+    options = noise.options
+    return {
+        "kind": options.noise,
+        "formula": options.formula and {"text": options.formula.text, "columns": options.formula.columns},
+        "has_sigma_x": options.has_sigma_x,
+        "cov_type": options.cov_type,
+        "numbers": noise.numbers,
     }
 
 
@@ -146,7 +194,9 @@ def many_state_of(many: ManyRecord) -> dict[str, Any]:
         "messages": dict(many.messages),
         "warnings": many.warnings,
         "_encoding": _encoding(many.encoding),
-        "_convention": Convention(many.noise.errors, many.noise.is_absolute, many.noise.name),
+        "_convention": Convention(many.noise.errors, many.noise.is_absolute, many.noise.options.loss),
+        "deviance": many.deviance,
+        "noise": _noise(many.noise),
     }
 
 
@@ -162,7 +212,7 @@ def _statistics(statistics: Statistics) -> dict[str, Any]:
         "errors": statistics.noise.errors,
         "is_absolute": statistics.noise.is_absolute,
         "variance": statistics.scatter.variance,
-        "loss": statistics.noise.name,
+        "loss": statistics.noise.options.loss,
         "robust_scale": statistics.scatter.scale,
     }
 
@@ -183,6 +233,12 @@ def _curve(record: Record) -> dict[str, Any]:
         "null": record.curve_uncertainty.null_space,
         "lengths": record.column_lengths,
     }
+
+
+def _ranges(record: Record) -> dict[str, Any]:
+    """What an inverse prediction needs of the data."""
+    ranges = [record.range_of(j) for j in range(len(record.specification.variables))]
+    return {"ranges": ranges} if ranges and None not in ranges else {}
 
 
 def _encoding(encoding: Encoding) -> dict[str, Any]:
@@ -217,4 +273,5 @@ def _data(record: Record) -> dict[str, Any]:
         "codes": rows.codes,
         "cells": rows.cells,
         "cholesky": noise.cholesky if isinstance(noise, CovarianceNoise) else None,
+        **({"noise_columns": columns} if (columns := data_as_residuals(rows).noise_columns) else {}),
     }

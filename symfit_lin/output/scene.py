@@ -7,13 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
+from symfit_lin.data.fields import sigma_x_column
 from symfit_lin.data.groups import Cell, cell_order
+from symfit_lin.data.interleaving import by_row
 from symfit_lin.data.points import Points
 from symfit_lin.data.rows import Rows
 from symfit_lin.data.times import seconds_in
 from symfit_lin.inference.bands import band
 from symfit_lin.inference.record import Record
 from symfit_lin.linalg.arrays import Array
+from symfit_lin.objective.noise.variance import VarianceNoise
 from symfit_lin.output.sampling import grows_in_proportion, initial_grid, sample_curve, spans_decades
 
 CONFIDENCE_LEVEL = 0.95
@@ -41,6 +44,7 @@ class Series:
     x, y, fitted : array
     sigma : array or None
         The length of the error bars.
+    sigma_x : array or None
     offset : float
         What has been subtracted from ``y`` and ``fitted``.
     """
@@ -52,6 +56,7 @@ class Series:
     y: Array
     fitted: Array
     sigma: Array | None
+    sigma_x: Array | None
     offset: float = 0.0
 
     @cached_property
@@ -111,11 +116,13 @@ class Scene:
         if not spans_decades(np.concatenate([series.y for series in self.series])):
             return False
         sample = rows.sample(_ERROR_SAMPLE)
-        y = sample.y[:]
-        if sample.sqrt_weights is None:
+        y, sqrt_weights = sample.y[:], sample.sqrt_weights
+        if isinstance(self._record.statistics.noise, VarianceNoise):
+            sqrt_weights = self._sqrt_weights(sample)
+        if sqrt_weights is None:
             errors = np.abs(y - self._record.curve.fitted(sample))
         else:
-            errors = 1 / sample.sqrt_weights[:]
+            errors = 1 / sqrt_weights[:]
         return grows_in_proportion(errors, y)
 
     def residuals(self, series: Series) -> tuple[Array, Array | None]:
@@ -127,10 +134,8 @@ class Scene:
     def _series(self, rows: Rows) -> Iterator[Series]:
         record, kept = self._record, rows.take(rows.kept())
         y, fitted = kept.y[:], record.curve.fitted(kept)
-        # Weights are only relative, so they give no error bars.
-        sqrt_weights = None
-        if kept.sqrt_weights is not None and record.statistics.noise.errors != "weights":
-            sqrt_weights = kept.sqrt_weights[:]
+        sqrt_weights = self._sqrt_weights(kept)
+        sigma_x = kept.noise_columns.get(sigma_x_column(0)) if len(kept.x) == 1 else None
         x = kept.x[0][:] if kept.x else np.arange(1.0, len(rows.y) + 1)[rows.kept()]
         parts = {"real": np.real, "imaginary": np.imag} if record.values_per_row > 1 else {"": np.real}
         for cell, index in sorted(kept.by_cell().items(), key=lambda group: cell_order(group[0])):
@@ -143,7 +148,21 @@ class Scene:
                     y=part(y[index]),
                     fitted=part(fitted[index]),
                     sigma=None if sqrt_weights is None else _sigma(sqrt_weights[index], part),
+                    sigma_x=None if sigma_x is None else sigma_x[index],
                 )
+
+    def _sqrt_weights(self, rows: Rows) -> Array | None:
+        """One over the length of each error bar."""
+        statistics = self._record.statistics
+        if isinstance(statistics.noise, VarianceNoise):
+            sqrt_weights = statistics.noise.working(self._record.curve.residuals(rows)).sqrt_weights
+            return by_row(np.asarray(sqrt_weights / statistics.scatter.of_a_new_value), rows.values_per_row)
+        # Weights are only relative, so they give no error bars.
+        return (
+            None
+            if rows.sqrt_weights is None or statistics.noise.errors == "weights"
+            else rows.sqrt_weights[:]
+        )
 
     def _series_label(self, cell: Cell, part_name: str) -> str:
         """As in "HARPS, run 2, real". A level that is not text needs the name of its column."""
@@ -173,6 +192,8 @@ class Scene:
     @property
     def y_label(self) -> str:
         name = self._encoding.response.replace("`", "")
+        if self._record.statistics.noise.errors == "trials":
+            name += " / trials"
         if any(series.offset for series in self.series):
             name += " - offset"
         return _with_unit(name, self._encoding.response_unit)

@@ -8,11 +8,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from sympy import Expr
 
-from symfit_lin.data.interleaving import floats
+from symfit_lin.data.interleaving import by_row, floats
+from symfit_lin.data.sources.memory import Dataset
 from symfit_lin.errors import DataError, FitError
 from symfit_lin.inference.record import Record
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.linalg.tolerances import rounding_rss
+from symfit_lin.objective.noise.covariance import CovarianceNoise
+from symfit_lin.objective.noise.noise import Noise
 from symfit_lin.objective.solution import NotConvergedError
 from symfit_lin.pipeline.estimation import Estimator
 
@@ -43,7 +46,12 @@ def comparison_table(records: Sequence[Record]) -> "pandas.DataFrame":
         table[name] = [getattr(record.statistics, name) for record in records]
     table["delta_aic"] = table["aic"] - table["aic"].min()
     against, ratios, p_values = zip(*(_f_test(record, records) for record in records), strict=True)
-    return table.assign(tested_against=pandas.array(against, "Int64"), F=ratios, p_value=p_values)
+    table = table.assign(tested_against=pandas.array(against, "Int64"), F=ratios, p_value=p_values)
+    if records[0].statistics.likelihood is not None:
+        table.insert(
+            list(table).index("rss") + 1, "deviance", [record.statistics.deviance for record in records]
+        )
+    return table
 
 
 def _f_test(large: Record, records: Sequence[Record]) -> _FTest:
@@ -54,11 +62,43 @@ def _f_test(large: Record, records: Sequence[Record]) -> _FTest:
     smaller = [i for i, record in enumerate(records) if record.statistics.rank < own.rank]
     for i in sorted(smaller, key=lambda i: records[i].statistics.dof):
         if own.dof and _is_nested(records[i], large):
-            other = records[i].statistics
-            extra = other.dof - own.dof
-            ratio = float(np.divide(max(other.rss - own.rss, 0.0) / extra, own.rss / own.dof))
-            return _FTest(i, ratio, float(special.fdtrc(extra, own.dof, ratio)))
+            extra = own.rank - records[i].statistics.rank
+            gain, dof = _gain(records[i], large)
+            p_value = (
+                special.chdtrc(extra, gain) if dof == math.inf else special.fdtrc(extra, dof, gain / extra)
+            )
+            return _FTest(i, gain / extra, float(p_value))
     return _FTest()
+
+
+def _gain(small: Record, large: Record) -> tuple[float, float]:
+    """What the larger model gains, in variances of the noise, and how well that variance is known."""
+    own = large.statistics
+    if large.uncertainty.sandwich is not None:
+        return _wald_statistic(small, large), own.dof_of_the_errors
+    fall = max(small.statistics.deviance - own.deviance, 0.0)
+    # Counts bring their own variance. A sigma is only the user's word, so it is checked against the scatter.
+    if own.noise.is_absolute and own.noise.errors in ("none", "trials") and own.noise.is_reweighted:
+        return fall, math.inf
+    return float(np.divide(fall, own.reduced_chi_square)), own.dof
+
+
+def _wald_statistic(small: Record, large: Record) -> float:
+    """The gap between the curves, along what the smaller cannot do, measured by the larger's sandwich."""
+    small_rows, rows = (own.rows("A test with cov_type").compacted() for own in (small, large))
+    working = large.statistics.noise.working(large.curve.residuals(rows))
+    sqrt_weights = np.reshape(working.sqrt_weights, (-1, 1))
+    directions, of_small = (
+        own.curve.jacobian(own_rows) @ own.curve_uncertainty.factor * sqrt_weights
+        for own, own_rows in ((large, rows), (small, small_rows))
+    )
+    gap = (
+        large.curve.residuals(rows).fitted - small.curve.residuals(small_rows).fitted
+    ) * working.sqrt_weights
+    inside = np.linalg.lstsq(directions, np.column_stack([of_small, gap]))[0]
+    beyond = np.linalg.svd(inside[:, :-1])[0][:, small.statistics.rank :].T
+    standardised = np.linalg.lstsq(beyond @ large.curve_uncertainty.sandwich, beyond @ inside[:, -1])[0]
+    return float(standardised @ standardised)
 
 
 def _response(record: Record) -> Array | None:
@@ -70,10 +110,18 @@ def _response(record: Record) -> Array | None:
 
 def _check_comparable(first: Record, other: Record, number: int) -> None:
     ours, theirs = first.statistics, other.statistics
-    if not theirs.noise.is_least_squares:
+    if not theirs.noise.has_likelihood:
         raise FitError(
             f"Fit {number} has a robust loss, for which the criteria and the F test do not hold. "
             "Compare least-squares fits."
+        )
+    kinds = [
+        (own.noise.name, own.noise.options.formula, own.noise.options.cov_type) for own in (ours, theirs)
+    ]
+    if kinds[0] != kinds[1] or first.priors != other.priors:
+        raise DataError(
+            f"Fits 1 and {number} assume different errors, so their likelihoods cannot be compared. Give "
+            "both the same noise, sigma_x, y_covariance, cov_type and priors."
         )
     if not _have_the_same_data(first, other):
         difference = (
@@ -114,18 +162,22 @@ def _is_nested(small: Record, large: Record) -> bool:
         return _has_the_columns_of(small, large)
     curve, small_rows = np.zeros(len(dataset.rows.y), large_y.dtype), small.rows("An F test")
     curve[dataset.rows.kept()] = small.curve.fitted(small_rows)[small_rows.kept()]
-    source, statistics = replace(dataset, rows=replace(dataset.rows, y=curve)), large.statistics
+    rows, statistics = replace(dataset.rows, y=curve).compacted(), large.statistics
+    if statistics.noise.is_reweighted:
+        own = large.rows("An F test").compacted()
+        sqrt_weights = statistics.noise.for_next_search(large.curve.residuals(own)).sqrt_weights
+        rows = replace(rows, sqrt_weights=by_row(np.full(statistics.n, sqrt_weights), rows.values_per_row))
+    noise = statistics.noise if isinstance(statistics.noise, CovarianceNoise) else Noise()
     try:
-        _, reached = Estimator(large.specification, source, statistics.noise).run()
+        _, reached = Estimator(large.specification, Dataset(rows), noise).run()
     except FitError as error:
         # A curve that is only a limit of the model, as a line is of an exponential, is neared without end.
         if not isinstance(error.__context__, NotConvergedError):
             return False
         reached = error.__context__.last
-    negligible = (
-        _NEGLIGIBLE_MISFIT * statistics.reduced_chi_square + _EXACT_MISFIT * statistics.centred_squares
-    )
-    return reached.solution.rss <= negligible + rounding_rss(statistics.squares)
+    spread = reached.solution.totals.centred_squares
+    negligible = _NEGLIGIBLE_MISFIT * statistics.reduced_chi_square + _EXACT_MISFIT * spread
+    return reached.solution.rss <= negligible + rounding_rss(statistics.weighted_squares)
 
 
 def _has_the_columns_of(small: Record, large: Record) -> bool:

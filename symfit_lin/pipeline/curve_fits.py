@@ -21,6 +21,7 @@ class CurveFits:
         count = math.prod(shape)
         self.shape, self.groups = shape, groups
         self.rss, self.success = np.full(count, np.nan), np.zeros(count, bool)
+        self.deviance = np.full(count, np.nan)
         self.n, self.dof = np.zeros(count, int), np.zeros(count, int)
         self.params: dict[str, Array] = {}
         self.stderr: dict[str, Array] = {}
@@ -42,6 +43,7 @@ class CurveFits:
         params: Mapping[str, Any],
         stderr: Mapping[str, Any],
         rss: Any,
+        deviance: Any,
         n: Any,
         dof: Any,
         success: Any,
@@ -50,7 +52,8 @@ class CurveFits:
         for name in params:
             self.add_parameter(name)
             self.params[name][curves], self.stderr[name][curves] = params[name], stderr[name]
-        self.rss[curves], self.n[curves], self.dof[curves], self.success[curves] = rss, n, dof, success
+        self.rss[curves], self.deviance[curves] = rss, deviance
+        self.n[curves], self.dof[curves], self.success[curves] = n, dof, success
 
     def note_reading(
         self, encoding: Encoding, has_rows: bool, cautions: tuple[str, ...], dropped: int
@@ -65,6 +68,6 @@ class CurveFits:
 
     def absorb(self, curves: Array, part: "CurveFits") -> None:
         """Take in the fits of some of the curves, which stand at these positions."""
-        self.put(curves, part.params, part.stderr, part.rss, part.n, part.dof, part.success)
+        self.put(curves, part.params, part.stderr, part.rss, part.deviance, part.n, part.dof, part.success)
         self.messages |= {int(curves[i]): texts for i, texts in part.messages.items()}
         self.note_reading(part.encoding, part.has_rows, part.cautions, part.dropped)

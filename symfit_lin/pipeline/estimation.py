@@ -4,52 +4,48 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from symfit_lin.analysis.plan import Plan
-from symfit_lin.analysis.specification import Resolved, Specification
+from symfit_lin.analysis.specification import Specification
 from symfit_lin.data.domain import refuse_undefined_terms
-from symfit_lin.data.layout import GroupLayout
 from symfit_lin.data.sources.source import Source
 from symfit_lin.errors import ConvergenceError, DataError, FitError
+from symfit_lin.inference.record import Record
 from symfit_lin.linalg.arrays import Array, lengths
 from symfit_lin.linalg.tolerances import EVALUATION_ERROR, ONLY_ROUNDING, TINY
+from symfit_lin.objective.curve import Curve
 from symfit_lin.objective.designs import design_for
 from symfit_lin.objective.designs.design import NO_ROLES, Design
+from symfit_lin.objective.deviance import Deviance, linearised_rows
 from symfit_lin.objective.noise.noise import Noise
 from symfit_lin.objective.objective import Objective
-from symfit_lin.objective.parameters import Parameters
+from symfit_lin.objective.parameters import parameters_of, parameters_with
 from symfit_lin.objective.solution import MOST_ALTERNATIVES, Estimate, NotConvergedError, NotFiniteError
 from symfit_lin.optimize.linear import solve_linear
-from symfit_lin.optimize.reweighting import solve_reweighted
+from symfit_lin.optimize.reweighting import Reweighting
 from symfit_lin.optimize.variable_projection import solve_near
 from symfit_lin.search.global_minimum import solve_nonlinear
+from symfit_lin.search.reweighted_minimum import solve_reweighted
 from symfit_lin.wording import MOST_NAMED
 
 _EXACT_RESIDUAL = 10 * EVALUATION_ERROR  # of the response
 
 
 def objective_of(
-    specification: Specification, plan: Plan, source: Source, noise: Noise, start: Any = None
+    specification: Specification,
+    plan: Plan,
+    source: Source,
+    noise: Noise,
+    start: Any = None,
+    priors: Any = None,
 ) -> Objective:
-    resolved = specification.resolved
-    parameters = parameters_of(resolved, plan) if start is None else _with_start(resolved, plan, start)
+    resolved, is_plain = specification.resolved, start is None and not priors
+    parameters = parameters_of(resolved, plan) if is_plain else parameters_with(resolved, plan, start, priors)
     return Objective(source, _design_of(plan), noise, parameters)
-
-
-def _with_start(resolved: Resolved, plan: Plan, start: Any) -> Parameters:
-    shared, of_single_groups = resolved.with_starts(start)
-    fixed, keys = tuple(resolved.fixed.values()), resolved.analysis.keys
-    return Parameters(plan, fixed, keys, shared, of_single_groups, resolved.equalities, resolved.is_bounded)
-
-
-@lru_cache(maxsize=64)
-def parameters_of(resolved: Resolved, plan: Plan) -> Parameters:
-    """With no starts."""
-    return _with_start(resolved, plan, None)
 
 
 @lru_cache(maxsize=128)
@@ -57,15 +53,33 @@ def _design_of(plan: Plan) -> Design:
     return design_for(plan.columns, plan.roles if plan.searched else NO_ROLES)
 
 
+class Refit(NamedTuple):
+    """An earlier fit, near which the local minimum is wanted. What that estimated of the noise is held.
+
+    ``values`` has all the parameters, and ``variance`` is that of the weighted data. The refit's RSS is its
+    deviance.
+    """
+
+    values: Mapping[str, float]
+    curve: Curve
+    variance: float
+
+    @staticmethod
+    def near(record: Record) -> "Refit":
+        values = record.params | record.specification.resolved.fixed_groups
+        return Refit(values, record.curve, record.statistics.scatter.variance)
+
+
 @dataclass(slots=True)
 class Estimator:
-    """One fit to be made. ``near`` gives values for all parameters, and asks for the local minimum there."""
+    """One fit to be made."""
 
     specification: Specification
     source: Source
     noise: Noise
     start: Any = None
-    near: Mapping[str, float] | None = None
+    priors: Any = None
+    near: Refit | None = None
 
     def run(self) -> tuple[Objective, Estimate]:
         """Fit with the rewrites, and without them if their answer is out of reach or out of bounds."""
@@ -121,7 +135,7 @@ class Estimator:
         return objective, estimate
 
     def _solve(self, plan: Plan, hint: Array | None) -> tuple[Objective, Estimate]:
-        objective = objective_of(self.specification, plan, self.source, self.noise, self.start)
+        objective = objective_of(self.specification, plan, self.source, self.noise, self.start, self.priors)
         try:
             estimate = self._minimise(objective, hint)
         except NotConvergedError as failure:
@@ -143,14 +157,32 @@ class Estimator:
         return objective, estimate
 
     def _minimise(self, objective: Objective, hint: Array | None) -> Estimate:
-        if objective.reweighting is not None:
-            return solve_reweighted(objective, objective.reweighting, partial(solve_nonlinear, hint=hint))
-        if not objective.design.nonlinear_count:
-            return solve_linear(objective)
-        if self.near is None:
-            return solve_nonlinear(objective, hint)
-        names = self.specification.resolved.flat_names(GroupLayout.of(objective.rows.by_cell()).levels)
-        return solve_near(objective, np.array([self.near[name] for name in names]))
+        if self.near is not None:
+            return self._refit(objective, self.near)
+        if objective.is_reweighted:
+            return solve_reweighted(objective, hint)
+        return (
+            solve_nonlinear(objective, hint) if objective.design.nonlinear_count else solve_linear(objective)
+        )
+
+    def _refit(self, objective: Objective, near: Refit) -> Estimate:
+        values = np.array(
+            [near.values[name] for name in self.specification.resolved.flat_names(near.curve.layout.levels)]
+        )
+
+        def solve(problem: Objective) -> Estimate:
+            return solve_near(problem, values) if problem.design.nonlinear_count else solve_linear(problem)
+
+        if not objective.is_reweighted:
+            return solve(objective)
+        deviance = Deviance.of(objective.compacted(), near.variance)
+        first = solve(
+            deviance.objective.least_squares(
+                partial(linearised_rows, near.curve, self.noise.for_next_search, 1.0)
+            )
+        )
+        last = Reweighting(deviance, is_held=True).approach(first.solution)
+        return objective.parameters.estimate(replace(last.solution, rss=deviance.at(last.curve)))
 
     def _names(self, estimate: Estimate) -> list[str]:
         return self.specification.resolved.flat_names(estimate.solution.layout.levels)
@@ -185,7 +217,7 @@ def _with_usable_alternatives(objective: Objective, estimate: Estimate) -> Estim
     """Adds the other branches of the rewrites, and drops what is not finite or breaks a bound."""
     parameters = objective.parameters
     branches = [
-        replace(parameters.estimate(estimate.solution, flipped=sign), scatter=estimate.scatter)
+        replace(parameters.estimate(estimate.solution, flipped=sign), assessment=estimate.assessment)
         for sign in parameters.plan.map.nontrivial_signs
     ]
     # Where the two roots of a rewrite meet, or merely change places, there is no other answer.

@@ -25,7 +25,7 @@ from symfit_lin.pipeline.slabs import SlabFitter
 
 @np.errstate(all="ignore")
 def fit_curves(model: ModelOptions, data: Any, reading: DataOptions, options: FitOptions) -> ManyRecord:
-    reader, table = prepare(model, data, reading, options)
+    reader, noise, table = prepare(model, data, reading, options)
     binding = reader.binding
     table = typed_table(table, binding)
     if not is_on_dask(table, binding):
@@ -46,6 +46,7 @@ def fit_curves(model: ModelOptions, data: Any, reading: DataOptions, options: Fi
         params={name: values.reshape(fits.shape) for name, values in fits.params.items()},
         stderr={name: errors.reshape(fits.shape) for name, errors in fits.stderr.items()},
         rss=fits.rss.reshape(fits.shape),
+        deviance=fits.deviance.reshape(fits.shape),
         n=fits.n.reshape(fits.shape),
         dof=fits.dof.reshape(fits.shape),
         success=fits.success.reshape(fits.shape),
@@ -53,7 +54,7 @@ def fit_curves(model: ModelOptions, data: Any, reading: DataOptions, options: Fi
         messages={fits.name(curve): fits.messages[curve] for curve in sorted(fits.messages)},
         warnings=tuple(warnings),
         encoding=fits.encoding,
-        noise=options.noise(binding),
+        noise=noise,
     )
 
 

@@ -18,7 +18,8 @@ from symfit_lin.data.sources.stream import ONE_SHOT, Chunks, Stream
 from symfit_lin.data.table import Table
 from symfit_lin.errors import DataError, warn
 from symfit_lin.inference.record import Record
-from symfit_lin.objective.noise.covariance import CovarianceNoise
+from symfit_lin.objective.noise.combinations import refuse_parts
+from symfit_lin.objective.noise.noise import Noise
 from symfit_lin.objective.solution import SearchDiagnostics
 from symfit_lin.output import fit_warnings
 from symfit_lin.pipeline.estimation import Estimator
@@ -28,27 +29,30 @@ from symfit_lin.pipeline.recording import record_of
 
 @np.errstate(all="ignore")
 def fit_table(model: ModelOptions, data: Any, reading: DataOptions, options: FitOptions) -> Record:
-    reader, table = prepare(model, data, reading, options)
+    reader, noise, table = prepare(model, data, reading, options)
     if "dask" in sys.modules:  # else no column can be lazy, and a small fit is spared the look
         table = typed_table(table, reader.binding)
         if is_on_dask(table, reader.binding):
-            return _fit_and_warn(reader, Cluster(reader, table), options)
-    return _fit_and_warn(reader, reader.read(table, to_keep=True), options)
+            return _fit_and_warn(reader, noise, Cluster(reader, table), options)
+    return _fit_and_warn(reader, noise, reader.read(table, to_keep=True), options)
 
 
 @np.errstate(all="ignore")
 def fit_stream(model: ModelOptions, data: Any, reading: DataOptions, options: FitOptions) -> Record:
-    for name in ("y", "sigma", "weights", "where"):
-        value = getattr(reading, name)
+    for name, value in reading.beside_the_table().items():
         if value is not None and not isinstance(value, str) and to_column(value, name).values.ndim:
             raise DataError(
                 f"{name} is an array, which cannot be matched to chunks. Make it a column of each, and pass "
                 "its name."
             )
     chunks = Chunks(data)
-    reader, chunks.first = prepare(model, *_unpaired(chunks.first, reading), options)
+    reader, noise, chunks.first = prepare(model, *_unpaired(chunks.first, reading), options)
     specification = reader.specification
-    if chunks.is_one_shot and specification.analysis.form.nonlinear:
+    refuse_parts(noise)
+    is_one_pass = not (
+        specification.analysis.form.nonlinear or noise.is_reweighted or options.priors or options.cov_type
+    )
+    if chunks.is_one_shot and not is_one_pass:
         raise DataError(ONE_SHOT)
 
     def to_table(chunk: Any) -> Table:
@@ -57,7 +61,7 @@ def fit_stream(model: ModelOptions, data: Any, reading: DataOptions, options: Fi
         )
         return table
 
-    return _fit_and_warn(reader, Stream(reader, chunks, to_table), options)
+    return _fit_and_warn(reader, noise, Stream(reader, chunks, to_table), options)
 
 
 def _unpaired(chunk: Any, reading: DataOptions) -> tuple[Any, DataOptions]:
@@ -66,25 +70,25 @@ def _unpaired(chunk: Any, reading: DataOptions) -> tuple[Any, DataOptions]:
     return (chunk[0], reading._replace(y=chunk[1])) if is_pair else (chunk, reading)
 
 
-def _fit_and_warn(reader: Reader, source: Source, options: FitOptions) -> Record:
+def _fit_and_warn(reader: Reader, noise: Noise, source: Source, options: FitOptions) -> Record:
     with Progress(options.progress, "rows"):
-        record, _ = fit_source(reader, source, options)
+        record, _ = fit_source(reader, noise, source, options)
     record.warnings = (*reader.binding.warnings, *source.doubts.warnings(), *record.warnings)
     for message in record.warnings:
         warn(message)
     return record
 
 
-def fit_source(reader: Reader, source: Source, options: FitOptions) -> tuple[Record, SearchDiagnostics]:
+def fit_source(
+    reader: Reader, noise: Noise, source: Source, options: FitOptions
+) -> tuple[Record, SearchDiagnostics]:
     """A fit whose warnings are recorded but not issued. Those about the data are left to the caller."""
     specification, binding = reader.specification, reader.binding
-    noise = options.noise(binding)
     if isinstance(source, Dataset):
         _refuse_no_rows(source)
         check_real_or_complex(specification, source.rows)
-        if isinstance(noise, CovarianceNoise):
-            noise, source = noise.with_matrix(options.y_covariance, source)
-    objective, estimate = Estimator(specification, source, noise, options.start).run()
+        noise, source = noise.with_data(source, options.y_covariance)
+    objective, estimate = Estimator(specification, source, noise, options.start, options.priors).run()
     record = record_of(specification, objective, estimate)
     for key, column in enumerate(binding.index_columns):
         alike = fit_warnings.labels_alike(column, record.curve.layout.levels[key])

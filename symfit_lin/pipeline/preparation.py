@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -17,8 +17,9 @@ from symfit_lin.data.reader import Reader
 from symfit_lin.data.table import Label, Table
 from symfit_lin.errors import DataError, FitError, FormulaError, check_choice
 from symfit_lin.formula.parser import parse
-from symfit_lin.objective.noise import LOSSES, noise_for
-from symfit_lin.objective.noise.noise import Errors, Noise
+from symfit_lin.objective.noise import LOSSES, NOISES, noise_for
+from symfit_lin.objective.noise.noise import Noise
+from symfit_lin.objective.noise.options import COV_TYPES, ErrorFormula, Errors, NoiseOptions
 from symfit_lin.output.explanation import nonlinear_error
 from symfit_lin.pipeline.remedies import no_parameters, with_remedy
 
@@ -47,21 +48,44 @@ class FitOptions(NamedTuple):
     nonlinear: str = "estimate"
     loss: str = "linear"
     progress: bool | None = None
+    noise: str = "normal"
+    priors: Any = None
+    cov_type: str | None = None
+    cov_lags: int | None = None
 
-    def noise(self, binding: Binding) -> Noise:
-        errors: Errors = "none"
+    def noise_of(self, binding: Binding) -> Noise:
+        errors, formula = "none", None
+        if binding.errors is not None:
+            errors, text = binding.error_option, binding.errors.of_the_fit
+            formula = None if text is None else ErrorFormula(text, binding.errors.names)
         if self.y_covariance is not None:
             errors = "y_covariance"
-        elif binding.errors is not None:
-            errors = "weights" if binding.are_weights else "sigma"
-        return noise_for(self.loss, errors, self.absolute_sigma)
+        cov_type = "cluster" if binding.cluster is not None else self.cov_type
+        return noise_for(
+            NoiseOptions(
+                self.noise,
+                self.loss,
+                cast(Errors, errors),
+                self.absolute_sigma,
+                formula,
+                bool(binding.errors_in_x),
+                cov_type,
+                self.cov_lags,
+                tuple(binding.variables),
+            )
+        )
 
 
-def prepare(
-    model: ModelOptions, data: Any, reading: DataOptions, options: FitOptions
-) -> tuple[Reader, Table]:
-    """The data as one table, and what reads it."""
-    _check(options)
+class Prepared(NamedTuple):
+    """What reads the data, their kind of noise, and the data as one table."""
+
+    reader: Reader
+    noise: Noise
+    table: Table
+
+
+def prepare(model: ModelOptions, data: Any, reading: DataOptions, options: FitOptions) -> Prepared:
+    _check(options, reading)
     table = None
     try:
         formula = parse(model.formula)
@@ -88,7 +112,8 @@ def prepare(
     if given is not None and model.variables is None and not formula.declared:
         warnings = (*binding.warnings, *_columns_as_parameters(specification, table, binding, parameters))
         binding = replace(binding, warnings=warnings)
-    return Reader(specification, binding), table
+    noise = options.noise_of(binding)
+    return Prepared(Reader(specification, binding, noise.check_response), noise, table)
 
 
 def typed_table(table: Table, binding: Binding) -> Table:
@@ -101,11 +126,29 @@ def is_on_dask(table: Table, binding: Binding) -> bool:
     return any(table.columns[label].is_lazy for label in binding.labels)
 
 
-def _check(options: FitOptions) -> None:
+def _check(options: FitOptions, reading: DataOptions) -> None:
     check_choice("nonlinear", options.nonlinear, ("estimate", "raise"))
     check_choice("loss", options.loss, LOSSES)
+    check_choice("noise", options.noise, NOISES)
+    if options.cov_type is not None or options.cov_lags is not None or reading.cluster is not None:
+        _check_sandwich(options.cov_type, options.cov_lags, reading.cluster is not None)
     if options.absolute_sigma is not None and not isinstance(options.absolute_sigma, bool | np.bool_):
         raise FitError(f"absolute_sigma must be True, False or None, not {options.absolute_sigma!r:.40}.")
+
+
+def _check_sandwich(cov_type: Any, lags: Any, has_clusters: bool) -> None:
+    if cov_type is not None:
+        check_choice("cov_type", cov_type, COV_TYPES)
+    if cov_type == "cluster" and not has_clusters:
+        raise FitError('cov_type="cluster" needs the cluster of each row, as in cluster="subject".')
+    if has_clusters and cov_type not in (None, "cluster"):
+        raise FitError(
+            f'cluster goes with cov_type="cluster", and not with "{cov_type}". Choose one of the two.'
+        )
+    if lags is not None and cov_type != "HAC":
+        raise FitError('cov_lags goes with cov_type="HAC". Pass that too, or leave it out.')
+    if lags is not None and (isinstance(lags, bool) or not isinstance(lags, int | np.integer) or lags < 0):
+        raise FitError(f"cov_lags must be a whole number from 0, not {lags!r:.40}.")
 
 
 def _known_parameters(model: ModelOptions, options: FitOptions) -> frozenset[str]:
@@ -117,6 +160,7 @@ def _known_parameters(model: ModelOptions, options: FitOptions) -> frozenset[str
         ("fixed", model.fixed, "1.5"),
         ("bounds", model.bounds, "(0, None)"),
         ("start", options.start, "1.5"),
+        ("priors", options.priors, "(1.2, 0.1)"),
     ):
         if option is not None:
             names += by_name(option, what, example)

@@ -8,33 +8,30 @@ from symfit_lin.errors import FitError, warn
 from symfit_lin.inference.profile_limit import profile_limit
 from symfit_lin.inference.record import Record
 from symfit_lin.linalg.tolerances import EVALUATION_ERROR
-from symfit_lin.pipeline.estimation import Estimator, parameters_of
+from symfit_lin.pipeline.estimation import Estimator, Refit
 
 _BLIND_STEP = 1e-3  # of a parameter that has no standard error to go by
 _BETTER_FIT = -0.01  # of the rise allowed
 
 
 def profile_intervals(record: Record, quantile: float) -> dict[str, tuple[float, float]]:
-    statistics, resolved, layout = record.statistics, record.specification.resolved, record.curve.layout
-    if not statistics.noise.is_least_squares:
+    statistics, resolved = record.statistics, record.specification.resolved
+    if not statistics.noise.has_likelihood:
         raise FitError(
             f"A profile follows the RSS, which the {statistics.noise.name} loss does not minimise. "
-            'Use method="wald".'
+            'Use method="wald" or method="bootstrap".'
         )
-    is_parabola = not (record.searched or resolved.is_bounded or resolved.analysis.plan.is_rewritten)
+    is_curved = record.searched or resolved.analysis.plan.is_rewritten or statistics.noise.is_reweighted
+    is_parabola = not (is_curved or resolved.is_bounded)
     if not is_parabola:
         record.data("A profile interval")
-    _, lowers, uppers = parameters_of(resolved, resolved.analysis.plan).flat(layout)
-    bounds = dict(
-        zip(
-            resolved.flat_names(layout.levels),
-            zip(lowers.tolist(), uppers.tolist(), strict=True),
-            strict=True,
-        )
-    )
-    allowed_rise, errors, intervals = quantile**2 * statistics.scatter.variance, record.stderr, {}
-    for name, best in record.params.items():
-        (lower, upper), half = bounds[name], quantile * errors[name] if errors[name] else 0.0
+    # A sandwich widens each profile as it does the standard error.
+    allowed_rises = (quantile * record.uncertainty.sandwich_ratios()) ** 2 * statistics.scatter.variance
+    errors, intervals = record.stderr, {}
+    for (name, best), (lower, upper), allowed_rise in zip(
+        record.params.items(), record.bounds().T.tolist(), allowed_rises.tolist(), strict=True
+    ):
+        half = quantile * errors[name] if errors[name] else 0.0
         is_pinned = half <= 10 * EVALUATION_ERROR * abs(best)
         if is_parabola or is_pinned or not 0 < allowed_rise < math.inf:
             intervals[name] = max(best - half, lower), min(best + half, upper)
@@ -49,28 +46,36 @@ def profile_intervals(record: Record, quantile: float) -> dict[str, tuple[float,
 
 
 class _Profile:
-    """The rise of the RSS over the rise allowed, along one parameter on one side of its best value."""
+    """The rise of the deviance over the rise allowed, along one parameter on one side of its best value."""
 
     def __init__(self, record: Record, name: str, allowed_rise: float) -> None:
         self._record, self._name, self._allowed_rise = record, name, allowed_rise
         self._best = record.params[name]
-        self._visited = {self._best: record.params | record.specification.resolved.fixed_groups}
+        self._visited = {self._best: Refit.near(record)}
+        self._other_priors = {other: prior for other, prior in record.priors.items() if other != name}
         self._has_warned = False
 
     def __call__(self, value: float) -> float:
         record, name = self._record, self._name
         # Each refit starts from the nearest one on the way out, and so stays in the same valley.
         inward = [other for other in self._visited if abs(other - self._best) <= abs(value - self._best)]
-        near = self._visited[min(inward, key=lambda other: abs(other - value))] | {name: value}
+        near = self._visited[min(inward, key=lambda other: abs(other - value))]
+        near = near._replace(values={**near.values, name: value})
         held = _holding(record.specification, name, value)
         assert record.dataset is not None
         try:
-            _, estimate = Estimator(held, record.dataset, record.statistics.noise, near=near).run()
+            estimator = Estimator(
+                held, record.dataset, record.statistics.noise, None, self._other_priors, near
+            )
+            objective, estimate = estimator.run()
         except FitError:
             return math.inf
         names = held.resolved.flat_names(estimate.solution.layout.levels)
-        self._visited[value] = near | dict(zip(names, estimate.values.tolist(), strict=True))
-        rise = (estimate.solution.rss - record.statistics.rss) / self._allowed_rise
+        values = {**near.values, **dict(zip(names, estimate.values.tolist(), strict=True))}
+        self._visited[value] = near._replace(values=values, curve=objective.curve(estimate.solution))
+        mean, sigma = record.priors.get(name, (value, 1.0))
+        deviance = estimate.solution.rss + near.variance * ((value - mean) / sigma) ** 2
+        rise = (deviance - record.statistics.deviance) / self._allowed_rise
         if rise < _BETTER_FIT and not self._has_warned:
             self._has_warned = True
             warn(f"Profiling found a better fit at {name} = {value:.6g}. Fit again with that as start=.")

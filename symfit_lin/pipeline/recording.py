@@ -8,12 +8,14 @@ from symfit_lin.analysis.specification import Specification
 from symfit_lin.data.sources.memory import Dataset
 from symfit_lin.errors import DataError
 from symfit_lin.inference.record import Record
+from symfit_lin.inference.sandwich import sandwich_of, sandwich_warnings
 from symfit_lin.inference.statistics import Statistics
 from symfit_lin.inference.uncertainty import Uncertainty
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.linalg.tolerances import EVALUATION_ERROR, ONLY_ROUNDING
+from symfit_lin.objective.deviance import Deviance
 from symfit_lin.objective.objective import Objective
-from symfit_lin.objective.solution import Estimate
+from symfit_lin.objective.solution import Estimate, Solution
 from symfit_lin.output import fit_warnings, search_warnings
 from symfit_lin.search.singularities import singularities_among_data
 from symfit_lin.wording import plural
@@ -24,12 +26,16 @@ _SAFE_SQUARES = (1e-290, 1e290)  # sums of squares that keep their digits, with 
 def record_of(specification: Specification, objective: Objective, estimate: Estimate) -> Record:
     resolved, solution, source = specification.resolved, estimate.solution, objective.source
     statistics, plan = _statistics(objective, estimate), objective.parameters.plan
-    curve_uncertainty = Uncertainty(solution.factor, solution.null_space, statistics.scatter.variance)
+    curve, variance, sandwich = objective.curve(solution), statistics.scatter.variance, None
+    if statistics.noise.options.cov_type:
+        deviance = Deviance.of(objective, variance).with_noise(statistics.noise)
+        sandwich, statistics.sandwich_units = sandwich_of(deviance, curve, solution.factor, statistics.n)
+    curve_uncertainty = Uncertainty(solution.factor, solution.null_space, variance, sandwich)
     null_space = estimate.factor[:, :0]
     if solution.null_space.size:
         jacobian = objective.parameters.jacobian(estimate.mapped, solution.layout, solution.constants)
         null_space = curve_uncertainty.propagated(jacobian).null_space
-    uncertainty = Uncertainty(estimate.factor, null_space, statistics.scatter.variance).finite()
+    uncertainty = Uncertainty(estimate.factor, null_space, variance, sandwich).finite()
     names, values = resolved.flat_names(solution.layout.levels), estimate.values + 0.0  # so that -0 becomes 0
     at_bound: list[str] = []
     if resolved.is_bounded:
@@ -48,13 +54,15 @@ def record_of(specification: Specification, objective: Objective, estimate: Esti
         searched=tuple([resolved.analysis.names[i] for i in plan.searched]),
         warnings=(),
         columns=plan.columns,
-        curve=objective.curve(solution),
+        curve=curve,
         curve_uncertainty=curve_uncertainty,
         column_lengths=solution.column_lengths,
         values_per_row=solution.totals.values_per_row,
         encoding=source.encoding,
         dataset=source if isinstance(source, Dataset) else None,
     )
+    if objective.parameters.priors:
+        record.priors = _priors(specification, objective, solution)
     if estimate.alternatives:
         others = [record_of(specification, objective, own) for own in estimate.alternatives]
         # A rational function has a minimum for each gap that a pole can sit in. One of them is enough.
@@ -66,14 +74,28 @@ def record_of(specification: Specification, objective: Objective, estimate: Esti
     return record
 
 
+def _priors(
+    specification: Specification, objective: Objective, solution: Solution
+) -> dict[str, tuple[float, float]]:
+    names = specification.resolved.flat_names(solution.layout.levels)
+    each = zip(*(own.tolist() for own in objective.parameters.flat_priors(solution.layout)), strict=True)
+    return {names[position]: (mean, sigma) for position, mean, sigma in each}
+
+
 def _statistics(objective: Objective, estimate: Estimate) -> Statistics:
-    solution, totals = estimate.solution, estimate.solution.totals
+    solution, totals, parameters = estimate.solution, estimate.solution.totals, objective.parameters
     unknowns = solution.rank + solution.null_space.shape[1]
-    if totals.n < unknowns:
+    prior_count = len(parameters.flat_priors(solution.layout).positions) if parameters.priors else 0
+    if totals.n + prior_count < unknowns:
         raise DataError(
             f"There are {unknowns} parameters but only {totals.n} {plural('value', totals.n)}. Give more "
             "data, or fix some parameters."
         )
+    noise, scatter, likelihood = estimate.assessment or (
+        objective.noise,
+        objective.noise.scatter(solution.rss, totals.n - solution.rank),
+        None,
+    )
     return Statistics(
         n=totals.n,
         rank=solution.rank,
@@ -82,8 +104,10 @@ def _statistics(objective: Objective, estimate: Estimate) -> Statistics:
         squares=totals.squares,
         log_sqrt_weights=totals.log_sqrt_weights,
         mean_weight=totals.mean_weight,
-        noise=objective.noise,
-        scatter=estimate.scatter or objective.noise.scatter(solution.rss, totals.n - solution.rank),
+        noise=noise,
+        scatter=scatter,
+        likelihood=likelihood,
+        prior_count=prior_count,
     )
 
 
@@ -115,6 +139,8 @@ def _warnings(record: Record, objective: Objective, estimate: Estimate) -> Itera
     if record.at_bound:
         yield fit_warnings.at_bound(record)
     yield from statistics.noise.warnings(statistics.scatter, statistics.rss, statistics.n)
+    if record.uncertainty.sandwich is not None:
+        yield from sandwich_warnings(record.uncertainty.sandwich, statistics)
     if _squares_are_out_of_range(record, design.has_offset):
         yield fit_warnings.SQUARES_OUT_OF_RANGE
     if not statistics.dof and not statistics.noise.is_absolute:
@@ -123,7 +149,7 @@ def _warnings(record: Record, objective: Objective, estimate: Estimate) -> Itera
 
 def _squares_are_out_of_range(record: Record, has_offset: bool) -> bool:
     least, most = _SAFE_SQUARES
-    squares = record.statistics.squares
+    squares = record.statistics.weighted_squares
     if least < squares < most:
         return False
     if not squares and has_offset:  # a response of zeros, as in "0 = ...", for which the offset stands in

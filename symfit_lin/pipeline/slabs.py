@@ -14,7 +14,7 @@ from symfit_lin.data.sources.memory import Dataset
 from symfit_lin.data.stack import Stack, stack
 from symfit_lin.data.times import Origin
 from symfit_lin.errors import DataError, FitError
-from symfit_lin.objective.batch import Batch
+from symfit_lin.objective.deviance import first_guess
 from symfit_lin.output.fit_warnings import PROFILE_ADVICE
 from symfit_lin.pipeline.curve_fits import CurveFits
 from symfit_lin.pipeline.estimation import objective_of
@@ -39,13 +39,25 @@ class SlabFitter:
         specification, nothing = reader.specification, self._read(np.zeros(0, int))
         check_real_or_complex(specification, nothing.rows)
         self.fits.note_reading(nothing.encoding, False, nothing.doubts.cautions, curves.unlabelled)
-        noise, analysis = options.noise(reader.binding), specification.analysis
+        self.noise, analysis = options.noise_of(reader.binding), specification.analysis
+        specification.resolved.priors(options.priors)
         self.objective = None
         if not analysis.index_columns:
-            self.objective = objective_of(specification, analysis.plan, nothing, noise, options.start)
+            self.objective = objective_of(
+                specification, analysis.plan, nothing, self.noise, options.start, options.priors
+            )
             for name in analysis.names:
                 self.fits.add_parameter(name)
         self.is_searched = bool(analysis.plan.searched)
+
+    @property
+    def _can_batch(self) -> bool:
+        """Estimates of a curve's noise, and priors, are left to a fit of its own."""
+        objective, noise = self.objective, self.noise
+        if objective is None or noise.estimated or noise.options.cov_type or objective.parameters.priors:
+            return False
+        # The steps of a batch go by the deviance, which for weights from a complex curve is only approximate.
+        return objective.can_batch and not (noise.is_reweighted and objective.rows.values_per_row > 1)
 
     def run(self) -> CurveFits:
         for slab in self._slabs():
@@ -75,13 +87,7 @@ class SlabFitter:
         doubts, has_rows = dataset.doubts, dataset.rows.count > 0
         self.fits.note_reading(dataset.encoding, has_rows, doubts.cautions, doubts.dropped)
         is_short = not self.is_searched or self.curves.sizes[curves].max() <= _LONGEST_SEARCHED_TOGETHER
-        if (
-            self.objective is not None
-            and self.objective.can_batch
-            and is_short
-            and has_rows
-            and len(curves) > 1
-        ):
+        if self._can_batch and is_short and has_rows and len(curves) > 1:
             try:
                 is_done = self._together(curves, dataset.rows)
             except (FitError, ArithmeticError, np.linalg.LinAlgError):
@@ -116,9 +122,7 @@ class SlabFitter:
                 return np.zeros(len(curves), bool)
         else:
             objective.design.check(rows, (), objective.parameters.constants(rows.probe()))
-        values, errors, rss, is_done = solve_curves(
-            Batch.of_stack(objective, stacked), self.seeds, stacked.counts
-        )
+        values, errors, rss, deviance, is_done = solve_curves(objective, stacked, self.seeds)
         names, dof = self.reader.specification.analysis.names, stacked.counts - len(objective.design.keys)
         is_done &= dof > 0
         done = slice(None) if is_done.all() else is_done
@@ -126,7 +130,14 @@ class SlabFitter:
         params = {name: own[done] for name, own in zip(names, values, strict=True)}
         stderr = {name: own[done] * scale for name, own in zip(names, errors, strict=True)}
         self.fits.put(
-            as_slice(curves[done]), params, stderr, rss[done], stacked.counts[done], dof[done], True
+            as_slice(curves[done]),
+            params,
+            stderr,
+            rss[done],
+            deviance[done],
+            stacked.counts[done],
+            dof[done],
+            True,
         )
         return is_done
 
@@ -136,11 +147,17 @@ class SlabFitter:
         roughness = np.square(np.diff(y)).sum(1) / np.square(y - y.mean(1, keepdims=True)).sum(1)
         rows = self._read(curves[[np.nan_to_num(roughness, nan=np.inf).argmin()]]).rows
         assert self.objective is not None
-        return seeds_from_search(self.objective.on_rows(rows)) if rows.count else None
+        if not rows.count:
+            return None
+        return seeds_from_search(
+            self.objective.on_rows(first_guess(self.noise, rows) if self.noise.is_reweighted else rows)
+        )
 
     def _alone(self, curve: int) -> None:
         try:
-            record, diagnostics = fit_source(self.reader, self._read(np.array([curve])), self.options)
+            record, diagnostics = fit_source(
+                self.reader, self.noise, self._read(np.array([curve])), self.options
+            )
         except FitError as error:
             self.fits.messages[curve] = (str(error),)
             return
@@ -148,7 +165,14 @@ class SlabFitter:
         is_determined = len(record.undetermined) <= len(diagnostics.plateaus)
         statistics, is_sound = record.statistics, is_determined and not diagnostics.found_no_minimum
         self.fits.put(
-            curve, record.params, record.stderr, statistics.rss, statistics.n, statistics.dof, is_sound
+            curve,
+            record.params,
+            record.stderr,
+            statistics.rss,
+            statistics.deviance,
+            statistics.n,
+            statistics.dof,
+            is_sound,
         )
         if record.warnings:
             self.fits.messages[curve] = tuple(text.removesuffix(PROFILE_ADVICE) for text in record.warnings)

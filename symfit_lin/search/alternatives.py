@@ -22,7 +22,7 @@ from symfit_lin.search.symmetries import phase_positions
 
 # In standard errors. A minimum is worth a line at the first distance, and a warning at the second, where the
 # errors of the best no longer cover it.
-_DISTINCT, _BEYOND_THE_ERRORS = 1.0, 4.0
+DISTINCT, BEYOND_THE_ERRORS = 1.0, 4.0
 
 
 def alternatives_to(
@@ -34,7 +34,7 @@ def alternatives_to(
     if optimizer.objective.noise.is_absolute:
         variance = max(variance, 1.0)  # a lucky or overstated sigma must not make the data seem to know more
     # Between the rows, a kink makes many shallow minima that are all one answer.
-    least_distance = _BEYOND_THE_ERRORS if design.roles.nonsmooth else _DISTINCT
+    least_distance = BEYOND_THE_ERRORS if design.roles.nonsmooth else DISTINCT
     is_grouped = len(best.q) > design.nonlinear_count
     phases = phase_positions(parameters.plan, design.roles)
     is_phase = optimizer.layout.join([i in phases for i in range(len(parameters.keys))], parameters.keys) > 0
@@ -60,7 +60,7 @@ def alternatives_to(
         kept.append((end, other))
         differs_in_signs = np.allclose(np.abs(end.q), np.abs(best.q), rtol=SAME_VALUE, atol=0)
         is_decided = is_tie and (parameters.has_start or differs_in_signs or _is_less_usual(values, usual))
-        if excess < RIVAL_EXCESS and distance > _BEYOND_THE_ERRORS and not is_decided:
+        if excess < RIVAL_EXCESS and distance > BEYOND_THE_ERRORS and not is_decided:
             rivals.append(Rival(end.q, excess))
         if len(kept) == MOST_ALTERNATIVES:
             break

@@ -47,22 +47,23 @@ def solve_nonlinear(objective: Objective, hint: Array | None = None) -> Estimate
     """``hint`` is a value of q, one entry for each parameter, that is worth a look."""
     search, totals = objective.on_sample(partial(_search_sample, hint))
     optimizer, starts = VariableProjection(objective, totals, search.constants), search.starts
-    keys = objective.design.nonlinear_keys
-    is_grouped = len(optimizer.searched) > len(keys)
+    limits = {int(optimizer.searched[j]): limit for j, limit in starts.runaways.items()}
+    findings = replace(starts.diagnostics, runaways=limits, outlines=search.outlines)
+    is_grouped = len(optimizer.searched) > objective.design.nonlinear_count
     if is_grouped:
         # The search took the groups as one, so what it found out need not hold for them.
-        starts = Starts([], typical=starts.typical)
+        findings = replace(findings.for_another_minimum(), passed_over=None)
+
     points = _starting_points(optimizer, search, is_grouped)
-    ends = _finished(optimizer, points, _FEW_TRIALS if starts.runaways else MOST_TRIALS)
-    winner = 0 if starts.is_users_choice else _lowest(optimizer, ends)
+    ends = _finished(optimizer, points, _FEW_TRIALS if findings.runaways else MOST_TRIALS)
+    winner = 0 if starts.is_users_choice and not is_grouped else _lowest(optimizer, ends)
     if winner:
-        starts = Starts(
-            [], SearchDiagnostics(passed_over=starts.diagnostics.passed_over), typical=starts.typical
-        )
+        findings = findings.for_another_minimum()
+    best, diagnostics = judged(optimizer, points[winner], ends[winner], findings)
+    estimate = optimizer.estimate(best, diagnostics)
+
     others = ends[:winner] + ends[winner + 1 :]
-    best, diagnostics = _judged(optimizer, points[winner], ends[winner], starts)
-    estimate = optimizer.estimate(best, replace(diagnostics, outlines=search.outlines))
-    alternatives, rivals = alternatives_to(optimizer, best, estimate, others, search.starts.most_rss_ratio)
+    alternatives, rivals = alternatives_to(optimizer, best, estimate, others, starts.most_rss_ratio)
     estimate.alternatives = tuple(alternatives)
     estimate.solution.diagnostics = replace(estimate.solution.diagnostics, rivals=rivals)
     return estimate
@@ -110,12 +111,12 @@ def _finished(optimizer: VariableProjection, points: list[Point], trials_for_the
     return ends
 
 
-def _judged(
-    optimizer: VariableProjection, start: Point, best: Point, starts: Starts
+def judged(
+    optimizer: VariableProjection, start: Point, best: Point, diagnostics: SearchDiagnostics
 ) -> tuple[Point, SearchDiagnostics]:
     """The point to report, and whether it is a proper minimum, on the way to a limit, or merely stuck."""
-    design, diagnostics = optimizer.objective.design, starts.diagnostics
-    limits = {int(optimizer.searched[j]): limit for j, limit in starts.runaways.items()}
+    design, searched = optimizer.objective.design, optimizer.searched.tolist()
+    limits = {i: limit for i, limit in diagnostics.runaways.items() if i in searched}
     is_noisy = best.rss > optimizer.rounding**2  # exact data pin even a parameter that has run off
     if limits and is_noisy and optimizer.has_converged(best) and not may_have_run_off(optimizer, best):
         limits = {}  # the probes of the search have only slipped over into another minimum
@@ -124,11 +125,11 @@ def _judged(
         best, is_moving = _converged_or_stalled(optimizer, best)
         is_stalled = not optimizer.has_converged(best)
         failure = NotConvergedError(optimizer.estimate(best)) if is_moving else None
-    if starts.typical is not None and (limits or is_stalled or may_have_run_off(optimizer, best)):
-        typical = optimizer.layout.join(list(starts.typical), design.nonlinear_keys)
+    if diagnostics.typical is not None and (limits or is_stalled or may_have_run_off(optimizer, best)):
+        typical = optimizer.layout.join(list(diagnostics.typical), design.nonlinear_keys)
         # The search has checked its own answer for rounding errors, but the optimizer is blind to them.
         trusted = start if optimizer.owes_to_rounding(best) else best
-        back = retreat(optimizer, best, trusted, typical, list(starts.runaways) if limits else [])
+        back = retreat(optimizer, best, trusted, typical, list(map(searched.index, limits)))
         if back is not None:
             return back.point, replace(diagnostics, runaways=back.limits)
         best = trusted

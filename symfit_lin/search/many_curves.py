@@ -12,11 +12,14 @@ import numpy as np
 
 from symfit_lin.analysis.singularities import Hazard
 from symfit_lin.data.layout import UNGROUPED
+from symfit_lin.data.stack import Stack
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.linalg.tolerances import EVALUATION_ERROR
 from symfit_lin.objective.batch import Batch
 from symfit_lin.objective.curve import Curve
 from symfit_lin.objective.objective import Objective
+from symfit_lin.optimize.assessment import FAR_LARGER
+from symfit_lin.optimize.batch_reweighting import StackDeviance, reweighted, theta_at
 from symfit_lin.optimize.levenberg_marquardt import descend
 from symfit_lin.search.equivalent_forms import canonical, with_fewer_negatives
 from symfit_lin.search.evidence import autocorrelation_score, is_exact, is_significant
@@ -65,6 +68,7 @@ class BatchEstimates(NamedTuple):
     values: list[Array]
     errors: list[Array]
     rss: Array
+    deviance: Array
     is_trusted: Array
 
 
@@ -141,8 +145,31 @@ def descend_from_seeds(
     )
 
 
-def solve_curves(batch: Batch, seeds: Seeds | None, counts: Array) -> BatchEstimates:
+def solve_curves(objective: Objective, curves: Stack, seeds: Seeds | None) -> BatchEstimates:
     """A linear model needs no seeds."""
+    batch, noise = Batch.of_stack(objective, curves), objective.noise
+    if not noise.is_reweighted:
+        return _least_squares(batch, seeds, curves.counts)[1]
+    deviance = StackDeviance.of_stack(batch, curves, noise)
+    problem = deviance.least_squares(noise.first_guesses(deviance.data, None)[0])
+    q, first = _least_squares(problem, seeds, curves.counts)
+    theta, is_settled = reweighted(deviance, theta_at(problem, q))
+
+    residuals, q = deviance.residuals(theta), theta[:, batch.design.column_count :]
+    plain, *cautious = (
+        _estimates(deviance.least_squares(own.working(residuals), share=0.0), q)
+        for own in noise.concluded(noise.tally(residuals).max(-1, initial=0.0), 0)
+    )
+    is_trusted = first.is_trusted & is_settled & plain.is_trusted
+    for other in cautious:  # a fit of its own will warn of such a curve
+        is_trusted &= np.all(np.less(other.errors, np.multiply(FAR_LARGER, plain.errors)), axis=0)
+    rss = deviance.present(noise.standardised(residuals) ** 2).sum(1)
+    return plain._replace(
+        rss=rss, deviance=deviance.present(noise.deviances(residuals)).sum(1), is_trusted=is_trusted
+    )
+
+
+def _least_squares(batch: Batch, seeds: Seeds | None, counts: Array) -> tuple[Array, BatchEstimates]:
     q, is_sure = np.zeros((len(counts), 0)), np.ones(len(counts), bool)
     if seeds is not None:
         q, is_sure = _minima(batch, seeds, counts)
@@ -156,7 +183,7 @@ def solve_curves(batch: Batch, seeds: Seeds | None, counts: Array) -> BatchEstim
         if not np.array_equal(plainer, q[has_negatives]):
             q[has_negatives] = plainer
             estimates = _estimates(batch, q)
-    return estimates._replace(is_trusted=estimates.is_trusted & is_sure)
+    return q, estimates._replace(is_trusted=estimates.is_trusted & is_sure)
 
 
 def _are_singular(batch: Batch, q: Array) -> Array:
@@ -220,4 +247,4 @@ def _estimates(batch: Batch, q: Array) -> BatchEstimates:
     if parameters.is_bounded:
         for value, own in zip(values, parameters.starts_and_bounds, strict=True):
             is_trusted &= (value > own.lower) & (value < own.upper)
-    return BatchEstimates(values, errors, projection.rss, is_trusted)
+    return BatchEstimates(values, errors, projection.rss, projection.rss, is_trusted)

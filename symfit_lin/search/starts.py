@@ -20,14 +20,14 @@ from symfit_lin.search.runaways import is_near_minimum, runaways, typical_values
 from symfit_lin.search.steps import improve_steps, plateau
 
 
-class _Stage(NamedTuple):
+class _SampleSize(NamedTuple):
     """The size of a sample, and how many rounds of search it may get."""
 
     rows: int
     rounds: int
 
 
-_STAGES = (_Stage(400, 8), _Stage(4000, 2), _Stage(40_000, 1))
+_STAGES = (_SampleSize(400, 8), _SampleSize(4000, 2), _SampleSize(40_000, 1))
 SMALLEST_SAMPLE = _STAGES[0].rows
 _WORTH_SAMPLING = 3  # times the rows of a stage; with fewer, all rows are taken at once
 _ROWS_A_COEFFICIENT = 6  # so that a sample has some rows of each group
@@ -52,8 +52,6 @@ class Starts:
         The first comes from the user's start, and stands even if a rival is better.
     runaways : mapping
         The limit of each nonlinear parameter of the first that ran off.
-    typical : array or None
-        The size that each nonlinear parameter would be expected to have.
     most_rss_ratio : float
         Of an alternative to the best minimum.
     """
@@ -62,7 +60,6 @@ class Starts:
     diagnostics: SearchDiagnostics = NOTHING_TO_TELL
     is_users_choice: bool = False
     runaways: Mapping[int, float] = field(default_factory=dict)
-    typical: Array | None = None
     most_rss_ratio: float = NEARLY_AS_LOW
 
 
@@ -91,15 +88,10 @@ def find_starts(landscape: Landscape, hint: Array | None = None) -> Starts:
         plateaus=plateaus,
         at_nyquist=landscape.at_nyquist(q),
         is_unsettled=search is not near and _is_unsettled(search),
+        typical=np.nanmedian(np.abs(typical), axis=0),
     )
-    sizes = np.nanmedian(np.abs(typical), axis=0)
     return Starts(
-        [q, *chosen[1:]],
-        diagnostics,
-        search is near,
-        limits,
-        sizes,
-        nearly_as_good(batch, search.pool[0]),
+        [q, *chosen[1:]], diagnostics, search is near, limits, nearly_as_good(batch, search.pool[0])
     )
 
 

@@ -107,7 +107,10 @@ def test_frequency_modulation_is_found_or_warned_of():
 def test_scatter_that_follows_the_curve_is_noted_with_a_remedy_that_works(seed):
     x, noise = np.geomspace(1e-3, 1e3, 40), np.random.default_rng(seed).normal(size=40)
     y = 2 * x**0.7 * (1 + 0.1 * noise)
-    assert re.search(r"Note: The scatter grows .*with the curve.*log\(y\)", str(fit("a*x^b", x, y)), re.S)
+    assert re.search(
+        r'Note: The scatter grows .*with the curve.*noise="relative"', str(fit("a*x^b", x, y)), re.S
+    )
+    assert "Note" not in str(fit("a*x^b", x, y, noise="relative"))
     assert "Note" not in str(fit("log(y) = log(a*x^b)", x, y))
     assert "Note" not in str(fit("a*x^b", x, 2 * x**0.7 + 0.1 * noise))
 

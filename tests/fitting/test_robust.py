@@ -6,7 +6,8 @@ from peers import least_squares
 from scipy import integrate, stats
 
 from symfit_lin import FitWarning, fit
-from symfit_lin.objective.noise import LOSSES as KINDS
+from symfit_lin.objective.noise import noise_for
+from symfit_lin.objective.noise.options import NoiseOptions
 
 LOSSES = ["huber", "soft_l1", "cauchy"]
 X = np.linspace(0.2, 6, 60)
@@ -33,7 +34,11 @@ def test_each_loss_is_95_per_cent_efficient_on_normal_errors(name):
     def mean(function):
         return integrate.quad(lambda z: function(z) * stats.norm.pdf(z), -9, 9, points=[-1.345, 1.345])[0]
 
-    tuning, weight, curvature = KINDS[name].tuning, KINDS[name].weight, KINDS[name].curvature
+    noise = noise_for(NoiseOptions(loss=name))
+    tuning, weight, curvature = noise.tuning, noise.weight, noise.curvature
+    assert noise.loss(2.5) == pytest.approx(
+        integrate.quad(lambda u: 2 * u * weight(u), 0, 2.5, points=[1])[0]
+    )
     slope = mean(lambda z: z * z * weight(z / tuning))
     assert mean(lambda z: curvature(z / tuning)) == pytest.approx(slope)
     assert slope**2 / mean(lambda z: (z * weight(z / tuning)) ** 2) == pytest.approx(0.95, abs=1e-4)

@@ -235,9 +235,11 @@ def test_another_function_under_the_same_name_is_refused():
         FitResult.from_json(fitted("function").to_json(), functions={"f": np.log10})
 
 
-def test_a_newer_format_is_refused():
-    with pytest.raises(DataError, match=r"format 2.*Upgrade"):
-        FitResult.from_json('{"format": 2}')
+def test_a_newer_format_or_feature_is_refused():
+    with pytest.raises(DataError, match=r"format 3.*Upgrade"):
+        FitResult.from_json('{"format": 3}')
+    with pytest.raises(DataError, match=r"requires 'wavelets'.*Upgrade"):
+        FitResult.from_json('{"format": 2, "requires": ["noise", "wavelets"]}')
 
 
 @pytest.mark.parametrize(

@@ -53,6 +53,9 @@ class Dataset(Source):
     def on_sample(self, job: Callable[[Rows, int], T]) -> tuple[T, Totals]:
         return job(self.rows, self.rows.count), self.rows.totals()
 
+    def transformed(self, transform: Callable[[Rows], Rows]) -> "Dataset":
+        return Dataset(transform(self.rows))
+
     def inspect(self, check: RowCheck) -> None:
         check(self.rows, self.places.place)
 

@@ -1,5 +1,6 @@
 """What streams and Dask share: a pass that reads each part of the data, maps it and merges the results."""
 
+import copy
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -74,6 +75,7 @@ class Pass(Generic[T]):
         is_widened = specification.analysis.is_complex and rows.values_per_row == 1
         dataset.rows = rows.as_complex() if is_widened else rows
         check_real_or_complex(specification, dataset.rows)
+        dataset.encoding.ranges = rows.ranges()
         return Tally(self.mapper(dataset), dataset.encoding, len(rows.y), dataset.doubts, None, is_widened)
 
     @np.errstate(all="ignore")
@@ -106,13 +108,16 @@ class PartedSource(Source):
         self.reader = reader
         self.origin: Origin | None = None
         self._row_count: int | None = None
+        self._transforms: tuple[Callable[[Rows], Rows], ...] = ()
 
     @abstractmethod
     def run(self, work: Pass[Any]) -> Tally[Any]:
         """Map and join all the parts, and conclude."""
 
     def _pass(self, mapper: Callable[[Dataset], T], merge: Callable[[T, T], T], finish: Any = None) -> Any:
-        tally = self.run(Pass(self.reader, self.origin, mapper, merge, finish))
+        tally = self.run(
+            Pass(self.reader, self.origin, partial(_transforming, self._transforms, mapper), merge, finish)
+        )
         if tally.first_date:
             self.origin = tally.first_date
             return self._pass(mapper, merge, finish)
@@ -133,8 +138,21 @@ class PartedSource(Source):
         outcome: tuple[T, Totals] = self._pass(Sample.of, Sample.merge, partial(_run_job, job))
         return outcome
 
+    def transformed(self, transform: Callable[[Rows], Rows]) -> "PartedSource":
+        other = copy.copy(self)
+        other._transforms = (*self._transforms, transform)
+        return other
+
     def inspect(self, check: RowCheck) -> None:
         self._pass(partial(_passes, check), min)
+
+
+def _transforming(
+    transforms: tuple[Callable[[Rows], Rows], ...], mapper: Callable[[Dataset], T], dataset: Dataset
+) -> T:
+    for transform in transforms:
+        dataset = dataset.transformed(transform)
+    return mapper(dataset)
 
 
 def _on_rows(mapper: Callable[[Rows], T], dataset: Dataset) -> T:

@@ -42,5 +42,9 @@ class Source(ABC):
         """
 
     @abstractmethod
+    def transformed(self, transform: Callable[[Rows], Rows]) -> "Source":
+        """The rows that a function makes of each part of these."""
+
+    @abstractmethod
     def inspect(self, check: RowCheck) -> None:
         """Run a check on all parts of the data, to find the row that made a fit fail."""

@@ -16,8 +16,9 @@ from symfit_lin.errors import DataError
 from symfit_lin.files import load_chunks
 
 ONE_SHOT = (
-    "This fit must read the data more than once, to search for a parameter, but the chunks come from a "
-    "one-shot iterator. Pass a list, a path, or a function that returns a new iterator each time."
+    "This fit must read the data more than once, to search for a parameter or to renew its weights, but "
+    "the chunks come from a one-shot iterator. Pass a list, a path, or a function that returns a new "
+    "iterator each time."
 )
 
 

@@ -67,12 +67,18 @@ class Design(ABC):
     def terms_and_derivatives(self, x: Numbers, q: Numbers, constants: Numbers) -> list[Any]:
         """The terms, and then a derivative for each of the ``derivative_pairs``."""
 
+    @abstractmethod
+    def terms_and_slopes(self, x: Numbers, q: Numbers, constants: Numbers) -> list[Any]:
+        """The terms, and then their derivatives by each variable in turn."""
+
     def values(self, x: Numbers, c: Numbers, q: Numbers, constants: Numbers) -> Any:
         """The whole model, with these coefficients."""
-        *columns, total = self.terms(x, q, constants)
-        for coefficient, column in zip(c, columns, strict=True):
-            total = total + coefficient * column
-        return total
+        return _combined(self.terms(x, q, constants), c)
+
+    def values_and_slopes(self, x: Numbers, c: Numbers, q: Numbers, constants: Numbers) -> list[Any]:
+        """The whole model, and then its derivative by each variable."""
+        terms, count = self.terms_and_slopes(x, q, constants), self.column_count + 1
+        return [_combined(terms[start : start + count], c) for start in range(0, len(terms), count)]
 
     def disturbed(self) -> "Design":
         """The same with other rounding errors, if the kind can give them, to show how large those are."""
@@ -125,6 +131,13 @@ class Design(ABC):
             for i, derivative, coefficient in used:
                 jacobian[i] += finite_or_zero(prepare(derivative) * coefficient)
         return jacobian
+
+
+def _combined(terms: Numbers, c: Numbers) -> Any:
+    *columns, total = terms
+    for coefficient, column in zip(c, columns, strict=True):
+        total = total + coefficient * column
+    return total
 
 
 def finite_or_zero(derivative: Array) -> Array:

@@ -1,6 +1,7 @@
 """A formula, evaluated by numpy one operation at a time, with exact derivatives."""
 
 import copy
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ class SymbolicDesign(Design):
         inputs = (*columns.variables, *columns.nonlinear, *columns.constants)
         terms = (*columns.basis, columns.offset)
         derivatives = [derivative(terms[k], columns.nonlinear[j]) for k, j in self.derivative_pairs]
+        self._columns = columns
         self._terms = Program(inputs, terms, columns.variables)
         self._with_derivatives = self._terms
         if derivatives:
@@ -44,6 +46,22 @@ class SymbolicDesign(Design):
 
     def terms_and_derivatives(self, x: Numbers, q: Numbers, constants: Numbers) -> list[Any]:
         return self._with_derivatives(*x, *q, *constants)
+
+    def terms_and_slopes(self, x: Numbers, q: Numbers, constants: Numbers) -> list[Any]:
+        return self._with_slopes(*x, *q, *constants)
+
+    @cached_property
+    def _with_slopes(self) -> Program:
+        columns = self._columns
+        terms = (*columns.basis, columns.offset)
+        slopes = [derivative(term, x) for x in columns.variables for term in terms]
+        return Program(
+            (*columns.variables, *columns.nonlinear, *columns.constants), [*terms, *slopes], columns.variables
+        )
+
+    def __getstate__(self) -> dict[str, object]:
+        """Workers need no slopes, and an expression that calls a user's function has no pickle."""
+        return {name: value for name, value in vars(self).items() if name != "_columns"}
 
     def disturbed(self) -> Design:
         other = copy.copy(self)

@@ -1,19 +1,32 @@
 """The kinds of noise. A new one is a subclass in a file of its own, and an entry of ``_KINDS``."""
 
-from functools import cache
+from functools import lru_cache
 
+from symfit_lin.objective.noise.autoregressive import AutoregressiveNoise
+from symfit_lin.objective.noise.binomial import BinomialNoise
+from symfit_lin.objective.noise.combinations import refuse_conflicting_options
 from symfit_lin.objective.noise.covariance import CovarianceNoise
-from symfit_lin.objective.noise.noise import Errors, Noise
+from symfit_lin.objective.noise.errors_in_x import ErrorsInX
+from symfit_lin.objective.noise.fitted_sigma import FittedSigmaNoise
+from symfit_lin.objective.noise.noise import Noise
+from symfit_lin.objective.noise.options import NoiseOptions
+from symfit_lin.objective.noise.poisson import PoissonNoise
+from symfit_lin.objective.noise.relative import RelativeNoise
 from symfit_lin.objective.noise.robust import CauchyNoise, HuberNoise, SoftL1Noise
 
-_KINDS: tuple[type[Noise], ...] = (Noise, HuberNoise, SoftL1Noise, CauchyNoise)
+_BY_NAME: tuple[type[Noise], ...] = (PoissonNoise, BinomialNoise, RelativeNoise, AutoregressiveNoise)
+_ROBUST: tuple[type[Noise], ...] = (HuberNoise, SoftL1Noise, CauchyNoise)
+_KINDS: tuple[type[Noise], ...] = (*_BY_NAME, *_ROBUST, ErrorsInX, FittedSigmaNoise, CovarianceNoise, Noise)
+"""The first that the options ask for is taken."""
 
-LOSSES = {kind.name: kind for kind in _KINDS}
-"""Each kind by the name that ``loss=``, ``--loss`` and a saved fit know it by."""
+NOISES = (Noise.name, *(kind.name for kind in _BY_NAME))
+"""What ``noise=`` takes."""
+LOSSES = ("linear", *(kind.name for kind in _ROBUST))
+"""What ``loss=`` takes."""
 
 
-@cache
-def noise_for(loss: str, errors: Errors, absolute_sigma: bool | None) -> Noise:
-    """``loss`` must be one of `LOSSES`."""
-    kind = CovarianceNoise if errors == "y_covariance" and LOSSES[loss] is Noise else LOSSES[loss]
-    return kind.from_options(errors, absolute_sigma)
+@lru_cache(maxsize=128)
+def noise_for(options: NoiseOptions) -> Noise:
+    noise = next(kind for kind in _KINDS if kind.is_asked_for(options)).from_options(options)
+    refuse_conflicting_options(noise)
+    return noise

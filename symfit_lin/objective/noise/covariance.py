@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from itertools import combinations
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,7 +15,8 @@ from symfit_lin.data.sources.memory import Dataset
 from symfit_lin.data.units import error_factor
 from symfit_lin.errors import DataError
 from symfit_lin.linalg.arrays import Array
-from symfit_lin.objective.noise.noise import CorrelatedNoise
+from symfit_lin.objective.noise.correlated import CorrelatedNoise
+from symfit_lin.objective.noise.options import NoiseOptions
 
 _ASYMMETRY = 1e-6  # as a correlation: a matrix that was printed with six digits is still symmetric
 
@@ -24,24 +25,35 @@ _ASYMMETRY = 1e-6  # as a correlation: a matrix that was printed with six digits
 class CovarianceNoise(CorrelatedNoise):
     """``cholesky`` is the lower factor of the values' covariance. A fit saved without data has none."""
 
+    name, title = "covariance", "y_covariance"
+    goes_with = frozenset(["y_covariance", "complex"])
+    reason = "gives all that there is to know of the errors"
+
     cholesky: Array | None = field(default=None, compare=False, repr=False)
+
+    @classmethod
+    def is_asked_for(cls, options: NoiseOptions) -> bool:
+        return options.errors == "y_covariance"
 
     def whiten(self, matrix: Array) -> Array:
         from scipy.linalg import solve_triangular
 
         return np.asarray(solve_triangular(self.cholesky, matrix, lower=True, check_finite=False))
 
+    def colour(self, matrix: Array) -> Array:
+        return np.asarray(self.cholesky @ matrix)
+
     @property
     def log_determinant(self) -> float:
         assert self.cholesky is not None
         return float(np.log(self.cholesky.diagonal()).sum())
 
-    def with_matrix(self, covariance: Any, dataset: Dataset) -> tuple["CovarianceNoise", Dataset]:
+    def with_data(self, dataset: Dataset, y_covariance: Any) -> tuple[Self, Dataset]:
         """The noise with the user's matrix, and the data with its diagonal as their weights."""
         rows = dataset.rows
         if rows.sqrt_weights is not None:
             raise DataError("y_covariance goes with neither sigma nor weights. Pass one of them.")
-        (column,) = in_memory({"y_covariance": to_column(covariance, "y_covariance")}).values()
+        (column,) = in_memory({"y_covariance": to_column(y_covariance, "y_covariance")}).values()
         _check_labels(column.axes or (), dataset.response_axes or ())
         factor = error_factor(column.unit, dataset.response_unit, "y_covariance", 2)
         matrix = _of_fitted_values(column.filled(), rows) * factor

@@ -1,28 +1,23 @@
 """The seam between the noise and the solver: how residuals are weighted, and what their size means.
 
-`Noise` itself is the usual kind, independent normal errors. The rows carry the relative size of each as
-``sqrt_weights``. The two subclasses here are the ways in which other kinds depart from that:
-
-- `CorrelatedNoise` mixes the rows, by a matrix that makes them independent;
-- `ReweightedNoise` has weights that depend on the fit, and are renewed until they settle.
+`Noise` itself is the usual kind, independent normal errors, whose relative sizes the rows carry as
+``sqrt_weights``. Every other kind overrides the methods in which it differs from that.
 """
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import ClassVar, Literal, NamedTuple, Self
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from symfit_lin.data.rows import Rows
+from symfit_lin.data.rows import Rows, Values
+from symfit_lin.data.screening import Screen
+from symfit_lin.data.sources.memory import Dataset
 from symfit_lin.linalg.arrays import Array
-from symfit_lin.linalg.tolerances import EVALUATION_ERROR
-
-Errors = Literal["none", "sigma", "weights", "y_covariance"]
-"""The option by which the user gave the errors of the response."""
-
-_LEAST_SCALE = 1e-150  # its square is still a float
+from symfit_lin.objective.noise.chi_square import chi_square_note
+from symfit_lin.objective.noise.options import Errors, NoiseOptions
+from symfit_lin.objective.noise.residuals import Residuals, WorkingValues
 
 
 class Scatter(NamedTuple):
@@ -40,43 +35,207 @@ class Scatter(NamedTuple):
         return math.sqrt(self.variance) if math.isnan(self.scale) else self.scale
 
 
+class Stage(NamedTuple):
+    """One step on the way to a fit: a noise to settle with, if only roughly, and a test of whether to."""
+
+    noise: "Noise"
+    is_rough: bool = False
+    is_needed: Callable[[Residuals], Any] | None = None
+
+
 @dataclass(frozen=True)
 class Noise:
     """Independent normal errors, for which the best fit is that of least squares.
 
     Attributes
     ----------
-    errors : str
-        How the user gave them.
+    options : NoiseOptions
     is_absolute : bool
-        Whether their size is known, or else estimated from the residuals.
+        Whether the size of the errors is known, or else estimated from the residuals.
     """
 
-    name: ClassVar[str] = "linear"
-    needs_all_rows: ClassVar[bool] = False
-    """Whether it cannot work on a stream or on Dask."""
-    is_least_squares: ClassVar[bool] = True
-    """Whether the fit minimises the RSS, as profiles, information criteria and F tests assume."""
+    name: ClassVar[str] = "normal"
+    """What a saved fit knows the kind by."""
+    title: ClassVar[str] = "Normal noise"
+    goes_with: ClassVar[frozenset[str]] = frozenset(["sigma", "weights", "cov_type", "complex", "parts"])
+    """The keys of `combinations.FEATURES` that it can be combined with."""
+    reason: ClassVar[str] = "has a continuous response"
+    """Why it goes with no others. It follows the ``title`` in a sentence."""
+    is_reweighted: ClassVar[bool] = False
+    """Whether its weights depend on the fit, and must be renewed until they settle."""
+    is_searched_again: ClassVar[bool] = False
+    """Whether a first fit gives weights by which a second search would judge better."""
+    has_likelihood: ClassVar[bool] = True
+    """Whether the fit minimises the deviance, as profiles, information criteria and F tests assume."""
+    reading_has_noise: ClassVar[bool] = True
+    """Whether a value of the curve that is to be inverted is a measurement."""
+    estimated: ClassVar[tuple[str, ...]] = ()
+    """Its fields that a fit estimates from all the rows, by `renewed`."""
+    findings: ClassVar[tuple[str, ...]] = ()
+    """Its fields that `concluded` sets. Like the ``estimated`` ones they are numbers, and are saved."""
+    residual_checks: ClassVar[frozenset[str]] = frozenset(["pattern", "scatter"])
+    """The checks of `inference.diagnostics` that hold for it."""
 
-    errors: Errors = "none"
+    options: NoiseOptions = NoiseOptions()  # noqa: RUF009  (a tuple)
     is_absolute: bool = False
 
+    # Choosing the kind, and meeting the data.
+
     @classmethod
-    def from_options(cls, errors: Errors, absolute_sigma: bool | None) -> Self:
-        is_absolute = errors in ("sigma", "y_covariance") if absolute_sigma is None else bool(absolute_sigma)
-        return cls(errors, is_absolute)
+    def is_asked_for(cls, options: NoiseOptions) -> bool:
+        return options.noise == cls.name
+
+    @classmethod
+    def from_options(cls, options: NoiseOptions) -> Self:
+        if options.absolute_sigma is None:
+            return cls(options, options.errors in ("sigma", "y_covariance"))
+        return cls(options, bool(options.absolute_sigma))
+
+    @property
+    def errors(self) -> Errors:
+        return self.options.errors
+
+    def check_response(self, y: Values, screen: Screen, title: str) -> Sequence[str]:
+        """Refuse values that this noise cannot give. Returns warnings about doubtful ones."""
+        return ()
+
+    def with_data(self, dataset: Dataset, y_covariance: Any) -> tuple[Self, Dataset]:
+        """The noise and the data, each made ready for the other."""
+        return self, dataset
+
+    # Fitting. The arrays may hold many curves, except in ``renewed``.
+
+    def working(self, residuals: Residuals) -> WorkingValues:
+        """The problem whose covariance and RSS are those of the fit."""
+        fitted = residuals.fitted
+        return WorkingValues(residuals.x, fitted, residuals.y - fitted, residuals.sqrt_weights)
+
+    def for_next_step(self, residuals: Residuals) -> WorkingValues:
+        """The problem whose solution is a better curve. Its gradient must be that of the deviance."""
+        return self.working(residuals)
+
+    def weigh(self, vectors: Array, working: WorkingValues) -> Array:
+        """Residuals or derivatives, as the working problem has them."""
+        return np.asarray(vectors * working.sqrt_weights)
+
+    def standardised(self, residuals: Residuals) -> Array:
+        """Residuals that are independent and equally large, if the noise is of this kind."""
+        working = self.working(residuals)
+        return self.weigh(working.residuals, working)
+
+    def deviances(self, residuals: Residuals) -> Array:
+        """Each value's share of what the fit minimises."""
+        return np.square(self.standardised(residuals))
+
+    def first_guesses(self, data: Residuals, rows: Rows | None) -> Sequence[WorkingValues]:
+        """Problems to search while there is no curve to go by. The ``data`` have y as their fitted values.
+
+        ``rows`` are the same data, if they are of one curve.
+        """
+        return [Noise.working(self, data)]
+
+    def for_next_search(self, residuals: Residuals) -> WorkingValues:
+        """The problem to search once there is a curve. Its weights should suit other curves too."""
+        return Noise.working(self, residuals)
+
+    def stages(self) -> Sequence[Stage]:
+        """The way from a first fit to the last."""
+        return [Stage(self)]
+
+    def is_impossible(self, residuals: Residuals) -> Array:
+        """For each value, whether the curve could not have given it."""
+        return np.zeros(residuals.y.shape, bool)
+
+    def failure(self) -> str:
+        """The error for a fit that ends with values that are impossible."""
+        return "The errors are not finite for the best curve that was found. Check the model and the data."
+
+    def renewed(self, residuals: Residuals, jacobian: Callable[[], Array], rank: int) -> Self:
+        """With the ``estimated`` fields that suit this curve. ``jacobian`` gives its derivatives."""
+        return self
+
+    def misfit(self, residuals: Residuals) -> float:
+        """Like the deviance, but comparable between curves that have ``estimated`` fields of their own."""
+        return float(self.deviances(residuals).sum())
+
+    def tally(self, residuals: Residuals) -> Array:
+        """Sums over the rows, for `concluded`."""
+        return np.zeros((0, *residuals.y.shape[:-1]))
+
+    def concluded(self, tally: Array, rank: int) -> Sequence[Self]:
+        """With the ``findings`` of a finished fit. A second one is for use if it gives far larger errors."""
+        return [self]
+
+    # What follows from a fit.
 
     @property
     def has_sigma(self) -> bool:
         """Whether the RSS is a χ²."""
         return self.is_absolute or self.errors in ("sigma", "y_covariance")
 
-    def scatter(self, rss: float, dof: int) -> Scatter:
+    @property
+    def numbers(self) -> dict[str, float]:
+        """What a fit has estimated and found."""
+        return {name: getattr(self, name) for name in (*self.estimated, *self.findings)}
+
+    def with_numbers(self, numbers: Mapping[str, Any]) -> Self:
+        return replace(self, **numbers)
+
+    @property
+    def has_valid_numbers(self) -> bool:
+        """For a saved fit, which may be damaged."""
+        return True
+
+    def scatter(self, rss: float, dof: float) -> Scatter:
         return Scatter(1.0 if self.is_absolute else rss / (dof or math.nan))
+
+    def log_likelihood(self, residuals: Residuals, mean_square: float, scatter: Scatter) -> float:
+        """Of some rows. ``mean_square`` is that of the standardised residuals of all."""
+        return self._normal_log_likelihood(residuals, residuals.sqrt_weights, mean_square)
+
+    def _normal_log_likelihood(
+        self, residuals: Residuals, sqrt_weights: Array | float, mean_square: float
+    ) -> float:
+        variance = 1.0 if self.is_absolute else mean_square
+        if not variance:
+            return math.inf
+        squares = np.square(self.standardised(residuals)) / variance
+        return float(np.sum(np.log(sqrt_weights) - (squares + math.log(2 * math.pi * variance)) / 2))
+
+    def new_sigmas(self, fitted: Array, columns: Mapping[str, Array]) -> Array | float:
+        """The σ of a new value of weight 1, over the scatter's. ``fitted`` is not interleaved; σ is."""
+        return 1.0
+
+    def confidence_limits(self, fitted: Array, half_width: Array) -> tuple[Array, Array]:
+        return fitted - half_width, fitted + half_width
+
+    def prediction_limits(
+        self, fitted: Array, curve_errors: Array, sigmas: Array, sqrt_weights: Array, quantile: float
+    ) -> tuple[Array, Array]:
+        """For new values with these σ, which have been worked out from these weights."""
+        half_width = quantile * np.hypot(curve_errors, sigmas)
+        return fitted - half_width, fitted + half_width
+
+    def draw(
+        self, residuals: Residuals, errors: Array, variance: float, rng: np.random.Generator
+    ) -> Residuals:
+        """New data about the fitted values: a set for each row of ``errors``, which have this variance."""
+        return replace(residuals, y=residuals.fitted + errors / self.working(residuals).sqrt_weights)
+
+    def draw_errors(self, residuals: Residuals, shape: tuple[int, int], rng: np.random.Generator) -> Array:
+        """Standardised errors: normal ones if their size is known, and else resampled residuals."""
+        if self.is_absolute:
+            return rng.standard_normal(shape)
+        pool = self.standardised(residuals)
+        return rng.choice(pool - pool.mean(), shape)
 
     def warnings(self, scatter: Scatter, rss: float, n: int) -> list[str]:
         """What the user must be told of a finished fit."""
         return []
+
+    def notes(self, rss: float, dof: int) -> Iterator[str]:
+        """What deserves a look in the report."""
+        return chi_square_note(rss, dof) if self.is_absolute else iter(())
 
     def describe(self, scatter: Scatter | None) -> str:
         """The report's sentence on where the standard errors come from. Many curves have no one scatter."""
@@ -87,74 +246,3 @@ class Noise:
             return "Standard errors come from the scatter of the data (rescaled by RSS/dof)."
         ratio = "χ²/dof" if self.has_sigma else "RSS/dof"
         return f"Standard errors take {given} as relative, and are rescaled by {ratio}."
-
-
-class CorrelatedNoise(Noise, ABC):
-    """Normal errors that are correlated between rows.
-
-    The rows' own ``sqrt_weights`` then serve the search alone, which takes the rows as independent.
-    """
-
-    needs_all_rows = True
-
-    @abstractmethod
-    def whiten(self, matrix: Array) -> Array:
-        """``L⁻¹ @ matrix``, where ``L @ L.T`` is the covariance. It has a row for each fitted value."""
-
-    @property
-    @abstractmethod
-    def log_determinant(self) -> float:
-        """Of L."""
-
-
-class Residuals:
-    """A fit beside its data, as vectors with an entry for each fitted value.
-
-    Attributes
-    ----------
-    y, fitted : array
-    sqrt_weights : array or float
-        Those that the user gave, or 1.
-    weighted : array
-        ``(y - fitted) * sqrt_weights``.
-    """
-
-    def __init__(self, y: Array, fitted: Array, sqrt_weights: Array | None) -> None:
-        self.y, self.fitted = y, fitted
-        self.sqrt_weights = 1.0 if sqrt_weights is None else sqrt_weights
-        self.weighted: Array = (y - fitted) * self.sqrt_weights
-
-    @property
-    def rounding(self) -> float:
-        """A weighted residual that is typical of exact data."""
-        return EVALUATION_ERROR * float(np.median(np.abs(self.y * self.sqrt_weights))) or _LEAST_SCALE
-
-
-class ReweightedNoise(Noise, ABC):
-    """Noise that is fitted by iteratively reweighted least squares."""
-
-    needs_all_rows = True
-    is_least_squares = False
-
-    @abstractmethod
-    def next_sqrt_weights(self, residuals: Residuals) -> Array:
-        """What multiplies each residual in the next fit. It includes the user's weights."""
-
-    def starting_sqrt_weights(self, rows: Rows, is_searched: bool) -> Sequence[Array | None]:
-        """The weights of a first fit, which has no curve to go by. Each is tried; None is the user's."""
-        return [None]
-
-    def preliminary_noises(self) -> Sequence["ReweightedNoise"]:
-        """Other kinds to fit roughly beforehand, if this one has several minima."""
-        return ()
-
-    def residual_scale(self, residuals: Residuals) -> float:
-        """A typical size of the weighted residuals. Of several starts, the least wins."""
-        return max(float(np.sqrt(np.mean(residuals.weighted**2))), residuals.rounding)
-
-    def final_sqrt_weights(self, residuals: Residuals) -> Array | None:
-        """The weights for the covariance, the RSS and the other statistics. None is the user's."""
-        return self.next_sqrt_weights(residuals)
-
-    def final_scatter(self, residuals: Residuals, rss: float, rank: int) -> Scatter:
-        return self.scatter(rss, len(residuals.y) - rank)

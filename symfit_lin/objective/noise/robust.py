@@ -1,8 +1,9 @@
 """Robust losses, which discount outliers on a scale that is estimated from the residuals."""
 
 import math
-from abc import abstractmethod
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -10,7 +11,9 @@ import numpy as np
 from symfit_lin.data.groups import runs
 from symfit_lin.data.rows import Rows
 from symfit_lin.linalg.arrays import Array
-from symfit_lin.objective.noise.noise import Errors, Residuals, ReweightedNoise, Scatter
+from symfit_lin.objective.noise.noise import Noise, Scatter, Stage
+from symfit_lin.objective.noise.options import NoiseOptions
+from symfit_lin.objective.noise.residuals import Residuals, WorkingValues
 from symfit_lin.wording import significant
 
 _NORMAL_QUARTILE = 0.6744897501960817  # the median of |z|, which makes a median residual estimate σ
@@ -18,18 +21,39 @@ _NEIGHBOURS = np.array([1, 1, 1, 0, 1, 1, 1])  # three on each side, and not the
 _COLLAPSED_SCALE = 1e-9  # of the root mean square residual
 
 
-class RobustNoise(ReweightedNoise):
+@dataclass(frozen=True)
+class RobustNoise(Noise, ABC):
     """An M-estimator. Its functions take u, the weighted residual in units of ``tuning`` scales.
 
     Each tuning constant keeps 95 % of the efficiency of least squares when the errors are normal.
+
+    Attributes
+    ----------
+    scale : float
+        Of the weighted residuals, from their median.
+    variance : float
+        What multiplies the unscaled covariance.
     """
 
+    title = "A robust loss"
+    goes_with = frozenset(["loss", "sigma", "weights", "absolute_sigma", "complex"])
+    reason = "judges each row alone and on a scale of its own"
+    is_reweighted, has_likelihood = True, False
+    estimated = ("scale", "variance")
     tuning: ClassVar[float]
+
+    scale: float = math.nan
+    variance: float = math.nan
+
+    @staticmethod
+    @abstractmethod
+    def loss(u: Array) -> Array:
+        """u² near zero."""
 
     @staticmethod
     @abstractmethod
     def weight(u: Array) -> Array:
-        """ψ(u)/u, where ψ is the derivative of the loss."""
+        """ψ(u)/u, where ψ is half the derivative of the loss."""
 
     @staticmethod
     @abstractmethod
@@ -37,45 +61,52 @@ class RobustNoise(ReweightedNoise):
         """The derivative of ψ."""
 
     @classmethod
-    def from_options(cls, errors: Errors, absolute_sigma: bool | None) -> Self:
+    def is_asked_for(cls, options: NoiseOptions) -> bool:
+        return options.loss == cls.name
+
+    @classmethod
+    def from_options(cls, options: NoiseOptions) -> Self:
         """The scale is always estimated, so a sigma is only ever relative."""
-        return cls(errors, is_absolute=False)
+        return cls(options, is_absolute=False)
 
-    def residual_scale(self, residuals: Residuals) -> float:
-        """The robust scale."""
-        return max(float(np.median(np.abs(residuals.weighted))) / _NORMAL_QUARTILE, residuals.rounding)
+    def for_next_step(self, residuals: Residuals) -> WorkingValues:
+        weights = self.weight(residuals.weighted / (self.tuning * self.scale))
+        return self.working(residuals)._replace(sqrt_weights=residuals.sqrt_weights * np.sqrt(weights))
 
-    def _standardised(self, residuals: Residuals) -> Array:
-        return residuals.weighted / (self.tuning * self.residual_scale(residuals))
+    def deviances(self, residuals: Residuals) -> Array:
+        unit = self.tuning * self.scale
+        return self.loss(residuals.weighted / unit) * unit**2
 
-    def next_sqrt_weights(self, residuals: Residuals) -> Array:
-        return np.asarray(residuals.sqrt_weights * np.sqrt(self.weight(self._standardised(residuals))))
-
-    def starting_sqrt_weights(self, rows: Rows, is_searched: bool) -> Sequence[Array | None]:
-        if not is_searched or not rows.x:
-            return [None]
+    def first_guesses(self, data: Residuals, rows: Rows | None) -> Sequence[WorkingValues]:
+        if rows is None or not rows.x:
+            return [self.working(data)]
         # A search by plain least squares may settle on an outlier, so one more discounts them beforehand.
-        block = rows.block()
-        return [
-            None,
-            CauchyNoise().next_sqrt_weights(Residuals(block.y, _running_median(rows), block.sqrt_weights)),
-        ]
+        smooth = replace(data, fitted=_running_median(rows))
+        return [self.working(data), CauchyNoise(scale=_scale_of(smooth)).for_next_step(smooth)]
 
-    def preliminary_noises(self) -> Sequence[ReweightedNoise]:
+    def stages(self) -> Sequence[Stage]:
         """Huber's loss has one minimum, which makes it the safe way into the others."""
-        return [HuberNoise()]
+        return [Stage(HuberNoise(self.options, False, self.scale, self.variance), is_rough=True), Stage(self)]
 
-    def final_sqrt_weights(self, residuals: Residuals) -> None:
-        return None
-
-    def final_scatter(self, residuals: Residuals, rss: float, rank: int) -> Scatter:
+    def renewed(self, residuals: Residuals, jacobian: Callable[[], Array], rank: int) -> Self:
         """Huber's covariance (Robust Statistics, 1981, section 7.6), with his correction for few rows."""
-        u, n = self._standardised(residuals), len(residuals.y)
+        scale, n = _scale_of(residuals), len(residuals.y)
+        u = residuals.weighted / (self.tuning * scale)
         mean_curvature = np.float64(self.curvature(u).mean())
         correction = 1 + rank / n * self.curvature(u).var() / mean_curvature**2
         squares = np.sum((self.weight(u) * residuals.weighted) ** 2)
         variance = (correction / mean_curvature) ** 2 * squares / (n - rank or math.nan)
-        return Scatter(float(variance), self.residual_scale(residuals))
+        return replace(self, scale=scale, variance=float(variance))
+
+    def misfit(self, residuals: Residuals) -> float:
+        return len(residuals.y) * _scale_of(residuals) ** 2
+
+    def scatter(self, rss: float, dof: float) -> Scatter:
+        return Scatter(self.variance, self.scale)
+
+    def draw_errors(self, residuals: Residuals, shape: tuple[int, int], rng: np.random.Generator) -> Array:
+        """With random signs, since the mean of the residuals is the outliers' and no centre."""
+        return np.asarray(rng.choice(residuals.weighted, shape) * rng.choice([-1.0, 1.0], shape))
 
     def warnings(self, scatter: Scatter, rss: float, n: int) -> list[str]:
         if not scatter.scale < _COLLAPSED_SCALE * math.sqrt(rss / n):
@@ -98,6 +129,10 @@ class HuberNoise(RobustNoise):
     name, tuning = "huber", 1.345
 
     @staticmethod
+    def loss(u: Array) -> Array:
+        return np.where(np.abs(u) <= 1, u * u, 2 * np.abs(u) - 1)
+
+    @staticmethod
     def weight(u: Array) -> Array:
         return np.asarray(1 / np.maximum(np.abs(u), 1.0))
 
@@ -110,6 +145,10 @@ class SoftL1Noise(RobustNoise):
     """A smooth form of Huber's loss."""
 
     name, tuning = "soft_l1", 1.287
+
+    @staticmethod
+    def loss(u: Array) -> Array:
+        return np.asarray(2 * u * (u / (np.hypot(1, u) + 1)))
 
     @staticmethod
     def weight(u: Array) -> Array:
@@ -126,12 +165,20 @@ class CauchyNoise(RobustNoise):
     name, tuning = "cauchy", 2.385
 
     @staticmethod
+    def loss(u: Array) -> Array:
+        return np.asarray(np.log1p(u * u))
+
+    @staticmethod
     def weight(u: Array) -> Array:
         return np.asarray(1 / (1 + u * u))
 
     @staticmethod
     def curvature(u: Array) -> Array:
         return np.asarray((1 - u * u) / (1 + u * u) ** 2)
+
+
+def _scale_of(residuals: Residuals) -> float:
+    return max(float(np.median(np.abs(residuals.weighted))) / _NORMAL_QUARTILE, residuals.rounding)
 
 
 def _running_median(rows: Rows) -> Array:
