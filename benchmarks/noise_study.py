@@ -52,7 +52,9 @@ class NoisyCurve(Curve):
             else:
                 excess = y / mean - 1
                 deviances = 2 * (excess - np.log1p(excess)) / self.deviation**2
-            return np.sign(y - mean) * np.sqrt(np.nan_to_num(deviances, nan=1e12, posinf=1e12).clip(0))
+            return np.where(y < mean, -1, 1) * np.sqrt(
+                np.nan_to_num(deviances, nan=1e12, posinf=1e12).clip(0)
+            )
 
 
 def noisy_curve(name, noise, seed, index):

@@ -13,8 +13,9 @@ from pathlib import Path
 import pytest
 
 import symfit_lin
-from symfit_lin.api.model import Loss
-from symfit_lin.objective.noise import LOSSES
+from symfit_lin.api.model import CovType, Loss, NoiseName
+from symfit_lin.objective.noise import LOSSES, NOISES
+from symfit_lin.objective.noise.options import COV_TYPES
 
 PACKAGE = Path(symfit_lin.__file__).parent
 API = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
@@ -54,8 +55,9 @@ def test_no_class_name_is_defined_twice():
     assert [name for name, count in counts.items() if count > 1] == []
 
 
-def test_the_annotation_of_loss_names_every_kind_of_noise():
+def test_the_annotations_name_every_kind_of_noise():
     assert set(typing.get_args(Loss)) == set(LOSSES)
+    assert (typing.get_args(NoiseName), typing.get_args(CovType)) == (NOISES, COV_TYPES)
 
 
 def documented(heading):

@@ -52,10 +52,6 @@ class Deviance:
     def with_noise(self, noise: Noise) -> "Deviance":
         return replace(self, objective=replace(self.objective, noise=noise))
 
-    def with_final_stage(self, final: Noise) -> "Deviance":
-        """The same estimates, in the noise that the stages lead to."""
-        return self if self.noise.estimated else self.with_noise(final)
-
     def total(self, curve: Curve, job: Callable[[Residuals], Any], *, of_each: bool = True) -> Any:
         """One pass over the data, to add up what ``job`` gives for each value, or else for each part."""
         return self.objective.source.reduce(partial(_sum_over, curve, job, of_each), operator.add)

@@ -140,13 +140,18 @@ def theta_at(problem: Batch, q: Array) -> Array:
     return np.column_stack(problem.theta(q, problem.project(q)))
 
 
-def reweighted(deviance: StackDeviance, first: Array) -> tuple[Array, Array]:
-    """Each curve's theta after the noise's stages, and whether it has settled."""
+def reweighted(deviance: StackDeviance, first: Array) -> tuple[Array, Array, Array]:
+    """Each curve's theta after the noise's stages, whether it has settled, and whether it is a usual one.
+
+    It is not if it took a last stage that most curves do not need.
+    """
     theta, is_settled = first.copy(), np.ones(len(first), bool)
+    is_usual = is_settled.copy()
     for stage in deviance.noise.stages():
         chosen = np.arange(len(theta))
         if stage.is_needed is not None:
             chosen = np.flatnonzero(deviance.present(stage.is_needed(deviance.residuals(theta))).any(1))
+        is_usual[chosen] = stage.is_needed is None
         if len(chosen):
             own = replace(deviance.members(chosen), noise=stage.noise)
             tolerance = _ROUGHLY_SETTLED if stage.is_rough else _SETTLED
@@ -154,4 +159,4 @@ def reweighted(deviance: StackDeviance, first: Array) -> tuple[Array, Array]:
                 own, theta[chosen], range(theta.shape[1]), _MOST_STEPS, tolerance
             )
     is_impossible = deviance.present(deviance.noise.is_impossible(deviance.residuals(theta))).any(1)
-    return theta, is_settled & ~is_impossible
+    return theta, is_settled & ~is_impossible, is_usual

@@ -7,6 +7,7 @@ while it keeps to curved valleys and to bounds.
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -31,7 +32,7 @@ _JITTER = 1e-3  # steps that have stopped shrinking below this are the optimizer
 _UNSETTLED = 0.1
 _LONG = 1.0  # after this the weights, and so the totals, are much changed
 
-# Of the deviance, in variances for each standard error of a step. Some deviances are only approximate.
+# Of the deviance, in variances for each standard error of a step.
 _ALLOWED_RISE = 0.5
 _LEAST_SHARE = 1e-4  # of a full step
 _STUCK = 1e-7  # variances gained by a step that promised much, as on the way to a limit
@@ -55,6 +56,10 @@ class Round:
     length: float
     gain: float
     variance: float
+
+    @property
+    def is_at_rest(self) -> bool:
+        return self.length <= _ROUGHLY_SETTLED or self.gain < _STUCK
 
     @cached_property
     def curve(self) -> Curve:
@@ -82,10 +87,15 @@ class Reweighting:
             if not stage.is_rough:
                 self._refuse_impossible(curve)
             tolerance = _ROUGHLY_SETTLED if stage.is_rough else _SETTLED
-            last = self._settle(deviance.with_noise(stage.noise), curve, first, tolerance)
+            last = self._settle(deviance.with_noise(stage.noise), curve, first, tolerance, _ALLOWED_RISE)
+            if not last.is_at_rest:
+                # Some deviances are only approximate, and bar the way to where the weights would settle.
+                with suppress(NotFiniteError):
+                    free = self._settle(last.deviance, last.curve, last.solution, tolerance, math.inf)
+                    last = free if free.length <= _JITTER else last
             curve, first, deviance = last.curve, last.solution, last.deviance
         assert last is not None
-        if last.length > _UNSETTLED and last.gain > _STUCK:
+        if last.length > _UNSETTLED and not last.is_at_rest:
             raise NotConvergedError(last.optimizer.estimate(last.point))
         self._refuse_impossible(curve)
         return last
@@ -94,7 +104,9 @@ class Reweighting:
         if self.deviance.total(curve, self.deviance.noise.is_impossible):
             raise ConvergenceError(self.deviance.noise.failure())
 
-    def _settle(self, deviance: Deviance, curve: Curve, first: Solution, tolerance: float) -> Round:
+    def _settle(
+        self, deviance: Deviance, curve: Curve, first: Solution, tolerance: float, allowed_rise: float
+    ) -> Round:
         renews = deviance.has_estimates and not self.is_held
         deviance = deviance.renewed(curve, first) if renews else deviance
         height, pace, totals, last = deviance.at(curve), _Pace(), None, None
@@ -102,7 +114,7 @@ class Reweighting:
             trial = self.round(deviance, curve, pace.share, totals)
             trial_height = deviance.at(trial.curve)
             rise = (trial_height - height) / trial.variance
-            if not rise <= _ALLOWED_RISE * trial.length * pace.share + _SETTLED:
+            if not rise <= _SETTLED and not rise < allowed_rise * trial.length * pace.share:
                 if pace.shorten():
                     continue
                 break

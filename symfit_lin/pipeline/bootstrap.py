@@ -120,7 +120,7 @@ class _Resampler:
         deviance = StackDeviance(
             batch, drawn, self.noise, FlatPriors(self.priors.positions, prior_means, sigmas)
         )
-        theta, is_settled = reweighted(deviance, first.repeat(count, 0))
+        theta, is_settled, _ = reweighted(deviance, first.repeat(count, 0))
         values = np.column_stack(
             np.broadcast_arrays(*parameters.from_theta(list(theta.T), batch.flat_constants).values)
         )

@@ -153,14 +153,14 @@ def solve_curves(objective: Objective, curves: Stack, seeds: Seeds | None) -> Ba
     deviance = StackDeviance.of_stack(batch, curves, noise)
     problem = deviance.least_squares(noise.first_guesses(deviance.data, None)[0])
     q, first = _least_squares(problem, seeds, curves.counts)
-    theta, is_settled = reweighted(deviance, theta_at(problem, q))
+    theta, is_settled, is_usual = reweighted(deviance, theta_at(problem, q))
 
     residuals, q = deviance.residuals(theta), theta[:, batch.design.column_count :]
     plain, *cautious = (
         _estimates(deviance.least_squares(own.working(residuals), share=0.0), q)
         for own in noise.concluded(noise.tally(residuals).max(-1, initial=0.0), 0)
     )
-    is_trusted = first.is_trusted & is_settled & plain.is_trusted
+    is_trusted = first.is_trusted & is_settled & is_usual & plain.is_trusted
     for other in cautious:  # a fit of its own will warn of such a curve
         is_trusted &= np.all(np.less(other.errors, np.multiply(FAR_LARGER, plain.errors)), axis=0)
     rss = deviance.present(noise.standardised(residuals) ** 2).sum(1)

@@ -145,14 +145,12 @@ class _Contest:
         except _Failure as failure:
             self.failures.append(failure)
             return None
-        deviance, n = last.deviance.with_final_stage(self.objective.noise), first.solution.totals.n
+        deviance, n = last.deviance, first.solution.totals.n
         misfit = float(deviance.total(last.curve, deviance.noise.misfit, of_each=False))
         floor = last.optimizer.rounding**2
         of_data = misfit if deviance.noise.is_absolute else n * math.log(max(misfit, floor) or 1.0)
         score = of_data + deviance.of_priors(last.curve)
-        self.ends.append(
-            _End(first, replace(last, deviance=deviance), misfit, score, parameters, findings, is_leader)
-        )
+        self.ends.append(_End(first, last, misfit, score, parameters, findings, is_leader))
         return self.ends[-1]
 
     def _best(self) -> _End:

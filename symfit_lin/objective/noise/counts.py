@@ -19,7 +19,7 @@ import numpy as np
 from symfit_lin.data.rows import Values
 from symfit_lin.data.screening import Screen
 from symfit_lin.linalg.arrays import Array
-from symfit_lin.objective.noise.chi_square import chi_square_deviation
+from symfit_lin.objective.noise.chi_square import FAR, chi_square_deviation
 from symfit_lin.objective.noise.noise import Scatter, Stage
 from symfit_lin.objective.noise.options import NoiseOptions
 from symfit_lin.objective.noise.residuals import Residuals, WorkingValues
@@ -33,9 +33,11 @@ _LEAST_USUAL_COUNT = 1e-4
 _IMPOSSIBLE = 1e-100  # the floor of a bin that is not empty, whose own likelihood keeps it off the edge
 _MARGIN = 1e-7
 _AT_THE_EDGE = 10 * _MARGIN
+_LEVELS = tuple(0.5**k for k in range(20))
 _LEAST_TESTED = 0.1  # the residual of a lesser one is too far from normal to test its dispersion
 
-_OVERDISPERSED = 2.33  # standard deviations, which chance exceeds once in 100 fits
+# In few rows, a doubled variance is worth a note even if it is not quite beyond chance.
+_SUSPECT, _DOUBLED = 2.0, 2.0  # standard deviations, and χ²/dof
 _WILD = 100.0  # times its expectation, which no χ² exceeds more often than that (Markov)
 _MOSTLY_SPARSE = 0.25  # of the rows
 
@@ -62,13 +64,15 @@ class CountNoise(VarianceNoise, ABC):
         Where the edge lies.
     rows_at_the_edge : float
         How many rows have an expectation of zero, if that decides a parameter.
+    least_variance : float
+        Of an empty bin, for the errors of such a fit.
     excess : float
         By how many standard deviations the counts scatter more than they should.
     sparse_share : float
         Of the rows, that expect too little to show their scatter.
     """
 
-    findings = ("rows_at_the_edge", "excess", "sparse_share")
+    findings = ("rows_at_the_edge", "least_variance", "excess", "sparse_share")
     residual_checks = frozenset(["pattern"])
     distribution: ClassVar[str]
     edge_warning: ClassVar[str]
@@ -77,6 +81,7 @@ class CountNoise(VarianceNoise, ABC):
     floor_if_observed: float = _IMPOSSIBLE
     margin: float = 0.0
     rows_at_the_edge: float = 0.0
+    least_variance: float = 0.0
     excess: float = 0.0
     sparse_share: float = 0.0
 
@@ -120,12 +125,10 @@ class CountNoise(VarianceNoise, ABC):
         return np.asarray(np.sqrt(np.maximum(self.variance(fitted), 0.0)))
 
     def working(self, residuals: Residuals) -> WorkingValues:
-        # The data say of rows at the edge only that all together expect less than about one count.
-        at_the_edge = 1 / self.rows_at_the_edge if self.rows_at_the_edge else 0.0
         weights: Array = np.zeros(())
         for own in self.counts(residuals):
-            least = np.where(own.expected < _AT_THE_EDGE, at_the_edge, 0.0)
-            weights = weights + own.slope**2 / np.maximum(own.expected, np.maximum(least, self._floors(own)))
+            least = np.where(own.observed > 0, self.floor_if_observed, max(self.least_variance, self.floor))
+            weights = weights + own.slope**2 / np.maximum(own.expected, least)
         return WorkingValues(residuals.x, residuals.fitted, residuals.y - residuals.fitted, np.sqrt(weights))
 
     def _floors(self, counts: Counts) -> Array:
@@ -185,17 +188,23 @@ class CountNoise(VarianceNoise, ABC):
         squares, variances = np.square(self.standardised(residuals)), 2 + self.kurtosis(residuals)
         terms = [(least < _AT_THE_EDGE) & (residuals.sqrt_weights > 0), is_tested, ~is_tested]
         terms += [np.where(is_tested, squares, 0.0), np.where(is_tested, variances, 0.0)]
+        terms += [least < level for level in _LEVELS]
         return np.array([np.sum(term, axis=-1) for term in terms], float)
 
     def concluded(self, tally: Array, rank: int) -> Sequence[Self]:
-        at_the_edge, tested, sparse, squares, variance = tally.tolist()
+        at_the_edge, tested, sparse, squares, variance, *below = tally.tolist()
         excess = 0.0
         if tested > rank and variance > 0:
             # The χ² distribution with the same relative spread (Satterthwaite, 1946).
             dof = 2 * tested * (tested - rank) / variance
             excess = chi_square_deviation(squares / (tested - rank), dof)
-        found = replace(self, excess=excess, sparse_share=sparse / (tested + sparse))
-        return [found, replace(found, rows_at_the_edge=at_the_edge)] if at_the_edge else [found]
+        found = replace(self, margin=0.0, excess=excess, sparse_share=sparse / (tested + sparse))
+        if not at_the_edge:
+            return [found]
+        # Empty bins show only that all of them together expect less than about one count.
+        level = next((own for own, count in zip(_LEVELS, below, strict=True) if own * count <= 1), 0.0)
+        cautious = replace(found, rows_at_the_edge=at_the_edge, least_variance=level)
+        return [cautious] if self.margin else [found, cautious]
 
     def warnings(self, scatter: Scatter, rss: float, n: int) -> list[str]:
         warnings = []
@@ -209,7 +218,8 @@ class CountNoise(VarianceNoise, ABC):
         return warnings
 
     def notes(self, rss: float, dof: int) -> Iterator[str]:
-        if self.is_absolute and self.excess > _OVERDISPERSED and rss > dof > 0:
+        is_overdispersed = self.excess > (_SUSPECT if rss > _DOUBLED * dof else FAR)
+        if self.is_absolute and is_overdispersed and rss > dof > 0:
             yield (
                 f"The counts scatter more than {self.distribution} noise does (overdispersion), or the model "
                 "misses something. To allow for that, absolute_sigma=False (--rescale) multiplies the errors "

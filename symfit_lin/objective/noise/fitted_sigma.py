@@ -59,9 +59,12 @@ class FittedSigmaNoise(VarianceNoise):
         values = interleaved_weights(values if is_complex else np.real(values), 2 if is_complex else 1)
         sigmas = np.abs(values) if self.errors == "sigma" else values**-0.5
         sigmas = np.where((sigmas > 0) & (sigmas < np.inf), sigmas, np.nan)
-        if not self.floor or np.isnan(sigmas).all(-1).any():
+        if not self.floor:
             return sigmas
-        return np.asarray(np.fmax(sigmas, self.floor * np.nanmedian(sigmas, -1, keepdims=True)))
+        typical = np.nanmedian(
+            np.where(np.isnan(sigmas).all(-1, keepdims=True), 1.0, sigmas), -1, keepdims=True
+        )
+        return np.asarray(np.fmax(sigmas, self.floor * typical))
 
     def for_next_search(self, residuals: Residuals) -> WorkingValues:
         own = self.working(residuals)
