@@ -46,6 +46,7 @@ def fit(
     cluster: Any = None,
     time_unit: str = "s",
     progress: bool | None = None,
+    workers: int | None = None,
 ) -> FitResult:
     """Fit a formula to data by least squares. No starting values are needed.
 
@@ -102,6 +103,8 @@ def fit(
         The unit in which date-times are counted from the earliest: ns, us, ms, s, min, h, d, week or year.
     progress : bool, optional
         Whether to show a progress bar. By default long work shows one on a terminal or in a notebook.
+    workers : int, optional
+        How many threads large work may use. By default one for each core. The answers do not depend on it.
 
     Returns
     -------
@@ -151,6 +154,7 @@ def fit_chunks(
     cluster: Any = None,
     time_unit: str = "s",
     progress: bool | None = None,
+    workers: int | None = None,
 ) -> FitResult:
     """Fit data that do not fit in memory, a chunk at a time.
 
@@ -165,7 +169,7 @@ def fit_chunks(
         As for `fit`, with names of columns in place of arrays.
     variables, fixed, bounds, constraints, functions, columns, absolute_sigma, start, nonlinear
         As for `fit`.
-    missing, noise, trials, sigma_x, priors, cov_type, cov_lags, cluster, time_unit, progress
+    missing, noise, trials, sigma_x, priors, cov_type, cov_lags, cluster, time_unit, progress, workers
         As for `fit`. AR(1) noise, ``sigma_x``, "HAC" and clusters need all rows in memory, and are refused.
 
     Returns
@@ -218,6 +222,7 @@ def fit_many(
     cluster: Any = None,
     time_unit: str = "s",
     progress: bool | None = None,
+    workers: int | None = None,
 ) -> ManyResult:
     """Fit the same model to each of many curves. A curve that fails is flagged and does not stop the rest.
 
@@ -237,7 +242,7 @@ def fit_many(
         As for `fit`.
     noise, trials, sigma_x, priors, cov_type, cov_lags, cluster
         As for `fit`.
-    missing, loss, time_unit, progress
+    missing, loss, time_unit, progress, workers
         As for `fit`. Date-times count from the earliest in all the curves.
 
     Returns
@@ -262,7 +267,9 @@ def fit_many(
         model,
         data,
         reading,
-        FitOptions(None, absolute_sigma, start, nonlinear, loss, progress, noise, priors, cov_type, cov_lags),
+        FitOptions(
+            None, absolute_sigma, start, nonlinear, loss, progress, noise, priors, cov_type, cov_lags, workers
+        ),
     )
     return ManyResult(record, _model_of(formula, record))
 

@@ -109,6 +109,7 @@ class Model(AnalysedFormula):
         cluster: Any = None,
         time_unit: str = "s",
         progress: bool | None = None,
+        workers: int | None = None,
     ) -> "FitResult":
         """Fit this model to data.
 
@@ -118,7 +119,7 @@ class Model(AnalysedFormula):
             As for `fit`.
         noise, trials, sigma_x, priors, cov_type, cov_lags, cluster
             As for `fit`.
-        start, nonlinear, where, missing, loss, time_unit, progress
+        start, nonlinear, where, missing, loss, time_unit, progress, workers
             As for `fit`.
 
         Returns
@@ -135,7 +136,17 @@ class Model(AnalysedFormula):
             y, columns, sigma, weights, where, missing, time_unit, (), trials, sigma_x, cluster
         )
         options = FitOptions(
-            y_covariance, absolute_sigma, start, nonlinear, loss, progress, noise, priors, cov_type, cov_lags
+            y_covariance,
+            absolute_sigma,
+            start,
+            nonlinear,
+            loss,
+            progress,
+            noise,
+            priors,
+            cov_type,
+            cov_lags,
+            workers,
         )
         return FitResult(fit_table(self._options(), data, reading, options), self)
 

@@ -98,8 +98,7 @@ class Cube(Curves):
                     "Each curve runs along the last axis: move it there, as with y.T or numpy.moveaxis."
                 ) from None
         self.shared = frozenset(label for label, column in self._columns.items() if column.values.ndim == 1)
-        self._repeated = {label: self._columns[label] for label in self.shared}
-        self._repeats = 1
+        self._repeated = (1, {label: self._columns[label] for label in self.shared})
 
     def _one_row_a_curve(self, whole: tuple[int, ...], array: NDArray[Any]) -> NDArray[Any]:
         if array.ndim <= 1:
@@ -107,14 +106,15 @@ class Cube(Curves):
         return np.broadcast_to(array, whole).reshape(len(self.sizes), self._length)
 
     def table(self, curves: Positions) -> Table:
-        if len(curves) > self._repeats:
-            self._repeats = len(curves)
-            repeat = partial(np.tile, reps=self._repeats)
-            self._repeated = {label: self._columns[label].rearranged(repeat) for label in self.shared}
+        repeats, repeated = self._repeated  # in one step, since another thread may replace both
+        if len(curves) > repeats:
+            repeat = partial(np.tile, reps=len(curves))
+            repeated = {label: self._columns[label].rearranged(repeat) for label in self.shared}
+            self._repeated = len(curves), repeated
         index, columns = as_slice(curves), {}
         for label, column in self._columns.items():
             if label in self.shared:
-                columns[label] = self._repeated[label].take(slice(len(curves) * self._length))
+                columns[label] = repeated[label].take(slice(len(curves) * self._length))
             else:
                 columns[label] = column.rearranged(lambda array: array[index].reshape(-1))
         return Table(columns, cautions=self._cautions)

@@ -22,6 +22,26 @@ class Stack(NamedTuple):
     values_per_row: int
     noise_columns: dict[str, Array]
 
+    def rows(self, curve: int) -> Rows:
+        """Those that one curve keeps."""
+
+        def own(values: Array) -> Array:
+            return values[curve] if values.ndim == 2 else values
+
+        sqrt_weights = None if self.sqrt_weights is None else own(self.sqrt_weights)
+        columns = {key: own(values) for key, values in self.noise_columns.items()}
+        keep = None if sqrt_weights is None else sqrt_weights != 0
+        return Rows(
+            tuple(map(own, self.x)),
+            self.y[curve],
+            self.values_per_row,
+            sqrt_weights,
+            keep,
+            None,
+            ((),),
+            columns,
+        ).compacted()
+
     def sorted(self) -> "Stack":
         """Each curve in the order of its first variable, so that neighbouring residuals can be compared."""
         if not self.x or not np.any(np.diff(self.x[0]) < 0):
@@ -38,6 +58,10 @@ class Stack(NamedTuple):
         return self._replace(
             x=list(map(ordered, self.x)), y=ordered(self.y), sqrt_weights=sqrt_weights, noise_columns=columns
         )
+
+
+def _is_shared(values: Array) -> bool:
+    return values.ndim == 1 or bool(np.array_equal(values[0], values[-1]) and (values == values[0]).all())
 
 
 def stack(rows: Rows, sizes: Array, is_x_shared: bool = False) -> Stack:
@@ -74,7 +98,9 @@ def stack(rows: Rows, sizes: Array, is_x_shared: bool = False) -> Stack:
             columns = {key: values[:, used] for key, values in columns.items()}
         else:
             x = list(map(padded, x))
-    if sqrt_weights is not None and (sqrt_weights == sqrt_weights[0]).all():
+    if all(map(_is_shared, x)):
+        x = [values[0] if values.ndim == 2 else values for values in x]
+    if sqrt_weights is not None and _is_shared(sqrt_weights):
         sqrt_weights = sqrt_weights[0]
     counts = (sizes if present is None else present.sum(1)) * rows.values_per_row
     return Stack(x, y, sqrt_weights, counts, rows.values_per_row, columns)

@@ -40,12 +40,12 @@ class Program:
         tape = Tape(inputs, varying, expressions)
         self._outputs = [tape.slot(expression) for expression in expressions]
         self._input_count, self._constants, self._steps = len(inputs), tape.constants, tape.steps
-        self._is_disturbed = False
+        self.is_disturbed = False
         self.cost = sum(_cost(function) for function, _ in tape.steps.values())
 
     def __call__(self, *values: Any) -> list[Any]:
         """The outputs. Values and outputs are scalars or arrays, real or complex."""
-        if self._is_disturbed:
+        if self.is_disturbed:
             return self._link(Disturbance().of, doubledouble.rounded)(*values)  # type: ignore[no-any-return]
         return self._plain(*values)
 
@@ -56,7 +56,7 @@ class Program:
     def disturbed(self) -> "Program":
         """The same with other rounding errors, to show by the difference how large those are."""
         other = copy.copy(self)
-        other._code, other._is_disturbed = self._code, True
+        other._code, other.is_disturbed = self._code, True
         return other
 
     def __getstate__(self) -> dict[str, object]:

@@ -12,10 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from symfit_lin.data.interleaving import interleaved, interleaved_weights, spread_over_rows
+from symfit_lin.data.interleaving import spread_over_rows
 from symfit_lin.data.layout import GroupLayout
 from symfit_lin.data.rows import Rows
-from symfit_lin.data.stack import Stack
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.linalg.batched_qr import BatchedQR, Segments
 from symfit_lin.linalg.normal_equations import LocalModel, normal_equations
@@ -89,18 +88,6 @@ class Batch:
             constants,
             bounds,
             segments,
-        )
-
-    @staticmethod
-    def of_stack(objective: Objective, curves: Stack) -> "Batch":
-        """A curve for each member."""
-        parameters, y, sqrt_weights = objective.parameters, interleaved(curves.y), None
-        if curves.sqrt_weights is not None:
-            sqrt_weights = interleaved_weights(curves.sqrt_weights, curves.values_per_row)
-            y = y * sqrt_weights
-        constants, bounds = parameters.constants(curves.x), parameters.coefficient_bounds()
-        return Batch(
-            objective.design, parameters, curves.x, y, sqrt_weights, curves.values_per_row, constants, bounds
         )
 
     @property

@@ -84,6 +84,13 @@ class Parameters:
         positions = np.flatnonzero(np.isfinite(flat[:, 0]))
         return FlatPriors(positions, *flat[positions].T)
 
+    def holding(self, held: Sequence[int], q: Array) -> "Parameters":
+        """With some of the nonlinear parameters between bounds that are both at their value in q."""
+        own = list(self.starts_and_bounds)
+        for j in held:
+            own[self.plan.searched[j]] = StartAndBounds(np.nan, q[j], q[j])
+        return replace(self, starts_and_bounds=tuple(own))
+
     def within_priors(self) -> "Parameters":
         """With bounds where the priors become implausible."""
         shared, of_single_groups = list(self.starts_and_bounds), dict(self.of_single_groups)

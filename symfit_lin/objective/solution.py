@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from symfit_lin.analysis.mapping import MappedParameters
 from symfit_lin.data.groups import Cell
 from symfit_lin.data.layout import GroupLayout
@@ -159,6 +161,57 @@ class Estimate:
     assessment: Assessment | None = None
     out_of_reach: tuple[str, ...] = ()
     alternatives: tuple["Estimate", ...] = ()
+
+
+@dataclass(frozen=True)
+class CurveDoubts:
+    """What the user must be told of many curves. Each array has an entry for each along its last axis.
+
+    Attributes
+    ----------
+    is_at_bound, is_undetermined, limits
+        With a row for each parameter. The limit is that of a run-off, or NaN.
+    is_stalled
+        As in `SearchDiagnostics`.
+    rival_q, rival_excess
+        As in a `Rival`. The excess is infinite if there is none.
+    rows_at_the_edge
+        Of the values that the noise allows, if that decides a parameter.
+    """
+
+    is_at_bound: Array
+    is_undetermined: Array
+    limits: Array
+    is_stalled: Array
+    rival_q: Array
+    rival_excess: Array
+    rows_at_the_edge: Array
+
+    @staticmethod
+    def none(curves: int, parameters: int, searched: int) -> "CurveDoubts":
+        at_bound, undetermined = np.zeros((2, parameters, curves), bool)
+        limits, rival_q = np.full((parameters, curves), np.nan), np.zeros((searched, curves))
+        return CurveDoubts(
+            at_bound,
+            undetermined,
+            limits,
+            np.zeros(curves, bool),
+            rival_q,
+            np.full(curves, np.inf),
+            np.zeros(curves),
+        )
+
+    def take(self, index: Array | int) -> "CurveDoubts":
+        return CurveDoubts(*(own[..., index] for own in vars(self).values()))
+
+    @property
+    def has_failed(self) -> Array:
+        return np.asarray(self.is_stalled | self.is_undetermined.any(0) | ~np.isnan(self.limits).all(0))
+
+    @property
+    def has_any(self) -> Array:
+        others = self.is_at_bound.any(0) | np.isfinite(self.rival_excess) | (self.rows_at_the_edge > 0)
+        return np.asarray(self.has_failed | others)
 
 
 class NotFiniteError(Exception):

@@ -30,15 +30,15 @@ def assessed(deviance: Deviance, settled: Solution, first_rank: int, column_erro
     curve = deviance.objective.curve(settled)
     if deviance.has_estimates:
         deviance = deviance.renewed(curve, settled)
+    is_last_resort = deviance.noise.is_last_resort
     tally = deviance.total(curve, deviance.noise.tally, of_each=False)
-    plain, *cautious = map(deviance.with_noise, deviance.noise.concluded(tally, settled.rank))
-    deviance, solution = plain, _solution_at(plain, curve, column_errors)
-    for other in cautious:
-        own = _solution_at(other, curve, column_errors)
-        if own.rank < max(solution.rank, first_rank) or np.any(
-            lengths(own.factor, 1) > FAR_LARGER * lengths(solution.factor, 1)
-        ):
-            deviance, solution = other, own
+    deviance = deviance.with_noise(deviance.noise.concluded(tally, settled.rank))
+    solution = _solution_at(deviance, curve, column_errors)
+    if (noise := deviance.noise.cautious(tally)) is not None:
+        own = _solution_at(deviance.with_noise(noise), curve, column_errors)
+        has_larger_errors = np.any(lengths(own.factor, 1) > FAR_LARGER * lengths(solution.factor, 1))
+        if is_last_resort or has_larger_errors or own.rank < max(solution.rank, first_rank):
+            deviance, solution = deviance.with_noise(noise), own
 
     rss = float(deviance.total(curve, partial(squared_residuals, deviance.noise)))
     scatter = deviance.noise.scatter(rss, deviance.dof_of_the_data(curve, solution))

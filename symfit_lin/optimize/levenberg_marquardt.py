@@ -6,7 +6,7 @@ member simply changes to the other kind when a step disappoints.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,19 +43,6 @@ class Minima(NamedTuple):
         self.q[index], self.rss[index], self.converged[index] = other
 
 
-class Descendable(Protocol):
-    """Many sums of squares, or the like, with bounds on their unknowns. ``squares`` sets their rounding."""
-
-    @property
-    def lower(self) -> Array: ...
-    @property
-    def upper(self) -> Array: ...
-    @property
-    def squares(self) -> Array: ...
-    def members(self, index: Array) -> Self: ...
-    def local_model(self, q: Array, free: list[int]) -> LocalModel: ...
-
-
 class _Members(NamedTuple):
     """The members that are still going, each with its ``position`` in the batch and its local model.
 
@@ -75,7 +62,7 @@ class _Members(NamedTuple):
         return _Members(*(values[index] for values in self))
 
 
-def descend(batch: Descendable, q: Array, free: Sequence[int], steps: int, tolerance: float = 1e-9) -> Minima:
+def descend(batch: Batch, q: Array, free: Sequence[int], steps: int, tolerance: float = 1e-9) -> Minima:
     """A member stops once a full step would lower its RSS by less than ``tolerance`` of itself."""
     free, count = list(free), len(q)
     first = batch.local_model(q, free)
@@ -116,7 +103,7 @@ def pressing_on_an_edge(batch: Batch, q: Array, free: Sequence[int]) -> list[int
     return [j for j, rss in zip(free, batch.score(trials), strict=True) if not np.isfinite(rss)]
 
 
-def _propose(batch: Descendable, members: _Members, free: list[int]) -> tuple[Array, Array]:
+def _propose(batch: Batch, members: _Members, free: list[int]) -> tuple[Array, Array]:
     """Each member's next q, and the fall in its RSS that the local model promises."""
     q, gradient, lower, upper = members.q[:, free], members.gradient, batch.lower[free], batch.upper[free]
     derivative_lengths = np.sqrt(members.curvature.diagonal(0, 1, 2))

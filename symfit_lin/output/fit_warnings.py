@@ -59,10 +59,15 @@ def undetermined(record: Record, but: Sequence[str]) -> Iterator[str]:
             "but the curve and the other errors hold. Fix one of them, or remove a term."
         )
     else:
-        yield (
-            f"The data do not determine {listed(own)}. {subject} infinite, but the curve and the other "
-            f"errors hold. Fix {'it' if len(own) == 1 else 'some of them'}, or remove a term."
-        )
+        yield not_determined(own)
+
+
+def not_determined(names: Sequence[str]) -> str:
+    subject, which = ("Its error is", "it") if len(names) == 1 else ("Their errors are", "some of them")
+    return (
+        f"The data do not determine {listed(names)}. {subject} infinite, but the curve and the other errors "
+        f"hold. Fix {which}, or remove a term."
+    )
 
 
 def _combinations(names: list[str], values: Array, null_space: Array, is_linear: Array) -> list[str | None]:
@@ -140,12 +145,11 @@ def _as_seen(label: str) -> str:
     return " ".join(visible.split())
 
 
-def at_bound(record: Record) -> str:
-    names = record.at_bound
+def at_bound(names: Sequence[str]) -> str:
     return (
         f"{listed(names)} stopped at {'its bound' if len(names) == 1 else 'their bounds'}: the data would "
         "go further. If the bound is the true value, fix it there. The errors are computed as if there were "
-        f"no bound.{profile_advice(record)}"
+        "no bound."
     )
 
 

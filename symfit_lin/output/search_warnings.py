@@ -11,6 +11,10 @@ from symfit_lin.output.fit_warnings import profile_advice
 from symfit_lin.search.singularities import Finding
 from symfit_lin.wording import counted, listed, shortened, significant
 
+STALLED = (
+    "The RSS stopped falling at a place that is no proper minimum, as where terms merge or cancel. "
+    "The values and errors are not reliable. Try a simpler model, or fix or bound a parameter."
+)
 _POLE = "The curve has a pole among the data"
 _LONGEST_PIECE = 70  # characters
 
@@ -24,11 +28,11 @@ def of_search(
 ) -> Iterator[str]:
     """``names`` are those of all the flat parameters, and ``searched`` those of the nonlinear ones."""
     if diagnostics.rivals:
-        yield _rivals(searched, diagnostics.rivals)
+        yield rivals(searched, diagnostics.rivals)
     if diagnostics.passed_over is not None:
         yield _passed_over(record.searched, diagnostics.passed_over)
     if diagnostics.runaways:
-        yield _runaways(names, diagnostics.runaways)
+        yield runaways(names, diagnostics.runaways)
     for j, (low, high) in diagnostics.plateaus.items():
         yield (
             f"{record.searched[j]} places a step, so it has no gradient and no standard error. Any value "
@@ -54,10 +58,7 @@ def of_search(
             "fix the phase."
         )
     if diagnostics.is_stalled and not (by_hazard[Hazard.EDGE] or by_hazard[Hazard.OVERFLOW]):
-        yield (
-            "The RSS stopped falling at a place that is no proper minimum, as where terms merge or cancel. "
-            "The values and errors are not reliable. Try a simpler model, or fix or bound a parameter."
-        )
+        yield STALLED
     if diagnostics.is_unsettled:
         yield (
             "One wave modulates another, and the fit leaves more than noise. The best minimum of such a "
@@ -69,8 +70,8 @@ def _values(names: Sequence[str], values: Array) -> str:
     return listed([f"{name} = {value:.7g}" for name, value in zip(names, values, strict=True)])
 
 
-def _rivals(names: Sequence[str], rivals: Sequence[Rival]) -> str:
-    (q, excess), *others = rivals
+def rivals(names: Sequence[str], found: Sequence[Rival]) -> str:
+    (q, excess), *others = found
     more = f" So {'does' if len(others) == 1 else 'do'} {counted(len(others), 'other')}." if others else ""
     return (
         f"Another minimum fits about as well: {_values(names, q)}, where the RSS differs by "
@@ -91,7 +92,7 @@ def _passed_over(names: Sequence[str], other: PassedOver) -> str:
     )
 
 
-def _runaways(names: Sequence[str], limits: Mapping[int, float]) -> str:
+def runaways(names: Sequence[str], limits: Mapping[int, float]) -> str:
     by_limit: dict[str, list[str]] = {}
     for i, limit in sorted(limits.items(), key=lambda item: (-abs(item[1]), item[0])):
         word = "zero" if not limit else "infinity" if limit > 0 else "minus infinity"

@@ -16,7 +16,8 @@ from symfit_lin.linalg.arrays import Array
 from symfit_lin.objective.batch import Batch
 from symfit_lin.objective.noise.residuals import Residuals
 from symfit_lin.objective.priors import FlatPriors
-from symfit_lin.optimize.batch_reweighting import StackDeviance, reweighted, theta_at
+from symfit_lin.objective.stack_deviance import StackDeviance
+from symfit_lin.optimize.stack_descent import StackOptimizer
 from symfit_lin.pipeline.estimation import Estimator, Refit, objective_of
 
 _VALUES_AT_ONCE = 1 << 17
@@ -113,19 +114,24 @@ class _Resampler:
         if not objective.can_batch:
             return np.full((count, len(record.names)), np.nan)
         parameters = objective.parameters
-        batch = Batch.of_rows(objective, self.rows, parameters.constants(self.rows.probe()))
-        on_the_curve = replace(batch, y=self.residuals.fitted * self.residuals.sqrt_weights)
-        first = theta_at(on_the_curve, record.values[None, list(parameters.plan.searched)])
-        sigmas = self.priors.sigmas / math.sqrt(record.statistics.scatter.variance)
-        deviance = StackDeviance(
-            batch, drawn, self.noise, FlatPriors(self.priors.positions, prior_means, sigmas)
+        constants, size = parameters.constants(self.rows.probe()), len(self.residuals.y)
+        on_the_curve = replace(
+            Batch.of_rows(objective, self.rows, constants),
+            y=self.residuals.fitted * self.residuals.sqrt_weights,
         )
-        theta, is_settled, _ = reweighted(deviance, first.repeat(count, 0))
+        q = record.values[None, list(parameters.plan.searched)]
+        first = np.array(on_the_curve.theta(q, on_the_curve.project(q)))
+        sigmas = self.priors.sigmas / math.sqrt(record.statistics.scatter.variance)
+        priors = FlatPriors(self.priors.positions, prior_means, sigmas)
+        deviance = StackDeviance(
+            objective.design, parameters, constants, drawn, np.full(count, size), self.noise, (), priors
+        )
+        ends = StackOptimizer(deviance, compiles=False).minimise(np.arange(count), first.repeat(count, 1))
         values = np.column_stack(
-            np.broadcast_arrays(*parameters.from_theta(list(theta.T), batch.flat_constants).values)
+            np.broadcast_arrays(*parameters.from_theta(ends.best.theta, constants).values)
         )
         lower, upper = record.bounds()
-        is_usable = is_settled & np.all((lower <= values) & (values <= upper), axis=1)
+        is_usable = ends.is_settled & np.all((lower <= values) & (values <= upper), axis=1)
         return np.where(is_usable[:, None], values, np.nan)
 
     def _alone(self, drawn: Residuals, i: int, prior_means: Array) -> Array | float:

@@ -9,12 +9,14 @@ import numpy as np
 from symfit_lin.data.curves import curve_name
 from symfit_lin.data.encoding import Encoding
 from symfit_lin.linalg.arrays import Array
+from symfit_lin.objective.solution import CurveDoubts
 
 
 class CurveFits:
     """Flat arrays with an entry for each curve, and what reading all their rows has found.
 
-    ``shape`` and ``groups`` are those of the curves. ``messages`` is by flat position.
+    ``shape`` and ``groups`` are those of the curves. ``messages`` is by flat position, and
+    ``doubts`` are those of curves that were solved together, with their positions.
     """
 
     def __init__(self, shape: tuple[int, ...], groups: tuple[Hashable, ...] | None = None) -> None:
@@ -26,6 +28,7 @@ class CurveFits:
         self.params: dict[str, Array] = {}
         self.stderr: dict[str, Array] = {}
         self.messages: dict[int, tuple[str, ...]] = {}
+        self.doubts: list[tuple[Array, CurveDoubts]] = []
         self.encoding, self.has_rows = Encoding(), False
         self.cautions: tuple[str, ...] = ()
         self.dropped = 0
@@ -70,4 +73,5 @@ class CurveFits:
         """Take in the fits of some of the curves, which stand at these positions."""
         self.put(curves, part.params, part.stderr, part.rss, part.deviance, part.n, part.dof, part.success)
         self.messages |= {int(curves[i]): texts for i, texts in part.messages.items()}
+        self.doubts += [(curves[own], doubts) for own, doubts in part.doubts]
         self.note_reading(part.encoding, part.has_rows, part.cautions, part.dropped)

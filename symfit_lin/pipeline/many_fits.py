@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from symfit_lin.data.arguments import DataOptions
-from symfit_lin.data.curves import Cube, Curves, Groups, stacked_columns
+from symfit_lin.data.curves import Cube, Curves, Groups, curve_name, stacked_columns
 from symfit_lin.data.groups import cell_order
 from symfit_lin.data.progress import Progress
 from symfit_lin.data.reader import Reader
@@ -17,6 +17,8 @@ from symfit_lin.data.table import Table
 from symfit_lin.data.times import Origin, earlier
 from symfit_lin.errors import warn
 from symfit_lin.inference.record import ManyRecord
+from symfit_lin.kernels.threads import Workers
+from symfit_lin.output.curve_messages import CurveMessages
 from symfit_lin.output.fit_warnings import SEE_MESSAGES, labels_alike
 from symfit_lin.pipeline.curve_fits import CurveFits
 from symfit_lin.pipeline.preparation import FitOptions, ModelOptions, is_on_dask, prepare, typed_table
@@ -29,7 +31,8 @@ def fit_curves(model: ModelOptions, data: Any, reading: DataOptions, options: Fi
     binding = reader.binding
     table = typed_table(table, binding)
     if not is_on_dask(table, binding):
-        fits = _in_memory(reader, options, None, table)
+        with Workers(options.workers):
+            fits = _in_memory(reader, options, None, table)
     elif binding.by:
         fits = _groups_on_dask(reader, options, table)
     else:
@@ -38,7 +41,10 @@ def fit_curves(model: ModelOptions, data: Any, reading: DataOptions, options: Fi
     cells = [label if isinstance(label, tuple) else (label,) for label in fits.groups or ()]
     for name, levels in zip(binding.by, zip(*cells, strict=True), strict=False):
         warnings += labels_alike(name, levels)
-    warnings += _summaries(fits)
+    messages = CurveMessages(
+        fits.messages, fits.doubts, reader.specification, noise, partial(curve_name, fits.shape, fits.groups)
+    )
+    warnings += _summaries(fits, messages)
     for message in warnings:
         warn(message)
     return ManyRecord(
@@ -51,7 +57,7 @@ def fit_curves(model: ModelOptions, data: Any, reading: DataOptions, options: Fi
         dof=fits.dof.reshape(fits.shape),
         success=fits.success.reshape(fits.shape),
         groups=fits.groups,
-        messages={fits.name(curve): fits.messages[curve] for curve in sorted(fits.messages)},
+        messages=messages,
         warnings=tuple(warnings),
         encoding=fits.encoding,
         noise=noise,
@@ -104,14 +110,14 @@ def _groups_on_dask(reader: Reader, options: FitOptions, table: Table) -> CurveF
     return fits
 
 
-def _summaries(fits: CurveFits) -> Iterator[str]:
+def _summaries(fits: CurveFits, messages: CurveMessages) -> Iterator[str]:
     if fits.dropped:
         rows = "1 row" if fits.dropped == 1 else f"{fits.dropped} rows"
         yield f"Dropped {rows} with missing values; each curve's n counts the rest."
     for succeeded, verb in ((False, "failed"), (True, "had warnings")):
-        curves = sorted(curve for curve in fits.messages if fits.success[curve] == succeeded)
+        curves = messages.positions[fits.success[messages.positions] == succeeded].tolist()
         if curves:
             yield (
                 f"{len(curves)} of {len(fits.rss)} curves {verb}{SEE_MESSAGES}. "
-                f"Curve {fits.name(curves[0])!r}: {fits.messages[curves[0]][0]}"
+                f"Curve {fits.name(curves[0])!r}: {messages.at(curves[0])[0]}"
             )

@@ -18,6 +18,7 @@ from symfit_lin.data.sources.stream import ONE_SHOT, Chunks, Stream
 from symfit_lin.data.table import Table
 from symfit_lin.errors import DataError, warn
 from symfit_lin.inference.record import Record
+from symfit_lin.kernels.threads import Workers
 from symfit_lin.objective.noise.combinations import refuse_parts
 from symfit_lin.objective.noise.noise import Noise
 from symfit_lin.objective.solution import SearchDiagnostics
@@ -71,7 +72,7 @@ def _unpaired(chunk: Any, reading: DataOptions) -> tuple[Any, DataOptions]:
 
 
 def _fit_and_warn(reader: Reader, noise: Noise, source: Source, options: FitOptions) -> Record:
-    with Progress(options.progress, "rows"):
+    with Progress(options.progress, "rows"), Workers(options.workers):
         record, _ = fit_source(reader, noise, source, options)
     record.warnings = (*reader.binding.warnings, *source.doubts.warnings(), *record.warnings)
     for message in record.warnings:

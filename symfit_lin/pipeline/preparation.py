@@ -52,6 +52,7 @@ class FitOptions(NamedTuple):
     priors: Any = None
     cov_type: str | None = None
     cov_lags: int | None = None
+    workers: int | None = None
 
     def noise_of(self, binding: Binding) -> Noise:
         errors, formula = "none", None
@@ -130,6 +131,13 @@ def _check(options: FitOptions, reading: DataOptions) -> None:
     check_choice("nonlinear", options.nonlinear, ("estimate", "raise"))
     check_choice("loss", options.loss, LOSSES)
     check_choice("noise", options.noise, NOISES)
+    if options.workers is not None and (
+        not isinstance(options.workers, int | np.integer)
+        or not (options.workers > 0 or options.workers == -1)
+    ):
+        raise FitError(
+            f"workers must be 1 or more, or None or -1 for all cores, not {options.workers!r:.40}."
+        )
     if options.cov_type is not None or options.cov_lags is not None or reading.cluster is not None:
         _check_sandwich(options.cov_type, options.cov_lags, reading.cluster is not None)
     if options.absolute_sigma is not None and not isinstance(options.absolute_sigma, bool | np.bool_):

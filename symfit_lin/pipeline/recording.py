@@ -137,7 +137,7 @@ def _warnings(record: Record, objective: Objective, estimate: Estimate) -> Itera
     if record.uncertainty.null_space.size and not diagnostics.found_no_minimum:
         yield from fit_warnings.undetermined(record, but=[record.searched[j] for j in diagnostics.plateaus])
     if record.at_bound:
-        yield fit_warnings.at_bound(record)
+        yield fit_warnings.at_bound(record.at_bound) + fit_warnings.profile_advice(record)
     yield from statistics.noise.warnings(statistics.scatter, statistics.rss, statistics.n)
     if record.uncertainty.sandwich is not None:
         yield from sandwich_warnings(record.uncertainty.sandwich, statistics)

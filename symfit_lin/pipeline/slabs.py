@@ -1,31 +1,50 @@
-"""Fits curves a slab at a time: together where that is surely right, and alone where it may not be."""
+"""Fits curves a slab at a time, on several threads: together where it can, and else each alone."""
 
 from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from symfit_lin.data.curves import Curves, Positions, as_slice
+from symfit_lin.data.curves import Curves, Positions
 from symfit_lin.data.domain import check_real_or_complex
 from symfit_lin.data.progress import advance
 from symfit_lin.data.reader import Reader
-from symfit_lin.data.rows import Rows
 from symfit_lin.data.sources.memory import Dataset
 from symfit_lin.data.stack import Stack, stack
 from symfit_lin.data.times import Origin
 from symfit_lin.errors import DataError, FitError
-from symfit_lin.objective.deviance import first_guess
+from symfit_lin.kernels.threads import in_threads
+from symfit_lin.linalg.arrays import Array
 from symfit_lin.output.fit_warnings import PROFILE_ADVICE
 from symfit_lin.pipeline.curve_fits import CurveFits
 from symfit_lin.pipeline.estimation import objective_of
 from symfit_lin.pipeline.one_fit import fit_source
 from symfit_lin.pipeline.preparation import FitOptions
-from symfit_lin.search.many_curves import Seeds, seeds_from_search, solve_curves
+from symfit_lin.search.curve_verdicts import CurveEstimates
+from symfit_lin.search.stack_solver import StackSolver
 
-# Values in a slab. A search makes many arrays of that size, so its slabs are smaller.
-_SEARCHED_VALUES, _LINEAR_VALUES = 1 << 17, 1 << 19
+# In a slab. Each step in a slab has a fixed cost too, but Ctrl-C must wait for the slabs that are under way.
+_VALUES, _MOST_CURVES = 1 << 19, 1 << 13
 _LONGEST_SEARCHED_TOGETHER = 4096  # rows; a longer curve is searched faster on a sample of its own
-_PILOT_CHOICES = 256  # curves
+_SAMPLE_CURVES = 256
+_FEW_CURVES = 32  # of so few, each that is in any doubt can have the thorough search of a fit of its own
+_FEWEST_COMPILED_VALUES = 1 << 18  # with fewer, numpy is done before a kernel is compiled
+# Where a model has many parameters, a pattern in the residuals may mean that the batch missed the minimum.
+# Such curves get a fit of their own, the worst first, until so many in a row have gained nothing by it.
+_CONFIRMATIONS, _MORE_FOR_EACH_MISS = 6, 6
+_SAME_DEVIANCE = 1e-6  # relative
+
+_Breakdown = (FitError, ArithmeticError, np.linalg.LinAlgError)
+
+
+class _Piece(NamedTuple):
+    """Some curves of a slab, what reading them gave, and their ``estimates`` if they were solved together."""
+
+    curves: Positions
+    read: Dataset | DataError
+    estimates: CurveEstimates | None = None
+    sizes: Array | None = None
 
 
 class SlabFitter:
@@ -34,43 +53,46 @@ class SlabFitter:
     def __init__(self, reader: Reader, curves: Curves, options: FitOptions, origin: Origin | None) -> None:
         self.reader, self.curves, self.options, self.origin = reader, curves, options, origin
         self.fits = CurveFits(curves.shape, curves.groups)
-        self.seeds: Seeds | None = None
         # What is wrong with all the data alike, such as a unit, shows with no rows at all and stops the call.
         specification, nothing = reader.specification, self._read(np.zeros(0, int))
         check_real_or_complex(specification, nothing.rows)
         self.fits.note_reading(nothing.encoding, False, nothing.doubts.cautions, curves.unlabelled)
         self.noise, analysis = options.noise_of(reader.binding), specification.analysis
         specification.resolved.priors(options.priors)
-        self.objective = None
+        self.is_searched = bool(analysis.plan.searched)
+        self.solver: StackSolver | None = None
         if not analysis.index_columns:
-            self.objective = objective_of(
+            objective = objective_of(
                 specification, analysis.plan, nothing, self.noise, options.start, options.priors
             )
+            self.solver = StackSolver.of(objective, compiles=curves.sizes.sum() >= _FEWEST_COMPILED_VALUES)
             for name in analysis.names:
                 self.fits.add_parameter(name)
-        self.is_searched = bool(analysis.plan.searched)
-
-    @property
-    def _can_batch(self) -> bool:
-        """Estimates of a curve's noise, and priors, are left to a fit of its own."""
-        objective, noise = self.objective, self.noise
-        if objective is None or noise.estimated or noise.options.cov_type or objective.parameters.priors:
-            return False
-        # The steps of a batch go by the deviance, which for weights from a complex curve is only approximate.
-        return objective.can_batch and not (noise.is_reweighted and objective.rows.values_per_row > 1)
 
     def run(self) -> CurveFits:
-        for slab in self._slabs():
-            self._fit(slab)
+        if self.solver is not None and self.is_searched:
+            self._prepare_seeds(self.solver)
+        alone, patterned = [np.zeros(0, int)], [np.zeros(0, int)]
+        for pieces in in_threads(self._solve_slab, self._slabs()):
+            for piece in pieces:
+                is_done = self._record(piece)
+                alone.append(piece.curves[~is_done])
+                if piece.estimates is not None:
+                    patterned.append(piece.curves[is_done & piece.estimates.is_patterned])
+                advance("curves", int(is_done.sum()))
+        for curve in np.concatenate(alone).tolist():
+            self._alone(curve)
+            advance("curves", 1)
+        if self.solver is not None and self.solver.may_miss:
+            self._audit(np.concatenate(patterned))
         return self.fits
 
     def _slabs(self) -> Iterator[Positions]:
         """Runs of curves of which none is over twice as long as another, so that little is padded."""
         order = np.argsort(self.curves.sizes, kind="stable")
         sizes, start = self.curves.sizes[order], 0
-        most_values = _SEARCHED_VALUES if self.is_searched else _LINEAR_VALUES
         while start < len(order):
-            count = max(most_values // max(sizes[start], 1), 1)
+            count = min(max(_VALUES // max(sizes[start], 1), 1), _MOST_CURVES)
             stop = min(start + count, np.searchsorted(sizes, 2 * sizes[start], "right"))
             yield np.sort(order[start:stop], kind="stable")
             start = stop
@@ -78,80 +100,98 @@ class SlabFitter:
     def _read(self, curves: Positions) -> Dataset:
         return self.reader.read(self.curves.table(curves), self.origin)
 
-    def _fit(self, curves: Positions) -> None:
+    def _pieces(self, curves: Positions) -> Iterator[_Piece]:
+        """Curves that cannot be read together are halved, until the one at fault stands alone."""
         try:
-            dataset = self._read(curves)
+            yield _Piece(curves, self._read(curves))
         except DataError as error:
-            self._find_unreadable(curves, error)
-            return
-        doubts, has_rows = dataset.doubts, dataset.rows.count > 0
-        self.fits.note_reading(dataset.encoding, has_rows, doubts.cautions, doubts.dropped)
-        is_short = not self.is_searched or self.curves.sizes[curves].max() <= _LONGEST_SEARCHED_TOGETHER
-        if self._can_batch and is_short and has_rows and len(curves) > 1:
-            try:
-                is_done = self._together(curves, dataset.rows)
-            except (FitError, ArithmeticError, np.linalg.LinAlgError):
-                is_done = np.zeros(len(curves), bool)  # each curve's own fit will say what is wrong with it
-            advance("curves", int(is_done.sum()))
-            curves = curves[~is_done]
-        for curve in curves.tolist():
-            self._alone(curve)
-            advance("curves", 1)
+            if len(curves) == 1:
+                yield _Piece(curves, error)
+            else:
+                for half in np.array_split(curves, 2):
+                    yield from self._pieces(half)
 
-    def _find_unreadable(self, curves: Positions, error: DataError) -> None:
-        """Halve a slab until the curve at fault stands alone."""
-        if len(curves) > 1:
-            for half in np.array_split(curves, 2):
-                self._fit(half)
-        elif self.reader.binding.missing == "raise":
-            raise DataError(f"Curve {self.fits.name(curves[0])!r}: {error}") from None
-        else:
-            self.fits.messages[int(curves[0])] = (str(error),)
-            advance("curves", 1)
-
-    def _together(self, curves: Positions, rows: Rows) -> NDArray[np.bool_]:
-        """Returns which of the curves are done."""
-        objective, variables = self.objective, self.reader.binding.variables.values()
-        assert objective is not None
+    def _stack(self, piece: _Piece) -> Stack | None:
+        """None unless the curves can be solved together."""
+        sizes = self.curves.sizes[piece.curves]
+        is_long = self.is_searched and sizes.max() > _LONGEST_SEARCHED_TOGETHER
+        if isinstance(piece.read, DataError) or len(sizes) < 2 or is_long or not piece.read.rows.count:
+            return None
+        variables = self.reader.binding.variables.values()
         is_x_shared = self.curves.groups is None and self.curves.shared.issuperset(variables)
-        stacked = stack(rows, self.curves.sizes[curves], is_x_shared)
-        if self.is_searched:
-            stacked = stacked.sorted()
-            self.seeds = self.seeds or self._search_pilot(curves, stacked)
-            if self.seeds is None:
-                return np.zeros(len(curves), bool)
-        else:
-            objective.design.check(rows, (), objective.parameters.constants(rows.probe()))
-        values, errors, rss, deviance, is_done = solve_curves(objective, stacked, self.seeds)
-        names, dof = self.reader.specification.analysis.names, stacked.counts - len(objective.design.keys)
-        is_done &= dof > 0
-        done = slice(None) if is_done.all() else is_done
-        scale = 1.0 if objective.noise.is_absolute else np.sqrt(rss / dof)[done]
-        params = {name: own[done] for name, own in zip(names, values, strict=True)}
-        stderr = {name: own[done] * scale for name, own in zip(names, errors, strict=True)}
+        return stack(piece.read.rows, sizes, is_x_shared)
+
+    def _prepare_seeds(self, solver: StackSolver) -> None:
+        """From curves all over the table, before any thread starts, so that all slabs have the same."""
+        short = np.flatnonzero(self.curves.sizes <= _LONGEST_SEARCHED_TOGETHER)
+        if len(short) < 2:
+            return
+        sample = np.sort(
+            np.random.default_rng(0).choice(short, min(_SAMPLE_CURVES, len(short)), replace=False)
+        )
+        largest = max(self._pieces(sample), key=lambda piece: len(piece.curves))
+        if (stacked := self._stack(largest)) is not None:
+            with suppress(*_Breakdown):  # each curve's own fit will say what is wrong
+                solver.learn(stacked)
+
+    def _solve_slab(self, curves: Positions) -> list[_Piece]:
+        """It runs on a thread, so it changes nothing."""
+        pieces = list(self._pieces(curves))
+        for n, piece in enumerate(pieces):
+            if self.solver is not None and (stacked := self._stack(piece)) is not None:
+                with suppress(*_Breakdown):
+                    pieces[n] = piece._replace(estimates=self.solver.solve(stacked), sizes=stacked.counts)
+        return pieces
+
+    def _record(self, piece: _Piece) -> Array:
+        """Returns which of the curves are done."""
+        curves, read, estimates, sizes = piece
+        if isinstance(read, DataError):
+            if self.reader.binding.missing == "raise":
+                raise DataError(f"Curve {self.fits.name(curves[0])!r}: {read}") from None
+            self.fits.messages[int(curves[0])] = (str(read),)
+            return np.ones(1, bool)
+        self.fits.note_reading(read.encoding, read.rows.count > 0, read.doubts.cautions, read.doubts.dropped)
+        if estimates is None or sizes is None or self.solver is None:
+            return np.zeros(len(curves), bool)
+        dof = sizes - len(self.solver.objective.design.keys)
+        is_done = estimates.is_usable & (dof > 0)
+        if len(self.curves.sizes) <= _FEW_CURVES:
+            is_done &= estimates.is_plain
+        done, names = slice(None) if is_done.all() else is_done, self.reader.specification.analysis.names
+        errors = (
+            estimates.errors if self.noise.is_absolute else estimates.errors * np.sqrt(estimates.rss / dof)
+        )
+        params, stderr = (
+            dict(zip(names, own[:, done], strict=True))
+            for own in (estimates.values, np.nan_to_num(errors, nan=np.inf, posinf=np.inf))
+        )
+        success = ~estimates.doubts.has_failed[done]
         self.fits.put(
-            as_slice(curves[done]),
+            curves[done],
             params,
             stderr,
-            rss[done],
-            deviance[done],
-            stacked.counts[done],
+            estimates.rss[done],
+            estimates.deviance[done],
+            sizes[done],
             dof[done],
-            True,
+            success,
         )
-        return is_done
+        is_doubted = is_done & estimates.doubts.has_any
+        self.fits.doubts.append((curves[is_doubted], estimates.doubts.take(is_doubted)))
+        return np.asarray(is_done)
 
-    def _search_pilot(self, curves: Positions, stacked: Stack) -> Seeds | None:
-        """Seeds from a full search on the curve whose neighbouring values are most alike: the least noisy."""
-        y = np.real(stacked.y[:_PILOT_CHOICES])
-        roughness = np.square(np.diff(y)).sum(1) / np.square(y - y.mean(1, keepdims=True)).sum(1)
-        rows = self._read(curves[[np.nan_to_num(roughness, nan=np.inf).argmin()]]).rows
-        assert self.objective is not None
-        if not rows.count:
-            return None
-        return seeds_from_search(
-            self.objective.on_rows(first_guess(self.noise, rows) if self.noise.is_reweighted else rows)
-        )
+    def _audit(self, patterned: Positions) -> None:
+        needed = left = _CONFIRMATIONS
+        for curve in patterned[
+            np.argsort(-self.fits.deviance[patterned] / self.fits.dof[patterned], kind="stable")
+        ].tolist():
+            before = self.fits.deviance[curve]
+            self._alone(curve)
+            if self.fits.deviance[curve] < before * (1 - _SAME_DEVIANCE):
+                left = needed = needed + _MORE_FOR_EACH_MISS
+            elif not (left := left - 1):
+                return
 
     def _alone(self, curve: int) -> None:
         try:
@@ -159,7 +199,7 @@ class SlabFitter:
                 self.reader, self.noise, self._read(np.array([curve])), self.options
             )
         except FitError as error:
-            self.fits.messages[curve] = (str(error),)
+            self.fits.messages[curve], self.fits.success[curve] = (str(error),), False
             return
         # A step has no standard error, and is none the worse for that.
         is_determined = len(record.undetermined) <= len(diagnostics.plateaus)
@@ -174,5 +214,4 @@ class SlabFitter:
             statistics.dof,
             is_sound,
         )
-        if record.warnings:
-            self.fits.messages[curve] = tuple(text.removesuffix(PROFILE_ADVICE) for text in record.warnings)
+        self.fits.messages[curve] = tuple(text.removesuffix(PROFILE_ADVICE) for text in record.warnings)

@@ -11,8 +11,8 @@ from symfit_lin.linalg.arrays import Array
 from symfit_lin.objective.batch import Batch
 
 FEW_DEGREES = 60  # of freedom: with fewer, the test for a pattern in the residuals is weak
-_FEWEST_DEGREES = 5  # with fewer, the residuals say too little of the noise to call anything significant
-_SIGNIFICANT = 50.0  # in residual variances: more than a search can gain by fitting noise
+FEWEST_DEGREES = 5  # with fewer, the residuals say too little of the noise to call anything significant
+SIGNIFICANT = 50.0  # in residual variances: more than a search can gain by fitting noise
 _PATTERNED = 3.5  # in standard deviations of the residuals' autocorrelation
 
 
@@ -36,14 +36,14 @@ def degrees_of_freedom(batch: Batch, count: Any = None) -> Any:
 def is_significant(batch: Batch, q: Array, rss: Array, count: Any = None) -> Array:
     """Whether the terms of every nonlinear parameter explain far more than noise could."""
     dependencies, dof = batch.design.dependencies, degrees_of_freedom(batch, count)
-    significant = np.broadcast_to(dof >= _FEWEST_DEGREES, len(q)).copy()
+    significant = np.broadcast_to(dof >= FEWEST_DEGREES, len(q)).copy()
     # For each parameter, the parameters of the terms that do not hold it.
     reduced_models = {
         frozenset().union(*(own for own in dependencies if j not in own)) for j in range(q.shape[1])
     }
     for active in reduced_models:
         rss_without = batch.project(q, active, active).rss
-        significant &= (rss_without - rss) * dof > _SIGNIFICANT * rss
+        significant &= (rss_without - rss) * dof > SIGNIFICANT * rss
     return significant
 
 

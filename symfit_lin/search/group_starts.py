@@ -13,16 +13,17 @@ from symfit_lin.data.stack import stack
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.objective.batch import Batch
 from symfit_lin.objective.objective import Objective
+from symfit_lin.objective.stack_deviance import StackDeviance
 from symfit_lin.search.equivalent_forms import canonical
 from symfit_lin.search.evidence import degrees_of_freedom
 from symfit_lin.search.landscape import Landscape
-from symfit_lin.search.many_curves import descend_from_seeds, seeds_from
+from symfit_lin.search.many_curves import StackSearch
 from symfit_lin.search.multistart import Multistart
+from symfit_lin.search.seeds import Seeds, seeds_from
 from symfit_lin.search.symmetries import exchanges
 
 _ROWS_OF_A_GROUP = 600
 _ROWS_OF_A_DOUBTFUL_GROUP = 4 * _ROWS_OF_A_GROUP
-_START_TOLERANCE = 1e-8  # relative, in the RSS; the joint fit finishes the work
 _MOST_EXCHANGES = 8
 _MOST_SEEDS_FROM_CELLS = 512
 _REFERENCE_CELLS = 16
@@ -106,22 +107,28 @@ def _each_alone(objective: Objective, cells: dict[Cell, Rows], seeds: Array, fre
     """A q for each cell: from one batch where that is sure, and else from a search of its own."""
     samples = [rows.sample(_ROWS_OF_A_GROUP) for rows in cells.values()]
     curves = stack(concatenate(samples), np.array([sample.count for sample in samples]))
-    batch, held = Batch.of_stack(objective, curves), [j for j in range(seeds.shape[1]) if j not in free]
-    minima = descend_from_seeds(batch, seeds, free, curves.counts, _START_TOLERANCE)
-    q = _canonical_if_held_stay(batch, minima.q, held)
+    deviance, held = StackDeviance.of(objective, curves), [j for j in range(seeds.shape[1]) if j not in free]
+    search = StackSearch(
+        replace(deviance, parameters=objective.parameters.holding(held, seeds[0])), compiles=False
+    )
+    ends, batch = search.run(Seeds(seeds, seeds[:0])), deviance.batch()
+    is_sure, q = (
+        search.evidence(np.arange(len(samples)), ends).is_sure,
+        _canonical_if_held_stay(batch, ends.q, held),
+    )
     for i, (cell, rows) in enumerate(cells.items()):
         parameters = objective.parameters.for_cell(cell)
-        is_done = minima.is_sure[i] and samples[i].count == rows.count
+        is_done = is_sure[i] and samples[i].count == rows.count
         is_too_short = degrees_of_freedom(batch, curves.counts[i]) < _FEWEST_DEGREES
         if parameters is objective.parameters and (is_done or is_too_short):
             continue
         landscape = Landscape(replace(objective, parameters=parameters).on_rows(rows))
         given = landscape.start.copy()
         given[held] = q[i, held]
-        search = Multistart(landscape, landscape.batch(_ROWS_OF_A_DOUBTFUL_GROUP), given, free)
-        search.follow(np.where(np.isnan(given), q[i], given)[None])
-        if pool := search.explore(1 if len(cells) > _MANY_CELLS else 3):
-            q[i] = _canonical_if_held_stay(search.batch, pool[0].q[None], held)[0]
+        alone = Multistart(landscape, landscape.batch(_ROWS_OF_A_DOUBTFUL_GROUP), given, free)
+        alone.follow(np.where(np.isnan(given), q[i], given)[None])
+        if pool := alone.explore(1 if len(cells) > _MANY_CELLS else 3):
+            q[i] = _canonical_if_held_stay(alone.batch, pool[0].q[None], held)[0]
     return q
 
 

@@ -7,7 +7,9 @@ import numpy as np
 
 from symfit_lin.analysis.singularities import Hazard, Singularity
 from symfit_lin.data.groups import Cell
+from symfit_lin.data.layout import UNGROUPED
 from symfit_lin.linalg.arrays import Array
+from symfit_lin.objective.batch import Batch
 from symfit_lin.objective.curve import Curve
 
 _FINE_GRID = 1000  # points between the ends of one variable, since two zeros may lie between two rows
@@ -21,6 +23,7 @@ _KINK_JUMP = 1e-3  # of a derivative's largest value nearby
 _AT_THE_EDGE = 1e-5  # of a piece's largest value over the data
 _LARGEST_EXPONENT, _NEAR_OVERFLOW = 709.8, 5.0
 _MOST_CELLS = 200  # each takes a millisecond or so
+_POINTS_BETWEEN_ENDS = 128
 
 
 class Finding(NamedTuple):
@@ -141,3 +144,27 @@ class _CellCurve:
         nearby = np.hstack([self._beside(zero, share * gap) for share in (_NEARER, 0.1, 1.0)])
         sizes = np.nanmax(np.abs(self._gradients(nearby)), axis=1, initial=0.0)
         return bool(np.any(np.abs(after - before) > _KINK_JUMP * sizes))
+
+
+def curves_with_singularities(batch: Batch, q: Array) -> Array:
+    """Which curves have a pole or a gap in their domain. A fit of its own will name that for each."""
+    found, fixed, x = np.zeros(len(q), bool), batch.parameters.fixed, batch.x
+    for singularity in batch.design.roles.singularities:
+        if singularity.hazard not in (Hazard.POLE, Hazard.EDGE):
+            continue
+        if len(x) == 1 and x is batch.x:  # two zeros may lie between two rows
+            x = [np.linspace(x[0].min(-1), x[0].max(-1), _POINTS_BETWEEN_ENDS, axis=-1)]
+        piece = np.real(singularity.program(*x, *q.T[:, :, None], *fixed)[0])
+        changes_sign = (piece.min(-1) < 0) & (piece.max(-1) > 0)
+        if not changes_sign.any():
+            continue
+        # Whether a zero is harmless, as in sin(x)/x, lies in the formula. So one curve tells for all.
+        first = np.flatnonzero(changes_sign)[:1]
+        one = batch.members(first)
+        theta = np.concatenate(one.theta(q[first], one.project(q[first])))
+        curve = Curve(one.design, UNGROUPED, theta, [np.squeeze(value) for value in one.constants])
+        outline = np.unique([values.ravel() for values in one.x], axis=1)
+        findings = singularities_among_data(curve, fixed, {(): outline}, is_stuck=False)
+        if any(finding.singularity is singularity for finding in findings):
+            found |= changes_sign
+    return found

@@ -73,12 +73,17 @@ class Design(ABC):
 
     def values(self, x: Numbers, c: Numbers, q: Numbers, constants: Numbers) -> Any:
         """The whole model, with these coefficients."""
-        return _combined(self.terms(x, q, constants), c)
+        return combined(self.terms(x, q, constants), c)
 
     def values_and_slopes(self, x: Numbers, c: Numbers, q: Numbers, constants: Numbers) -> list[Any]:
         """The whole model, and then its derivative by each variable."""
         terms, count = self.terms_and_slopes(x, q, constants), self.column_count + 1
-        return [_combined(terms[start : start + count], c) for start in range(0, len(terms), count)]
+        return [combined(terms[start : start + count], c) for start in range(0, len(terms), count)]
+
+    @property
+    def is_compilable(self) -> bool:
+        """Whether its terms may be given the `Lanes` of a kernel in place of arrays."""
+        return False
 
     def disturbed(self) -> "Design":
         """The same with other rounding errors, if the kind can give them, to show how large those are."""
@@ -133,7 +138,8 @@ class Design(ABC):
         return jacobian
 
 
-def _combined(terms: Numbers, c: Numbers) -> Any:
+def combined(terms: Numbers, c: Numbers) -> Any:
+    """The offset, which is the last of the terms, plus the columns times their coefficients."""
     *columns, total = terms
     for coefficient, column in zip(c, columns, strict=True):
         total = total + coefficient * column

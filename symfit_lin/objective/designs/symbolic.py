@@ -63,6 +63,10 @@ class SymbolicDesign(Design):
         """Workers need no slopes, and an expression that calls a user's function has no pickle."""
         return {name: value for name, value in vars(self).items() if name != "_columns"}
 
+    @property
+    def is_compilable(self) -> bool:
+        return not (self._calls_user_functions or self.is_complex or self._terms.is_disturbed)
+
     def disturbed(self) -> Design:
         other = copy.copy(self)
         other._terms, other._with_derivatives = self._terms.disturbed(), self._with_derivatives.disturbed()

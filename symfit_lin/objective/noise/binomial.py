@@ -28,7 +28,7 @@ class BinomialNoise(CountNoise):
     goes_with = frozenset(["trials", "cov_type", "parts"])
     reason = "takes the errors of real counts from the curve and the trials"
     reading_has_noise = False  # it is a probability, such as the 0.5 of a median effective dose
-    edge_warning = (
+    at_the_edge = (
         "The probability reaches 0 or 1 in {rows}, and that edge decides the fit. Either the data are "
         "separated, so that a parameter has no finite best value, or a limit of the curve is at the edge. "
         'The standard errors are not reliable. Use confidence_intervals(method="profile"), or pass priors=.'
@@ -49,7 +49,7 @@ class BinomialNoise(CountNoise):
 
     @staticmethod
     def _trials(residuals: Residuals) -> Array:
-        return np.asarray(np.square(residuals.sqrt_weights))
+        return np.square(residuals.sqrt_weights)
 
     def counts(self, residuals: Residuals) -> list[Counts]:
         y, p, trials = residuals.y, residuals.fitted, self._trials(residuals)

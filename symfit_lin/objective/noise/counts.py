@@ -10,8 +10,9 @@ stages. A last one moves the edge up by a margin, so that the curve ends just in
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -23,13 +24,12 @@ from symfit_lin.objective.noise.chi_square import FAR, chi_square_deviation
 from symfit_lin.objective.noise.noise import Scatter, Stage
 from symfit_lin.objective.noise.options import NoiseOptions
 from symfit_lin.objective.noise.residuals import Residuals, WorkingValues
-from symfit_lin.objective.noise.variance import LONGEST_STEP, VarianceNoise
+from symfit_lin.objective.noise.variance import VarianceNoise
 from symfit_lin.wording import counted, significant
 
 # All of these are expected counts.
 _FLOORS_FOR_ENTRY = (0.1, 1e-3, 1e-6)  # for a first curve that leaves some count no chance
 _FIRST_FLOOR, _LATER_FLOORS, _LAST_FLOOR = 1e-2, (1e-4, 1e-7), 1e-10
-_LEAST_USUAL_COUNT = 1e-4
 _IMPOSSIBLE = 1e-100  # the floor of a bin that is not empty, whose own likelihood keeps it off the edge
 _MARGIN = 1e-7
 _AT_THE_EDGE = 10 * _MARGIN
@@ -73,9 +73,10 @@ class CountNoise(VarianceNoise, ABC):
     """
 
     findings = ("rows_at_the_edge", "least_variance", "excess", "sparse_share")
+    settings = ("longest_step", "floor", "floor_if_observed", "margin")
     residual_checks = frozenset(["pattern"])
     distribution: ClassVar[str]
-    edge_warning: ClassVar[str]
+    at_the_edge: ClassVar[str]
 
     floor: float = _LAST_FLOOR
     floor_if_observed: float = _IMPOSSIBLE
@@ -127,42 +128,41 @@ class CountNoise(VarianceNoise, ABC):
     def working(self, residuals: Residuals) -> WorkingValues:
         weights: Array = np.zeros(())
         for own in self.counts(residuals):
-            least = np.where(own.observed > 0, self.floor_if_observed, max(self.least_variance, self.floor))
+            least = np.where(
+                own.observed > 0, self.floor_if_observed, np.maximum(self.least_variance, self.floor)
+            )
             weights = weights + own.slope**2 / np.maximum(own.expected, least)
         return WorkingValues(residuals.x, residuals.fitted, residuals.y - residuals.fitted, np.sqrt(weights))
 
     def _floors(self, counts: Counts) -> Array:
-        """In sparse data, a floor above the usual expectation would hide how the likelihood bends."""
-        usual = np.mean(counts.observed, axis=-1, keepdims=True).clip(_LEAST_USUAL_COUNT, 1.0)
-        return np.where(counts.observed > 0, self.floor_if_observed, self.floor * usual)
+        return np.where(counts.observed == 0, self.floor, self.floor_if_observed)
 
     def for_next_step(self, residuals: Residuals) -> WorkingValues:
         scores: Array = np.zeros(())
         weights: Array = np.zeros(())
         for own in self.counts(residuals):
             is_empty, floors = own.observed == 0, self._floors(own)
-            above_the_edge = own.expected - self.margin * is_empty
+            above_the_edge = own.expected - np.where(is_empty, self.margin, 0.0)
             variances = np.maximum(above_the_edge, floors)
-            score = np.where(
-                is_empty,
-                -1 - np.minimum(above_the_edge, 0.0) / floors,
-                (own.observed - own.expected) / variances,
+            gap = np.where(
+                is_empty, -variances - np.minimum(above_the_edge, 0.0), own.observed - own.expected
             )
-            excess = np.maximum(
-                score * variances / (LONGEST_STEP * np.maximum(variances, -above_the_edge)), 1.0
-            )
-            scores, weights = scores + own.slope * score, weights + own.slope**2 * excess / variances
+            excess = np.maximum(gap / (self.longest_step * np.maximum(variances, -above_the_edge)), 1.0)
+            weight = own.slope / variances
+            scores, weights = scores + weight * gap, weights + weight * own.slope * excess
         return WorkingValues(residuals.x, residuals.fitted, scores / weights, np.sqrt(weights))
 
     def deviances(self, residuals: Residuals) -> Array:
         total: Array = np.zeros(())
         for own in self.counts(residuals):
             observed, floors = own.observed, self._floors(own)
-            if_empty = 2 * own.expected + np.minimum(own.expected - self.margin, 0.0) ** 2 / floors
+            is_empty, raised = observed == 0, np.maximum(own.expected, floors)
             # Below its floor the variance is constant, and so the deviance goes on as a parabola.
-            raised = np.maximum(own.expected, floors)
-            below = (raised - own.expected) * (2 * observed - raised - own.expected) / raised
-            total = total + np.where(observed == 0, if_empty, _poisson_deviances(observed, raised) + below)
+            negative = np.minimum(own.expected - self.margin, 0.0)
+            below = (raised - own.expected) * (2 * observed - raised - own.expected)
+            ratio = raised / observed
+            usual = np.where(is_empty, own.expected, observed * (ratio - 1 - np.log(ratio)))
+            total = total + 2 * usual + np.where(is_empty, negative**2, below) / floors
         return total
 
     def stages(self) -> Sequence[Stage]:
@@ -175,47 +175,62 @@ class CountNoise(VarianceNoise, ABC):
             Stage(replace(self, margin=_MARGIN), False, self._is_negative),
         ]
 
+    @property
+    def is_last_resort(self) -> bool:
+        return self.margin > 0
+
     def is_impossible(self, residuals: Residuals) -> Array:
         each = [(own.observed > 0) & ~(own.expected > _IMPOSSIBLE) for own in self.counts(residuals)]
-        return np.asarray(np.any(each, axis=0))
+        return reduce(np.bitwise_or, each)
 
     def _is_negative(self, residuals: Residuals) -> Array:
-        return np.asarray(np.any([own.expected < 0 for own in self.counts(residuals)], axis=0))
+        return reduce(np.bitwise_or, [own.expected < 0 for own in self.counts(residuals)])
+
+    def _is_at_the_edge(self, residuals: Residuals) -> Array:
+        return reduce(np.bitwise_or, [own.expected < _AT_THE_EDGE for own in self.counts(residuals)])
+
+    def tests(self) -> Sequence[Callable[[Residuals], Array]]:
+        return [self.is_impossible, self._is_at_the_edge]
 
     def tally(self, residuals: Residuals) -> Array:
         least = np.min([own.expected for own in self.counts(residuals)], axis=0)
-        is_tested = least >= _LEAST_TESTED
+        is_tested, is_present = least >= _LEAST_TESTED, np.greater(residuals.sqrt_weights, 0)
         squares, variances = np.square(self.standardised(residuals)), 2 + self.kurtosis(residuals)
-        terms = [(least < _AT_THE_EDGE) & (residuals.sqrt_weights > 0), is_tested, ~is_tested]
+        terms = [(least < _AT_THE_EDGE) & is_present, is_tested, ~is_tested]
         terms += [np.where(is_tested, squares, 0.0), np.where(is_tested, variances, 0.0)]
-        terms += [least < level for level in _LEVELS]
+        terms += [(least < level) & is_present for level in _LEVELS]
         return np.array([np.sum(term, axis=-1) for term in terms], float)
 
-    def concluded(self, tally: Array, rank: int) -> Sequence[Self]:
-        at_the_edge, tested, sparse, squares, variance, *below = tally.tolist()
+    def concluded(self, tally: Array, rank: int) -> Self:
+        _, tested, sparse, squares, variance, *_ = tally.tolist()
         excess = 0.0
         if tested > rank and variance > 0:
             # The χ² distribution with the same relative spread (Satterthwaite, 1946).
             dof = 2 * tested * (tested - rank) / variance
             excess = chi_square_deviation(squares / (tested - rank), dof)
-        found = replace(self, margin=0.0, excess=excess, sparse_share=sparse / (tested + sparse))
-        if not at_the_edge:
-            return [found]
-        # Empty bins show only that all of them together expect less than about one count.
-        level = next((own for own, count in zip(_LEVELS, below, strict=True) if own * count <= 1), 0.0)
-        cautious = replace(found, rows_at_the_edge=at_the_edge, least_variance=level)
-        return [cautious] if self.margin else [found, cautious]
+        return replace(self, margin=0.0, excess=excess, sparse_share=sparse / (tested + sparse))
+
+    def cautious(self, tally: Array) -> Self | None:
+        """Empty bins show only that all of them together expect less than about one count."""
+        at_the_edge, below = tally[0], tally[-len(_LEVELS) :].T
+        if not at_the_edge.any():
+            return None
+        level = np.max(np.where(below * _LEVELS <= 1, _LEVELS, 0.0), axis=-1, keepdims=tally.ndim > 1)
+        return self.with_numbers({"rows_at_the_edge": at_the_edge, "least_variance": level})
 
     def warnings(self, scatter: Scatter, rss: float, n: int) -> list[str]:
         warnings = []
         if self.rows_at_the_edge:
-            warnings.append(self.edge_warning.format(rows=counted(int(self.rows_at_the_edge), "row")))
+            warnings.append(self.edge_warning(int(self.rows_at_the_edge)))
         if not self.is_absolute and self.sparse_share > _MOSTLY_SPARSE:
             warnings.append(
                 "Many rows expect next to no count, so Pearson's χ²/dof is erratic and most often too small. "
                 'Leave absolute_sigma=False out, or pass cov_type="HC3" in its place.'
             )
         return warnings
+
+    def edge_warning(self, rows: int) -> str:
+        return self.at_the_edge.format(rows=counted(rows, "row"))
 
     def notes(self, rss: float, dof: int) -> Iterator[str]:
         is_overdispersed = self.excess > (_SUSPECT if rss > _DOUBLED * dof else FAR)
@@ -240,13 +255,6 @@ class CountNoise(VarianceNoise, ABC):
 
 def is_fractional(values: Array) -> Array:
     return np.asarray(np.abs(values - np.rint(np.real(values) * 1.0)) > _WHOLE * np.abs(values))
-
-
-def _poisson_deviances(observed: Array, expected: Array) -> Array:
-    """In a form that keeps its digits when large counts nearly agree."""
-    excess = (expected - observed) / observed
-    log_ratio = np.where(excess > -0.5, np.log1p(excess), np.log(expected / observed))
-    return np.asarray(2 * observed * (excess - log_ratio))
 
 
 def ratio_limits(value: Array, half_width: Array) -> tuple[Array, Array]:

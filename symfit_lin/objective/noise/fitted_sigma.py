@@ -1,6 +1,6 @@
 """A sigma or weights given as a formula of the fitted value, such as ``"sqrt(fitted + 25)"``."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -79,6 +79,9 @@ class FittedSigmaNoise(VarianceNoise):
             *(Stage(replace(self, floor=floor), True, self.is_impossible) for floor in _FLOORS),
             Stage(self),
         ]
+
+    def tests(self) -> Sequence[Callable[[Residuals], Array]]:
+        return [self.is_impossible]
 
     def is_impossible(self, residuals: Residuals) -> Array:
         return np.asarray(np.isnan(self._sigmas(residuals, residuals.fitted)))

@@ -73,6 +73,8 @@ class Noise:
     """Its fields that a fit estimates from all the rows, by `renewed`."""
     findings: ClassVar[tuple[str, ...]] = ()
     """Its fields that `concluded` sets. Like the ``estimated`` ones they are numbers, and are saved."""
+    settings: ClassVar[tuple[str, ...]] = ()
+    """Its fields in which its stages differ. They are numbers, which one kernel takes as arguments."""
     residual_checks: ClassVar[frozenset[str]] = frozenset(["pattern", "scatter"])
     """The checks of `inference.diagnostics` that hold for it."""
 
@@ -116,7 +118,9 @@ class Noise:
 
     def weigh(self, vectors: Array, working: WorkingValues) -> Array:
         """Residuals or derivatives, as the working problem has them."""
-        return np.asarray(vectors * working.sqrt_weights)
+        if isinstance(working.sqrt_weights, float) and working.sqrt_weights == 1:
+            return vectors
+        return np.multiply(vectors, working.sqrt_weights)
 
     def standardised(self, residuals: Residuals) -> Array:
         """Residuals that are independent and equally large, if the noise is of this kind."""
@@ -146,6 +150,23 @@ class Noise:
         """For each value, whether the curve could not have given it."""
         return np.zeros(residuals.y.shape, bool)
 
+    def tests(self) -> Sequence[Callable[[Residuals], Any]]:
+        """Of single values. A curve that none is true of is possible, and needs no cautious errors."""
+        return ()
+
+    @property
+    def setting_values(self) -> dict[str, float]:
+        return {name: getattr(self, name) for name in self.settings}
+
+    @property
+    def is_last_resort(self) -> bool:
+        """Whether it is a last stage that most fits do not need."""
+        return False
+
+    def for_errors(self) -> Self:
+        """With the settings for which `for_next_step` has the weights of `working`."""
+        return self
+
     def failure(self) -> str:
         """The error for a fit that ends with values that are impossible."""
         return "The errors are not finite for the best curve that was found. Check the model and the data."
@@ -162,9 +183,13 @@ class Noise:
         """Sums over the rows, for `concluded`."""
         return np.zeros((0, *residuals.y.shape[:-1]))
 
-    def concluded(self, tally: Array, rank: int) -> Sequence[Self]:
-        """With the ``findings`` of a finished fit. A second one is for use if it gives far larger errors."""
-        return [self]
+    def concluded(self, tally: Array, rank: int) -> Self:
+        """With the ``findings`` of a finished fit."""
+        return self
+
+    def cautious(self, tally: Array) -> Self | None:
+        """One whose errors hold if they are far larger, or if the fit took a last resort."""
+        return None
 
     # What follows from a fit.
 
@@ -232,6 +257,10 @@ class Noise:
     def warnings(self, scatter: Scatter, rss: float, n: int) -> list[str]:
         """What the user must be told of a finished fit."""
         return []
+
+    def edge_warning(self, rows: int) -> str:
+        """For a kind that has `cautious` errors."""
+        raise NotImplementedError
 
     def notes(self, rss: float, dof: int) -> Iterator[str]:
         """What deserves a look in the report."""

@@ -10,7 +10,7 @@ from symfit_lin.data.screening import Screen
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.objective.noise.noise import Noise, Scatter
 from symfit_lin.objective.noise.residuals import Residuals, WorkingValues
-from symfit_lin.objective.noise.variance import LONGEST_STEP, VarianceNoise
+from symfit_lin.objective.noise.variance import VarianceNoise
 from symfit_lin.wording import significant
 
 _LEAST_SHARE = 1e-100  # of y, that the curve is taken to be where it underflows
@@ -46,16 +46,16 @@ class RelativeNoise(VarianceNoise):
 
     def for_next_step(self, residuals: Residuals) -> WorkingValues:
         own = self._weighted_by(residuals, _LEAST_SHARE)
-        excess = np.fmax(np.abs(own.weighted / residuals.sqrt_weights) / LONGEST_STEP, 1.0)
+        excess = np.maximum(np.abs(own.weighted / residuals.sqrt_weights) / self.longest_step, 1.0)
         return own._replace(residuals=own.residuals / excess, sqrt_weights=own.sqrt_weights * np.sqrt(excess))
 
     def deviances(self, residuals: Residuals) -> Array:
         if residuals.values_per_row > 1:
             return super().deviances(residuals)
-        relative = (residuals.y - residuals.fitted) / residuals.fitted
+        ratio = residuals.y / residuals.fitted
         # A value on the other side of zero is beyond the gamma distribution, and counts by its square.
-        deviances = np.where(relative > -1, 2 * (relative - np.log1p(relative)), relative**2)
-        return np.asarray(deviances * residuals.sqrt_weights**2)
+        deviances = np.where(ratio > 0, 2 * (ratio - 1 - np.log(ratio)), (ratio - 1) ** 2)
+        return np.multiply(deviances, residuals.sqrt_weights**2)
 
     def log_likelihood(self, residuals: Residuals, mean_square: float, scatter: Scatter) -> float:
         """That of the gamma distribution, with the variance that the standard errors use."""

@@ -66,4 +66,4 @@ class WorkingValues(NamedTuple):
 
     @property
     def weighted(self) -> Array:
-        return np.asarray(self.residuals * self.sqrt_weights)
+        return np.multiply(self.residuals, self.sqrt_weights)

@@ -4,9 +4,11 @@ Each is fitted by weighted least squares with the weights 1/σ(fitted)², renewe
 maximises the quasi-likelihood (Wedderburn, 1974), which for counts is the likelihood itself.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -16,24 +18,32 @@ from symfit_lin.linalg.arrays import Array
 from symfit_lin.objective.noise.noise import Noise, Scatter
 from symfit_lin.objective.noise.residuals import Residuals, WorkingValues
 
-LONGEST_STEP = 30.0
-"""Times the fitted value. A row that lies further off gets a shorter working residual and a larger weight,
-with the same product. Else a count far out in the tail of a peak would drown all others in rounding."""
-
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(12)
 
 
+@dataclass(frozen=True)
 class VarianceNoise(Noise, ABC):
-    """Independent errors whose σ is `new_sigmas`, over the rows' own ``sqrt_weights``."""
+    """Independent errors whose σ is `new_sigmas`, over the rows' own ``sqrt_weights``.
+
+    A kind may shorten a working residual to ``longest_step`` times the fitted value, and raise its weight to
+    match. Else a count far out in the tail of a peak would drown all others in rounding.
+    """
 
     is_reweighted = is_searched_again = True
+    settings: ClassVar[tuple[str, ...]] = ("longest_step",)
+
+    longest_step: float = 30.0
+
+    def for_errors(self) -> Self:
+        return replace(self, longest_step=math.inf)
 
     @abstractmethod
     def new_sigmas(self, fitted: Array, columns: Mapping[str, Array]) -> Array: ...
 
     def _sigmas(self, residuals: Residuals, fitted: Array) -> Array:
-        by_rows = by_row(np.ascontiguousarray(fitted), residuals.values_per_row)
-        return self.new_sigmas(by_rows, residuals.noise_columns)
+        if residuals.values_per_row > 1:
+            fitted = by_row(np.ascontiguousarray(fitted), residuals.values_per_row)
+        return self.new_sigmas(fitted, residuals.noise_columns)
 
     def working(self, residuals: Residuals) -> WorkingValues:
         sqrt_weights = residuals.sqrt_weights / self._sigmas(residuals, residuals.fitted)

@@ -1,0 +1,104 @@
+"""Scores many curves against many candidates for q, and picks where each curve should start.
+
+If the curves share their variables, a candidate's columns are the same for all of them. Their products with
+every curve are then one product of matrices, and the least RSS of each pair follows entry by entry.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from symfit_lin.linalg.arrays import Array
+from symfit_lin.linalg.small_systems import SmallFactor, total
+from symfit_lin.optimize.stack_descent import StackOptimizer
+
+_CACHED_SCORES = 1 << 15
+_LEAST_PIVOT = 1e-9  # of its diagonal entry: with less, a score is mostly rounding
+_NEIGHBOURHOOD = 0.12  # of the candidates, in their order by each parameter
+
+
+class Picks(NamedTuple):
+    """Starts that lie apart from one another, the best first. Both arrays have a column for each curve.
+
+    ``excess`` is the RSS at a start less that at the first.
+    """
+
+    q: Array
+    excess: Array
+
+
+class Dictionary:
+    """The ``seeds``, a row each, for the least-squares problems of an optimizer."""
+
+    def __init__(self, optimizer: StackOptimizer, seeds: Array) -> None:
+        self.optimizer, self.deviance, self.seeds = optimizer, optimizer.deviance, seeds
+        self.terms: list[Array] = []
+        if all(x.ndim == 1 for x in self.deviance.data.x):
+            terms = self.deviance.design.terms(
+                self.deviance.data.x, seeds.T[:, :, None], self.deviance.constants
+            )
+            self.terms = [np.atleast_2d(self.deviance.spread(term)) for term in terms]
+            # Columns that hold no parameter go first. What they explain is the same for all seeds.
+            self.order = sorted(range(len(terms) - 1), key=lambda k: len(self.terms[k]))
+            self.pairs = [
+                [self.terms[a] * self.terms[b] for b in self.order[: n + 1]] for n, a in enumerate(self.order)
+            ]
+
+    def picks(self, members: Array, count: int) -> Picks:
+        chosen, excess = np.empty((count, len(members)), int), np.empty((count, len(members)))
+        ranks = self.seeds.argsort(0).argsort(0).T.astype(np.int32)
+        step = max(_CACHED_SCORES // len(self.seeds), 1)
+        for start in range(0, len(members), step):
+            block = slice(start, start + step)
+            scores = self._by_products(members[block]) if self.terms else self._one_by_one(members[block])
+            for n in range(count):
+                if n:
+                    distances = np.max(
+                        [np.abs(own - own[chosen[n - 1, block], None]) for own in ranks], axis=0
+                    )
+                    scores[distances <= _NEIGHBOURHOOD * len(self.seeds)] = np.inf
+                chosen[n, block] = scores.argmin(1)
+                excess[n, block] = scores[np.arange(len(scores)), chosen[n, block]]
+        return Picks(self.seeds[chosen].transpose(0, 2, 1), excess - excess[0])
+
+    def _one_by_one(self, members: Array) -> Array:
+        q = np.tile(self.seeds.T, len(members))
+        theta = np.vstack([np.zeros((self.deviance.design.column_count, q.shape[1])), q])
+        return self.optimizer.descend(members.repeat(len(self.seeds)), theta, steps=1).deviance.reshape(
+            len(members), -1
+        )
+
+    def _by_products(self, members: Array) -> Array:
+        """The RSS, less what is the same for all seeds."""
+        data, offset = self.deviance.members(members).data, self.terms[-1]
+        weights = np.atleast_2d(np.square(data.sqrt_weights) * np.ones(data.y.shape[1]))
+        weighted = data.y * weights if np.ndim(data.sqrt_weights) else data.y
+        right = [weighted @ self.terms[k].T for k in self.order]
+        parts: list[Any] = []
+        if self.deviance.design.has_offset:
+            right = [
+                own - weights @ (self.terms[k] * offset).T for own, k in zip(right, self.order, strict=True)
+            ]
+            parts.append(2 * (weighted @ offset.T) - weights @ (offset * offset).T)
+        gram = [[weights @ pair.T for pair in row] for row in self.pairs]
+        factor = SmallFactor(gram)
+        is_usable: Any = True
+        for n, (along, inverse) in enumerate(zip(factor.forward(right), factor.inverse_pivots, strict=True)):
+            if along.shape[1] > 1:
+                parts.append(along * along * inverse)
+                is_usable = is_usable & (factor.pivots[n] > _LEAST_PIVOT * gram[n][n])
+        scores: Array = np.zeros((len(members), len(self.seeds))) - total(parts)
+        if self.deviance.parameters.coefficient_bounds():
+            scores += self._cost_of_bounds(factor, right)
+        scores[~(np.isfinite(scores) & is_usable)] = np.inf
+        return scores
+
+    def _cost_of_bounds(self, factor: SmallFactor, right: list[Array]) -> Any:
+        """Exact if one coefficient lies outside its bounds, and else too low."""
+        coefficients, bounds = factor.solve(right), self.deviance.parameters.coefficient_bounds()
+        cost: Any = 0.0
+        for n, k in enumerate(self.order):
+            if k in bounds:
+                variance = factor.solve([float(i == n) for i in range(len(right))])[n]
+                cost = np.fmax(cost, (coefficients[n] - coefficients[n].clip(*bounds[k])) ** 2 / variance)
+        return cost

@@ -1,0 +1,126 @@
+"""Solves stacks of curves that have one model: the seeds, the search and the verdicts, one after another."""
+
+import numpy as np
+
+from symfit_lin.data.rows import Rows
+from symfit_lin.data.stack import Stack
+from symfit_lin.linalg.arrays import Array
+from symfit_lin.objective.deviance import first_guess
+from symfit_lin.objective.objective import Objective
+from symfit_lin.objective.solution import CurveDoubts
+from symfit_lin.objective.stack_deviance import StackDeviance
+from symfit_lin.search.curve_verdicts import CurveEstimates, CurveJudge, estimates_by_qr
+from symfit_lin.search.equivalent_forms import canonical
+from symfit_lin.search.many_curves import StackSearch
+from symfit_lin.search.seeds import Seeds, seeds_from_search
+
+_WORST_CONDITION = 1e6  # Gram-Schmidt without refinement keeps ten digits up to here
+_NEARLY_ALL = 0.9  # of the curves
+
+
+class StackSolver:
+    """``compiles`` says that the job is large enough to pay for a kernel."""
+
+    def __init__(self, objective: Objective, compiles: bool) -> None:
+        self.objective, self.compiles = objective, compiles
+        self.seeds: Seeds | None = None
+
+    @staticmethod
+    def of(objective: Objective, compiles: bool) -> "StackSolver | None":
+        """None if each curve needs a fit of its own: for estimates of its noise, or for its priors."""
+        noise = objective.noise
+        if (
+            not objective.can_batch
+            or noise.estimated
+            or noise.options.cov_type
+            or objective.parameters.priors
+        ):
+            return None
+        # The steps go by the deviance, which for weights from a complex curve is only approximate.
+        if noise.is_reweighted and objective.rows.values_per_row > 1:
+            return None
+        return StackSolver(objective, compiles)
+
+    @property
+    def may_miss(self) -> bool:
+        """With one term, few parameters and no start, the seeds lie so densely that none is missed."""
+        design = self.objective.design
+        has_start = np.isfinite(self.objective.parameters.nonlinear.start).any()
+        return bool(design.nonlinear_count > 2 or design.nonlinear_term_count > 1 or has_start)
+
+    def learn(self, sample: Stack) -> None:
+        """Find the seeds: by a full search of one curve, and then from the minima of the others."""
+        sample, noise = sample.sorted(), self.objective.noise
+        rows = _least_noisy(sample)
+        self.seeds = seeds_from_search(
+            self.objective.on_rows(first_guess(noise, rows) if noise.is_reweighted else rows)
+        )
+        if self.seeds is None:
+            return
+        search = StackSearch(StackDeviance.of(self.objective, sample), self.compiles)
+        ends = search.run(self.seeds)
+        is_sure = search.evidence(np.arange(len(sample.y)), ends).is_firm
+        # A start holds in all seeds, as it does for one curve.
+        start = self.objective.parameters.nonlinear.start
+        minima = np.where(np.isnan(start), canonical(search.least_squares.deviance.batch(), ends.q), start)[
+            is_sure
+        ]
+        self.seeds = self.seeds.with_minima(
+            minima[np.isfinite(minima).all(1)], bool(self.objective.design.roles.waves)
+        )
+
+    def solve(self, curves: Stack) -> CurveEstimates | None:
+        """None if the model is searched for, and no seeds were found."""
+        objective = self.objective
+        if objective.design.nonlinear_count:
+            if self.seeds is None:
+                return None
+            curves = curves.sorted()
+        else:
+            rows = curves.rows(int(curves.counts.argmax()))
+            objective.design.check(rows, (), objective.parameters.constants(rows.probe()))
+        deviance = StackDeviance.of(objective, curves)
+        if deviance.is_least_squares and self.seeds is None and not objective.parameters.coefficient_bounds():
+            return _linear_estimates(deviance)
+        search = StackSearch(deviance, self.compiles)
+        estimates = CurveJudge(search, search.run(self.seeds)).estimates()
+        # What is wrong with nearly all curves lies in the model, and only a fit of their own can name it.
+        if (
+            np.mean(
+                estimates.doubts.is_stalled | estimates.doubts.is_undetermined.any(0) & ~estimates.is_flat
+            )
+            > _NEARLY_ALL
+        ):
+            estimates.is_usable[:] = False
+        return estimates
+
+
+def _least_noisy(curves: Stack) -> Rows:
+    """The curve whose neighbouring values are most alike."""
+    y = np.real(curves.y)
+    roughness = np.square(np.diff(y)).sum(1) / np.square(y - y.mean(1, keepdims=True)).sum(1)
+    is_short = curves.counts < np.median(curves.counts)
+    return curves.rows(int(np.nan_to_num(roughness + 2 * is_short, nan=np.inf).argmin()))
+
+
+def _linear_estimates(deviance: StackDeviance) -> CurveEstimates:
+    count, parameters = len(deviance), deviance.parameters
+    values, errors, rss, squared_condition = estimates_by_qr(deviance.batch(), np.zeros((count, 0)))
+    is_usable: Array = (squared_condition < _WORST_CONDITION**2) & np.isfinite(
+        rss + errors.sum(0) + values.sum(0)
+    )
+    if parameters.is_bounded:
+        _, lower, upper = np.array(parameters.starts_and_bounds).T[:, :, None]
+        is_usable &= np.all((lower < values) & (values < upper), axis=0)
+    nowhere = np.zeros(count, bool)
+    return CurveEstimates(
+        values,
+        errors,
+        rss,
+        rss,
+        is_usable,
+        is_usable,
+        nowhere,
+        nowhere,
+        CurveDoubts.none(count, len(values), 0),
+    )
