@@ -121,7 +121,17 @@ def fit(
     model = _model_options(formula, variables, fixed, bounds, constraints, functions)
     reading = DataOptions(y, columns, sigma, weights, where, missing, time_unit, (), trials, sigma_x, cluster)
     options = FitOptions(
-        y_covariance, absolute_sigma, start, nonlinear, loss, progress, noise, priors, cov_type, cov_lags
+        y_covariance,
+        absolute_sigma,
+        start,
+        nonlinear,
+        loss,
+        progress,
+        noise,
+        priors,
+        cov_type,
+        cov_lags,
+        workers,
     )
     record = fit_table(model, data, reading, options)
     return FitResult(record, _model_of(formula, record))
@@ -187,7 +197,7 @@ def fit_chunks(
     model = _model_options(formula, variables, fixed, bounds, constraints, functions)
     reading = DataOptions(y, columns, sigma, weights, where, missing, time_unit, (), trials, sigma_x, cluster)
     options = FitOptions(
-        None, absolute_sigma, start, nonlinear, "linear", progress, noise, priors, cov_type, cov_lags
+        None, absolute_sigma, start, nonlinear, "linear", progress, noise, priors, cov_type, cov_lags, workers
     )
     record = fit_stream(model, chunks, reading, options)
     return FitResult(record, _model_of(formula, record))

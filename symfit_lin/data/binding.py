@@ -140,6 +140,13 @@ class _Binder:
         tested = self._tested_columns(where) if isinstance(where, str) else {}
         by = {name: finder.require(name, "to part the curves by") for name in options.by}
         errors_in_x = find_errors_in_x(finder, options.sigma_x, list(bound))
+        if on_the_left := [
+            name for j, name in enumerate(bound) if j in errors_in_x and bound[name] in response.labels
+        ]:
+            raise DataError(
+                f"{on_the_left[0]} stands on the left side too, where its errors could not be allowed for. "
+                "Solve the formula for the measured response, or leave out sigma_x."
+            )
         cluster = self._cluster_column()
         self._refuse_unused_choices({*bound, *index_columns, *tested, *by})
         variable_finder.warn_of_split_columns(bound)

@@ -1,10 +1,14 @@
 """Tells whether an array that was too large to copy has changed since."""
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from symfit_lin.kernels.threads import in_threads
+
+_ROWS_A_THREAD = 256
 _WIDTH = 4099  # a prime, and long enough for numpy to add whole vectors at a time
 
 
@@ -16,7 +20,9 @@ def checksum(array: NDArray[Any]) -> bytes:
     if array.dtype.kind in "mM":
         return checksum(array.view("u8"))
     whole = len(array) - len(array) % _WIDTH
-    sums = array[:whole].reshape(-1, _WIDTH).sum(0, float if array.dtype.kind == "f" else None)
+    rows, kind = array[:whole].reshape(-1, _WIDTH), float if array.dtype.kind == "f" else None
+    pieces = (rows[start : start + _ROWS_A_THREAD] for start in range(0, len(rows) or 1, _ROWS_A_THREAD))
+    sums = reduce(np.add, in_threads(lambda own: own.sum(0, kind), pieces))
     # A NaN hides all else in its sum, so then the bits are summed as well.
     bits = b"" if np.isfinite(sums).all() else checksum(array.view(f"u{min(array.itemsize, 8)}"))
     return bytes(sums.tobytes() + array[whole:].tobytes() + bits)

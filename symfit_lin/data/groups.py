@@ -1,7 +1,7 @@
 """Labels as groups. A level is one value of a column of labels, and a cell one combination of levels."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -91,6 +91,19 @@ def level_order(level: Any) -> tuple[bool, Any]:
 
 def cell_order(cell: Cell) -> tuple[tuple[bool, Any], ...]:
     return tuple(map(level_order, cell))
+
+
+def runs_of_like_size(
+    sizes: NDArray[np.integer], most_rows: int, most_items: int | None = None
+) -> Iterator[NDArray[np.integer]]:
+    """The positions of curves or cells, in runs of which none is over twice as long as another."""
+    order = np.argsort(sizes, kind="stable")
+    ordered, start = sizes[order], 0
+    while start < len(order):
+        count = min(max(most_rows // max(ordered[start], 1), 1), most_items or len(order))
+        stop = min(start + count, np.searchsorted(ordered, 2 * ordered[start], "right"))
+        yield np.sort(order[start:stop], kind="stable")
+        start = stop
 
 
 def runs(order: NDArray[np.integer], codes: Codes) -> list[NDArray[np.integer]]:

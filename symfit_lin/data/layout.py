@@ -55,6 +55,12 @@ class GroupLayout:
                 positions[:, i] += codes[:, key]
         return positions
 
+    def owners(self, keys: Keys) -> Array:
+        """With one index column: the group of each entry of the flat vector, or -1 if all share it."""
+        return self.join(
+            [-1 if key is None else np.arange(len(self.levels[0])) for key in keys], keys
+        ).astype(int)
+
     def spread(self, compact: Array, keys: Keys, codes: Array | None) -> Array:
         """Give each group a column of its own, which is zero in the rows of the others."""
         if codes is None:

@@ -11,9 +11,11 @@ from numpy.typing import NDArray
 from symfit_lin.data.groups import Cell, Codes, runs
 from symfit_lin.data.interleaving import floats, interleaved, interleaved_weights
 from symfit_lin.data.totals import Totals
+from symfit_lin.kernels.threads import in_threads
 from symfit_lin.linalg.arrays import Array, is_finite
 
 SCAN_ROWS = 1 << 15  # at a time, so that a temporary array stays in the cache
+_THREADED_ROWS = 1 << 19  # at a time, so that handing them to a thread costs little
 _SORTED_ROWS = 1 << 18  # at a time, by cell: enough to give each of many groups a tall block
 _LONGEST_SORTED_BY_ALL_KEYS = 4096  # beyond this, ties in one variable are not worth a slower sort
 _LONGEST_COMPUTED_AT_ONCE = 1_000_000
@@ -94,11 +96,19 @@ class Rows:
             [floats(x[index]) for x in self.x], interleaved(floats(self.y[index])), sqrt_weights, cell
         )
 
-    def blocks(self, size: int) -> Iterator[Block]:
-        """The kept rows, at most ``size`` at a time and all of one cell."""
+    def shares(self) -> list[range]:
+        """Stretches of rows, each worth handing to a thread."""
+        return [
+            range(len(self.y))[start : start + _THREADED_ROWS]
+            for start in range(0, len(self.y), _THREADED_ROWS)
+        ]
+
+    def blocks(self, size: int, share: range | None = None) -> Iterator[Block]:
+        """The kept rows, or those of a ``share``, at most ``size`` at a time and all of one cell."""
+        share = range(len(self.y)) if share is None else share
         step = size if self.codes is None else _SORTED_ROWS
-        for start in range(0, len(self.y), step):
-            index: Index = slice(start, start + step)
+        for start in share[::step]:
+            index: Index = slice(start, min(start + step, share.stop))
             if self.keep is not None and not self.keep[index].all():
                 index = start + np.flatnonzero(self.keep[index])
                 if not index.size:
@@ -144,11 +154,18 @@ class Rows:
         """About ``size`` rows from all over the data, sorted so that their order in the input is lost."""
         count = self.count
         index = np.arange(count) if count <= size else _stratified(count, size)
-        rows = self.take(index if self.keep is None else np.flatnonzero(self.keep)[index])
+        rows = self.take(index if self.keep is None else _places_of_true(self.keep, index))
         keys = [np.real(rows.y[:]), *(x[:] for x in rows.x[::-1])]
         if len(rows.x) == 1 and count > _LONGEST_SORTED_BY_ALL_KEYS:
             return rows.take(np.argsort(keys[-1]))
         return rows.take(np.lexsort(keys))
+
+    def of_some_cells(self, count: int) -> "Rows":
+        """With all rows left out but those of so many cells, which are chosen at random."""
+        assert self.codes is not None
+        used = np.unique(self.codes[self.kept()])
+        is_chosen = np.isin(self.codes, np.random.default_rng(count).permutation(used)[:count])
+        return replace(self, keep=is_chosen if self.keep is None else is_chosen & self.keep)
 
     def outlines(self) -> dict[Cell, Array]:
         """For each cell, the variables at some of its rows, in order, with the extremes of each."""
@@ -176,8 +193,29 @@ class Rows:
         return [floats(x[index]) for x in self.x]
 
     def totals(self) -> Totals:
-        each = [Totals.of(*block[1:], self.values_per_row) for block in self.blocks(SCAN_ROWS)]
+        if self.codes is not None:
+            used = np.unique(self.codes[self.kept()]).tolist()
+            return replace(
+                replace(self, codes=None).totals(), cells=frozenset(self.cells[code] for code in used)
+            )
+        if len(self.y) <= _THREADED_ROWS:
+            return self._totals_of(None)
+        return reduce(Totals.merge, in_threads(self._totals_of, self.shares()))
+
+    def _totals_of(self, share: range | None) -> Totals:
+        each = [Totals.of(*block[1:], self.values_per_row) for block in self.blocks(SCAN_ROWS, share)]
         return reduce(Totals.merge, each) if each else Totals()
+
+
+def _places_of_true(mask: NDArray[np.bool_], ranks: NDArray[np.integer]) -> NDArray[np.integer]:
+    """``np.flatnonzero(mask)[ranks]`` for ascending ranks, without the memory of all those places."""
+    found, earlier = [ranks[:0]], 0
+    for start in range(0, len(mask), _THREADED_ROWS):
+        places = np.flatnonzero(mask[start : start + _THREADED_ROWS])
+        first, last = np.searchsorted(ranks, [earlier, earlier + len(places)])
+        found.append(start + places[ranks[first:last] - earlier])
+        earlier += len(places)
+    return np.concatenate(found)
 
 
 def _stratified(count: int, size: int) -> NDArray[np.integer]:
@@ -227,4 +265,6 @@ def is_complex(values: Values) -> bool:
 def all_finite(values: Values) -> bool:
     if isinstance(values, Computed):
         return all(all_finite(values[i : i + SCAN_ROWS]) for i in range(0, len(values), SCAN_ROWS))
-    return is_finite(values)
+    if len(values) <= _THREADED_ROWS:
+        return is_finite(values)
+    return all(in_threads(is_finite, np.array_split(values, len(values) // _THREADED_ROWS + 1)))

@@ -1,4 +1,4 @@
-"""Feed the scanner from a text file, handing long runs of plain rows to pandas' C parser."""
+"""Feed the scanner from a text file, handing long runs of plain rows to pandas or to pyarrow."""
 
 import re
 from statistics import mode
@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from symfit_lin.files.arrow_parsing import can_parse, parse_numbers
 from symfit_lin.files.cell_kinds import NUMBER, VALUES, WORD, as_texts, kinds
 from symfit_lin.files.decoding import LineBuffer
 from symfit_lin.files.layout import Layout
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 # A smaller block is not worth a call to pandas, and a larger one only takes more memory.
 _FEWEST_LINES, MOST_LINES, _MOST_CHARACTERS = 64, 65_536, 1 << 22
+_FEWEST_ROWS_FOR_BYTES, _FEWEST_BYTES, _MOST_BYTES = 1000, 1 << 18, 1 << 24
 # After a failure, up to this many rows are read one by one, so that an untidy file is not parsed twice.
 _LONGEST_PAUSE = 1000
 
@@ -37,6 +39,7 @@ class TextFeed:
         self._missing = layout.missing_words
         self._block_lines = _FEWEST_LINES
         self._pause, self._next_pause = 0, _FEWEST_LINES
+        self._block_bytes = _MOST_BYTES
         self._marks: dict[ScannedTable, str] = {}
 
     def next(self) -> FileRecord | None:
@@ -52,6 +55,8 @@ class TextFeed:
         self._pause -= 1
         if table.count < SAMPLE_ROWS or self._pause > 0 or not self._delimiter.isascii():
             return False
+        if self._extend_from_bytes(table):
+            return True
         line_length = len(table.sample[-1].text) + 1
         most = max(min(self._most_lines, _MOST_CHARACTERS // line_length), 1)
         while lines := self._lines.peek(min(self._block_lines, most)):
@@ -68,6 +73,26 @@ class TextFeed:
             self._block_lines = max(len(lines) // 4, _FEWEST_LINES)
         self._pause = self._next_pause
         self._next_pause = min(self._next_pause * 2, _LONGEST_PAUSE)
+        return False
+
+    def _extend_from_bytes(self, table: ScannedTable) -> bool:
+        """After a long block of nothing but numbers, the next are likely to be the same."""
+        last = table.rows[-1] if table.rows else None
+        if not isinstance(last, ParsedBlock) or table.count < _FEWEST_ROWS_FOR_BYTES or last.words:
+            return False
+        if last.mark != "." or self._delimiter == " " or not can_parse():
+            return False
+        types = [last.numbers[column].dtype for column in range(last.width)]
+        while self._block_bytes >= _FEWEST_BYTES and (data := self._lines.peek_bytes(self._block_bytes)):
+            if numbers := parse_numbers(data, self._delimiter, types, _COMMON_MISSING):
+                lines = self._lines.number + np.arange(len(numbers[0]))
+                block = ParsedBlock(lines, data, self._delimiter, last.width, last.mark, numbers, {})
+                if self._has_plain_rows(block, table):
+                    table.add_block(block)
+                    self._lines.advance_bytes(len(data), len(block))
+                    return True
+            # The blocks close in on what needs a closer look, and stay that small.
+            self._block_bytes = len(data) // 4
         return False
 
     def _mark(self, table: ScannedTable) -> str:

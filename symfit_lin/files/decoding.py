@@ -26,6 +26,8 @@ _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in
 _UNDECODED = re.compile("[\udc80-\udcff]")
 # Western text has its accents one or two at a time; other scripts come as whole words.
 _OTHER_SCRIPT = re.compile("[\udc80-\udcff][^\0-\x7f]{2}|[^\0-\x7f]{2}[\udc80-\udcff]")
+_LIKE_ASCII = ("utf-8", "cp1252", "ascii", "latin-1", "latin1")
+_PRINTABLE = bytes([*b"\t\n", *range(32, 127)])
 _CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
 
 
@@ -49,6 +51,7 @@ class LineBuffer:
         self._start = 0
         self._partial = ""
         self._ended = False
+        self._unread = b""  # bytes that come before the rest of the stream
         self._refuse_binary("".join(self.peek(_HEAD_LINES))[:_HEAD_CHARACTERS])
 
     def peek(self, count: int) -> list[str]:
@@ -60,10 +63,30 @@ class LineBuffer:
         self._start += count
         self.number += count
 
+    def peek_bytes(self, size: int) -> bytes:
+        """About so many bytes of whole lines, without decoding them. Empty if the text must be decoded."""
+        pending = "".join([*(f"{line}\n" for line in self._lines[self._start :]), self._partial])
+        is_mid_character = self._decoder.getstate() != (b"", 0)
+        if self.encoding not in _LIKE_ASCII or self._ended or is_mid_character or not pending.isascii():
+            return b""
+        self._lines, self._start, self._partial = [], 0, ""
+        self._unread = pending.encode() + self._unread
+        self._unread += self._file.stream.read(max(size - len(self._unread), 0))
+        return self._unread[: self._unread.rfind(b"\n", 0, size) + 1]
+
+    def advance_bytes(self, size: int, line_count: int) -> None:
+        """Past what `peek_bytes` gave."""
+        self._unread = self._unread[size:]
+        self.number += line_count
+
+    def _read_bytes(self, size: int) -> bytes:
+        data, self._unread = self._unread[:size], self._unread[size:]
+        return data or self._file.stream.read(size)
+
     def _read_block(self) -> None:
         del self._lines[: self._start]
         self._start = 0
-        data = self._file.stream.read(_BLOCK_BYTES)
+        data = self._read_bytes(_BLOCK_BYTES)
         self._ended = not data
         try:
             text = self._decoder.decode(data, final=self._ended)
@@ -75,9 +98,11 @@ class LineBuffer:
             ) from None
         if self._guessing and not text.isascii() and _UNDECODED.search(text):
             text = self._as_western(text)
-        self._refuse_binary(text)
-        for filler in _FILLERS:
-            text = text.replace(filler, "")
+        # Nearly all blocks are plain, which this shows in a tenth of the time that a search takes.
+        if not text.isascii() or text.encode().translate(None, _PRINTABLE):
+            self._refuse_binary(text)
+            for filler in _FILLERS:
+                text = text.replace(filler, "")
         lines = (self._partial + text).split("\n")
         is_last_line_whole = self._ended and lines[-1]
         self._partial = "" if is_last_line_whole else lines.pop()

@@ -1,4 +1,4 @@
-"""Many rows that pandas' C parser has read in one call."""
+"""Many rows that pandas or pyarrow has read in one call."""
 
 import io
 from dataclasses import dataclass, replace

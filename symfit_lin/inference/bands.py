@@ -54,10 +54,14 @@ def curve_errors(record: Record, points: Points) -> Array:
         # The undetermined coefficient of sin(2*pi*t) cannot move the curve at whole t, where that term is
         # not quite 0. Its change over a few roundings of t shows as much.
         nudged = curve.gradients(replace(points, x=[x * _A_FEW_ROUNDINGS for x in points.x]), values_per_row)
-    for where, gradient in curve.gradients(points, values_per_row):
+    for where, gradient, codes in curve.gradients(points, values_per_row):
         rounding = np.abs(next(nudged)[1] - gradient) if nudged else 0.0
         for i, part in enumerate((np.real, np.imag)[:values_per_row]):
-            errors[where, i] = uncertainty.propagated(part(gradient), rounding).errors()
+            if codes is None:
+                errors[where, i] = uncertainty.propagated(part(gradient), rounding).errors()
+            else:
+                positions = curve.layout.positions(curve.design.keys, codes)
+                errors[where, i] = uncertainty.within_groups(part(gradient), positions, rounding).errors()
     return errors
 
 

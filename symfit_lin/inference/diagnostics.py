@@ -135,10 +135,9 @@ def rounding_moves_the_curve(record: Record, rounded_values: Array) -> bool:
     used = (sizes > 0) & np.isfinite(sizes + record.values) & ~uncertainty.is_undetermined
     if not 1 < np.count_nonzero(used) <= _MOST_CHECKED_FOR_ROUNDING:
         return False
+    factor = uncertainty.take(np.flatnonzero(used).tolist()).unpacked().factor
     changes = (rounded_values - record.values)[used] / sizes[used]
-    directions, singular_values, _ = np.linalg.svd(
-        uncertainty.factor[used] / sizes[used, None], full_matrices=False
-    )
+    directions, singular_values, _ = np.linalg.svd(factor / sizes[used, None], full_matrices=False)
     shift = math.hypot(*(directions.T @ changes / singular_values.clip(UNIT_ROUNDOFF)))
     visible = _VISIBLE_SHIFT * math.sqrt(uncertainty.variance * record.statistics.n)
     return shift > max(visible, _VISIBLE_SHIFT_IF_EXACT * math.sqrt(record.statistics.weighted_squares))

@@ -20,6 +20,8 @@ from symfit_lin.objective.curve import Curve
 from symfit_lin.objective.noise.noise import Noise
 from symfit_lin.objective.parameters import parameters_of
 
+_MOST_UNPACKED = 1000  # parameters
+
 
 @dataclass(slots=True)
 class Record:
@@ -86,7 +88,7 @@ class Record:
         resolved = self.specification.resolved
         names = resolved.flat_names(self.curve.layout.levels)
         _, lower, upper = parameters_of(resolved, resolved.analysis.plan).flat(self.curve.layout)
-        return np.array([lower, upper])[:, [names.index(name) for name in self.names]]
+        return np.array([lower, upper])[:, [name not in resolved.fixed_groups for name in names]]
 
     @property
     def params(self) -> dict[str, float]:
@@ -95,6 +97,11 @@ class Record:
     @property
     def stderr(self) -> dict[str, float]:
         return dict(zip(self.names, self.errors.tolist(), strict=True))
+
+    @property
+    def is_too_large_to_unpack(self) -> bool:
+        """Whether a full covariance is to be made only if the user asks for just that."""
+        return self.uncertainty.blocks is not None and len(self.names) > _MOST_UNPACKED
 
     @property
     def undetermined(self) -> tuple[str, ...]:
@@ -128,7 +135,9 @@ class Record:
     @property
     @np.errstate(all="ignore")
     def condition_number(self) -> float:
-        inner = self.curve_uncertainty
+        if self.is_too_large_to_unpack:
+            return np.nan
+        inner = self.curve_uncertainty.unpacked()
         if not inner.null_space.size and not inner.factor.size:
             return 1.0
         scaled = inner.factor * self.column_lengths[:, None]

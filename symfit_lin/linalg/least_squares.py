@@ -12,7 +12,7 @@ from symfit_lin.linalg.tall_qr import r_factor
 from symfit_lin.linalg.tolerances import EVALUATION_ERROR, RANK_TOLERANCE, TINY
 
 _NEGLIGIBLE_ENTRY = 1e-8  # of a null vector of length 1, whose entries have about half the digits
-_ALL_ERROR = 0.1  # a relative error at which a column, or a solution, holds no digit
+ALL_ERROR = 0.1  # a relative error at which a column, or a solution, holds no digit
 _CONTRADICTION = 1e-6  # relative: equations that miss by more than rounding could explain
 _FREE_MOVE = 1e3  # how much cheaper than any other a move is in a direction that the data do not determine
 _ITERATIONS_A_BOUND, _MORE_ITERATIONS = 30, 100  # ten times SciPy's default, which degenerate cases exceed
@@ -67,7 +67,7 @@ def solve(r: Array, column_errors: Array | None = None) -> LinearSolution:
         return _solve_by_svd(r, column_lengths, column_errors)
     scaled = (factor.T * column_lengths).ravel("K")
     condition = float(scaled.dot(scaled)) ** 0.5
-    if condition * error < _ALL_ERROR:
+    if condition * error < ALL_ERROR:
         return LinearSolution(factor.dot(y), rest * rest, factor, a[:, :0], column_lengths, condition)
     return _solve_by_svd(r, column_lengths, column_errors)
 
@@ -76,7 +76,7 @@ def _solve_by_svd(r: Array, column_lengths: Array, column_errors: Array | None) 
     """The solution of least length among columns of length 1, when the rank may be less than full."""
     a, y, rest = r[:-1, :-1], r[:-1, -1], float(r[-1, -1])
     errors = np.zeros(len(a)) if column_errors is None else column_errors
-    is_column = (column_lengths > TINY) & (errors < _ALL_ERROR)
+    is_column = (column_lengths > TINY) & (errors < ALL_ERROR)
     scale, errors = np.where(is_column, column_lengths, 1.0), np.where(is_column, errors, 0.0)
     u, singular_values, vt = np.linalg.svd(a / scale * is_column)
     kept = singular_values > RANK_TOLERANCE * singular_values[0] + lengths(vt * errors, 1)

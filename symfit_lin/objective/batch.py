@@ -54,6 +54,10 @@ class Batch:
         The groups of each index column. Nonlinear parameters are shared by all groups here.
     is_allowed : callable or None
         Vetoes values of q.
+    decorrelate : callable or None
+        What is done to weighted vectors, and has been done to y.
+    only_terms : frozenset or None
+        Leaves all other terms out.
     """
 
     design: Design
@@ -66,6 +70,8 @@ class Batch:
     coefficient_bounds: Mapping[int, Array]
     segments: Sequence[Segments] = ()
     is_allowed: Callable[[Array], Array] | None = None
+    decorrelate: Callable[[Array], Array] | None = None
+    only_terms: frozenset[int] | None = None
     work: Work = field(default_factory=Work)
 
     @staticmethod
@@ -77,6 +83,8 @@ class Batch:
             codes = rows.codes.repeat(rows.values_per_row)
             segments = [Segments(levels) for levels in GroupLayout.of(rows.cells).codes(rows.cells)[codes].T]
         y = block.y if block.sqrt_weights is None else block.y * block.sqrt_weights
+        if (decorrelate := objective.noise.decorrelation(rows)) is not None:
+            y = decorrelate(y)
         bounds = parameters.coefficient_bounds(rows.cells, codes)
         return Batch(
             objective.design,
@@ -88,6 +96,7 @@ class Batch:
             constants,
             bounds,
             segments,
+            decorrelate=decorrelate,
         )
 
     @property
@@ -141,10 +150,11 @@ class Batch:
             varied.update(np.flatnonzero(((q < q[0]) | (q > q[0])).any(0)).tolist())  # NaN is never varied
         values = design.terms_and_derivatives(self.x, _by_parameter(q, varied), self.constants)
         projection = self._project(q, values, None)
-        coefficients = {**projection.coefficients, design.column_count: 1.0}
+        offset = {design.column_count: 1.0} if self._takes_part(design.column_count, None) else {}
+        coefficients = {**projection.coefficients, **offset}
         derivatives = values[design.column_count + 1 :]
         return projection, design.jacobian(
-            derivatives, coefficients, (len(q), self.length), free, self._weighted
+            derivatives, coefficients, (len(q), self.length), free, self.weighted
         )
 
     def local_model(self, q: Array, free: list[int]) -> LocalModel:
@@ -164,7 +174,7 @@ class Batch:
         coefficients = {**self._project(q, usual, None).coefficients, self.design.column_count: 1.0}
         moves = np.zeros((len(q), self.length))
         for k, coefficient in coefficients.items():
-            moves += coefficient * self._weighted(
+            moves += coefficient * self.weighted(
                 np.subtract(other[k], usual[k], dtype=np.result_type(usual[k], float))
             )
         # A disturbance may take a row over the edge of the domain, or to the other side of a step.
@@ -186,19 +196,22 @@ class Batch:
         """The constants in the shape of the entries of `theta`."""
         return [value[:, 0] if np.ndim(value) == 2 else value for value in self.constants]
 
-    def _weighted(self, term: Any) -> Array:
+    def weighted(self, term: Any) -> Array:
         vector = spread_over_rows(term, self.length, self.values_per_row)
-        return vector if self.sqrt_weights is None else vector * self.sqrt_weights
+        weighted = vector if self.sqrt_weights is None else vector * self.sqrt_weights
+        return weighted if self.decorrelate is None else self.decorrelate(weighted)
 
     def _takes_part(self, term: int, active: Subset) -> bool:
+        if self.only_terms is not None and term not in self.only_terms:
+            return False
         return active is None or self.design.dependencies[term].issubset(active)
 
     def _project(self, q: Array, terms: list[Any], active: Subset) -> BatchedProjection:
         count = self.design.column_count
         self.work.values += (len(q) * self.length + _CALL_OVERHEAD) * len(terms)
-        columns = {k: self._weighted(terms[k]) for k in range(count) if self._takes_part(k, active)}
+        columns = {k: self.weighted(terms[k]) for k in range(count) if self._takes_part(k, active)}
         has_offset = self.design.has_offset and self._takes_part(count, active)
-        y = self.y - self._weighted(terms[count]) if has_offset else self.y
+        y = self.y - self.weighted(terms[count]) if has_offset else self.y
         qr, coefficients, residual = self._solve_within_bounds(columns, y)
         if residual.ndim == 1:
             residual = np.broadcast_to(residual, (len(q), self.length))

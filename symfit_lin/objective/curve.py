@@ -73,10 +73,12 @@ class Curve:
     def jacobian(self, rows: Rows, x: Sequence[Array] | None = None) -> Array:
         """The derivatives by ``theta`` for compacted rows, at their own variables or at ``x``."""
         pieces = self.gradients(points_of(rows, x), rows.values_per_row)
-        return interleaved(np.vstack([gradient for _, gradient in pieces]).T).T
+        return interleaved(
+            np.vstack([self.layout.spread(own, self.design.keys, codes) for _, own, codes in pieces]).T
+        ).T
 
-    def gradients(self, points: Points, values_per_row: int) -> Iterator[tuple[slice, Array]]:
-        """The derivatives of the values by ``theta``, a stretch of points at a time."""
+    def gradients(self, points: Points, values_per_row: int) -> Iterator[tuple[slice, Array, Array | None]]:
+        """A stretch of points at a time: the derivatives by theta in each one's own cell, and its levels."""
         design, dtype = self.design, row_type(values_per_row)
         for where, x, codes, c, q in self._stretches(points):
             count = len(range(points.count)[where])
@@ -87,7 +89,7 @@ class Curve:
                 compact[k] = column
             coefficients = dict(enumerate([*c, 1.0]))
             compact[design.column_count :] = design.jacobian(derivatives, coefficients, (count,), dtype=dtype)
-            yield where, self.layout.spread(compact.T, design.keys, codes)
+            yield where, compact.T, codes
 
     def fitted(self, rows: Rows) -> Array:
         """The values at all rows, NaN at those that are not kept."""

@@ -116,7 +116,7 @@ def working_rows(rows: Rows, working: WorkingValues, share: float = 1.0) -> Rows
     y = working.fitted + share * working.residuals
     sqrt_weights = by_row(np.full(y.shape, working.sqrt_weights), rows.values_per_row)
     x, y = tuple(working.x), by_row(y, rows.values_per_row)
-    return Rows(x, y, rows.values_per_row, sqrt_weights, None, rows.codes, rows.cells)
+    return Rows(x, y, rows.values_per_row, sqrt_weights, None, rows.codes, rows.cells, rows.noise_columns)
 
 
 def first_guess(noise: Noise, rows: Rows) -> Rows:

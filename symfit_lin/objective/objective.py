@@ -20,6 +20,7 @@ from symfit_lin.objective.designs.design import Design, Numbers
 from symfit_lin.objective.noise.combinations import refuse_parts, refuse_unsuitable
 from symfit_lin.objective.noise.correlated import CorrelatedNoise
 from symfit_lin.objective.noise.noise import Noise
+from symfit_lin.objective.noise.options import NoiseOptions
 from symfit_lin.objective.parameters import Parameters
 from symfit_lin.objective.reduction import CellFactors, ReducedSystem, reduce_rows, unreduced_system
 from symfit_lin.objective.solution import NotFiniteError, Solution
@@ -33,12 +34,12 @@ _NEXT_FLOAT_BUT_ONE = 1 + 2.0**-51  # as a factor
 
 @dataclass(slots=True)
 class LinearProblem:
-    """A model with no nonlinear parameter, reduced: the R factor of ``[columns | y]``, and what goes with it.
+    """A model with no nonlinear parameter, reduced: the rows of ``[columns | y]``, and what goes with it.
 
     ``column_errors`` is the relative rounding error of each column, if that may be more than usual.
     """
 
-    r: Array
+    system: ReducedSystem
     layout: GroupLayout
     totals: Totals
     constants: tuple[Any, ...]
@@ -80,7 +81,11 @@ class Objective:
     @property
     def independent_rows(self) -> Rows | None:
         """All the rows, if they are in memory and each can be weighted on its own."""
-        return None if isinstance(self.noise, CorrelatedNoise) else self.source.all_rows
+        return None if self.is_correlated else self.source.all_rows
+
+    @property
+    def is_correlated(self) -> bool:
+        return isinstance(self.noise, CorrelatedNoise)
 
     @property
     def is_reweighted(self) -> bool:
@@ -99,7 +104,9 @@ class Objective:
 
     def least_squares(self, transform: Callable[[Rows], Rows]) -> "Objective":
         """On the rows that a function makes of these, with the weights that they carry and no priors."""
-        noise = self.noise if isinstance(self.noise, CorrelatedNoise) else _LEAST_SQUARES
+        noise = (
+            self.noise if self.is_correlated else Noise(NoiseOptions(cov_type=self.noise.options.cov_type))
+        )
         return Objective(self.source.transformed(transform), self.design, noise, self.parameters)
 
     def column_errors(self) -> Array | None:
@@ -108,13 +115,20 @@ class Objective:
             return None
         return self.reduce_linear().column_errors
 
+    @property
+    def _for_a_search(self) -> Noise:
+        """A search takes the weights from the rows, and asks a noise only for its `decorrelation`."""
+        return self.noise if self.is_correlated else _LEAST_SQUARES
+
     def on_rows(self, rows: Rows) -> "Objective":
-        """Plain least squares on other rows, with the weights that they carry."""
-        return Objective(Dataset(rows), self.design, _LEAST_SQUARES, self.parameters)
+        """For a search on other rows."""
+        return Objective(Dataset(rows), self.design, self._for_a_search, self.parameters)
 
     def on_sample(self, job: Callable[["Objective", int], T]) -> tuple[T, Totals]:
         """Run ``job`` where the data are, on a sample and the count of all rows. Gives the totals too."""
-        outcome, totals = self.source.on_sample(partial(_run_on_rows, self.design, self.parameters, job))
+        outcome, totals = self.source.on_sample(
+            partial(_run_on_rows, self.design, self._for_a_search, self.parameters, job)
+        )
         return outcome, self._whitened(totals)
 
     def totals(self) -> Totals:
@@ -132,7 +146,7 @@ class Objective:
 
     def reduce_linear(self) -> LinearProblem:
         """One pass over the data, which also finds their groups and where to centre them."""
-        is_by_blocks = not isinstance(self.noise, CorrelatedNoise)
+        is_by_blocks = not self.is_correlated
         summarise = partial(_LinearSummary.of, self.design, self.parameters, is_by_blocks)
         summary = self.source.reduce(summarise, partial(_LinearSummary.merge, self.parameters))
         layout, errors = GroupLayout.of(summary.totals.cells), summary.column_errors
@@ -143,9 +157,7 @@ class Objective:
             raise NotFiniteError
         keys = self.design.column_keys
         errors = None if errors is None else layout.join(list(errors), keys)
-        return LinearProblem(
-            system.r_factor(keys), layout, self._whitened(summary.totals), summary.constants, errors
-        )
+        return LinearProblem(system, layout, self._whitened(summary.totals), summary.constants, errors)
 
     def _whitened(self, totals: Totals) -> Totals:
         """With correlated errors, the mean and the squares about it come from generalized least squares."""
@@ -165,10 +177,15 @@ class Objective:
 
 
 def _run_on_rows(
-    design: Design, parameters: Parameters, job: Callable[[Objective, int], T], rows: Rows, count: int
+    design: Design,
+    noise: Noise,
+    parameters: Parameters,
+    job: Callable[[Objective, int], T],
+    rows: Rows,
+    count: int,
 ) -> T:
     with np.errstate(all="ignore"):  # a worker has settings of its own
-        return job(Objective(Dataset(rows), design, _LEAST_SQUARES, parameters), count)
+        return job(Objective(Dataset(rows), design, noise, parameters), count)
 
 
 @dataclass(slots=True)

@@ -237,7 +237,7 @@ class Parameters:
             rows = self.propagate(
                 mapped, self._split(solution.factor, solution.factor_low, layout), constants
             )
-            factor = layout.join(rows, self.keys, solution.rank)
+            factor = layout.join(rows, self.keys, solution.factor.shape[1])
         return Estimate(solution, values, factor, mapped)
 
     def jacobian(self, mapped: MappedParameters, layout: GroupLayout, constants: Sequence[Any]) -> Array:
@@ -245,6 +245,12 @@ class Parameters:
         size = layout.size(self.plan.keys)
         rows = self.propagate(mapped, self._split(np.eye(size), None, layout), constants)
         return layout.join(rows, self.keys, size)
+
+    def own_jacobian(self, mapped: MappedParameters, layout: GroupLayout, constants: Sequence[Any]) -> Array:
+        """As `jacobian`, but by the entries of theta in each parameter's own group alone."""
+        count = len(self.plan.keys)
+        rows = layout.split(layout.join(list(np.eye(count)), self.plan.keys, count), self.plan.keys)
+        return layout.join(self.propagate(mapped, rows, constants), self.keys, count)
 
     def linearised(self, theta: Array, layout: GroupLayout, constants: Sequence[Any]) -> tuple[Array, Array]:
         """The flat parameters, and their derivatives by ``theta``."""

@@ -14,17 +14,22 @@ from typing import Any
 import numpy as np
 
 from symfit_lin.analysis.columns import Shift
-from symfit_lin.data.groups import Cell
+from symfit_lin.data.groups import Cell, runs_of_like_size
 from symfit_lin.data.interleaving import by_row
-from symfit_lin.data.layout import GroupLayout, Keys
+from symfit_lin.data.layout import UNGROUPED, GroupLayout, Keys
 from symfit_lin.data.progress import advance
 from symfit_lin.data.rows import Block, Rows
+from symfit_lin.kernels import can_compile
 from symfit_lin.linalg.arrays import Array, is_finite, sum_of_squares
 from symfit_lin.linalg.tall_qr import block_rows, r_factor
 from symfit_lin.objective.designs.design import Design, Numbers, finite_or_zero
 
 _FEWEST_VALUES_FOR_SCIPY = 1 << 17  # below this, importing its faster routines takes longer than they save
 _MOST_PENDING_FACTORS = 64
+_MANY_CELLS, _LONGEST_SHORT_CELL, _CACHED_ROWS = 50, 1000, 1 << 15
+_FEWEST_COMPILED_ROWS = 1 << 19  # with fewer, numpy is done before a kernel is compiled
+_WIDEST_COMPILED = 12  # columns; the sums of products of more would not stay in the registers
+_PRECONDITIONING_ROWS = 2048
 _CACHE_LINE = 8  # floats
 
 
@@ -78,6 +83,17 @@ class ReducedSystem:
         wide = self.layout.spread(compact, keys, self.codes)
         return wide if self.whiten is None else self.whiten(wide)
 
+    def by_group(self) -> Array:
+        """With one index column: a square block of rows for each group, in the order of the layout."""
+        assert self.codes is not None
+        codes, width = self.codes[:, 0], self.matrix.shape[1]
+        order = np.argsort(codes, kind="stable")
+        blocks = np.zeros((len(self.layout.levels[0]), width, width))
+        blocks[codes[order], np.arange(len(codes)) - np.searchsorted(codes[order], codes[order])] = (
+            self.matrix[order]
+        )
+        return blocks
+
     def r_factor(self, keys: Keys) -> Array:
         """Of the whole of a linear problem."""
         if self.codes is None and self.whiten is None:
@@ -105,6 +121,62 @@ def fill(out: Array, design: Design, values: list[Any], block: Block, values_per
 
 def reduce_rows(design: Design, q: Array, constants: Numbers, layout: GroupLayout, rows: Rows) -> CellFactors:
     """``q`` holds the flat nonlinear parameters, in this ``layout``."""
+    if len(rows.cells) >= _MANY_CELLS and len(rows.y) <= _LONGEST_SHORT_CELL * len(rows.cells):
+        return _reduce_short_cells(design, q, constants, layout, rows)
+    if len(rows.y) >= _FEWEST_COMPILED_ROWS and (r := _by_kernel(design, q, constants, rows)) is not None:
+        return CellFactors({(): r})
+    return _reduce_blocks(design, q, constants, layout, rows)
+
+
+def _by_kernel(design: Design, q: Array, constants: Numbers, rows: Rows) -> Array | None:
+    is_narrow = design.column_count + len(design.derivative_pairs) < _WIDEST_COMPILED
+    if (
+        rows.codes is not None
+        or rows.values_per_row > 1
+        or not (is_narrow and design.is_compilable and can_compile())
+    ):
+        return None
+    from symfit_lin.objective.compiled_reduction import compiled_r_factor
+
+    if not (sample := rows.sample(_PRECONDITIONING_ROWS)).count:
+        return None
+    return compiled_r_factor(
+        design, q, constants, rows, _reduce_blocks(design, q, constants, UNGROUPED, sample).by_cell[()]
+    )
+
+
+def _reduce_short_cells(
+    design: Design, q: Array, constants: Numbers, layout: GroupLayout, rows: Rows
+) -> CellFactors:
+    """Cells of like length are padded to one, and reduced in one call."""
+    assert rows.codes is not None
+    kept = np.arange(len(rows.y))[rows.kept()]
+    order, sizes = kept[np.argsort(rows.codes[kept], kind="stable")], np.bincount(rows.codes[kept])
+    starts, width = np.cumsum(sizes) - sizes, design.column_count + len(design.derivative_pairs) + 1
+    factors: dict[Cell, Array] = {}
+    for codes in runs_of_like_size(sizes, _CACHED_ROWS):
+        length, cells = sizes[codes].max(), [rows.cells[code] for code in codes.tolist()]
+        if not length:
+            continue
+        places = np.minimum(np.arange(length), sizes[codes, None] - 1)
+        block = rows.block(order[(starts[codes, None] + places).ravel()])
+        own_q = (
+            q[layout.positions(design.nonlinear_keys, layout.codes(cells))].T.repeat(length, 1)
+            if len(q)
+            else q
+        )
+        out = np.empty((width, len(block.y)))
+        fill(out, design, design.terms_and_derivatives(block.x, own_q, constants), block, rows.values_per_row)
+        out *= (places == np.arange(length)).repeat(rows.values_per_row)
+        r = np.linalg.qr(out.T.reshape(len(cells), -1, width), mode="r")
+        factors |= zip(cells, np.pad(r, ((0, 0), (0, width - np.shape(r)[1]), (0, 0))), strict=True)
+        advance("rows", int(sizes[codes].sum()))
+    return CellFactors(factors)
+
+
+def _reduce_blocks(
+    design: Design, q: Array, constants: Numbers, layout: GroupLayout, rows: Rows
+) -> CellFactors:
     width, values_per_row = design.column_count + len(design.derivative_pairs) + 1, rows.values_per_row
     size = block_rows(width) // values_per_row
     is_large = len(rows.y) * width >= _FEWEST_VALUES_FOR_SCIPY

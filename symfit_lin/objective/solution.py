@@ -14,6 +14,7 @@ from symfit_lin.data.groups import Cell
 from symfit_lin.data.layout import GroupLayout
 from symfit_lin.data.totals import Totals
 from symfit_lin.linalg.arrays import Array
+from symfit_lin.linalg.bordered import Blocks
 from symfit_lin.objective.noise.noise import Noise, Scatter
 
 SAME_VALUE = 1e-3  # relative, for values that have come from separate descents
@@ -95,6 +96,8 @@ class Solution:
         The bound that each of the user's flat parameters sits on, if it does.
     theta_low, factor_low : array or None
         The low parts that extend ``theta`` and ``factor`` to double-double.
+    blocks : Blocks or None
+        How to read ``factor`` and ``null_space``, if they are packed.
     """
 
     layout: GroupLayout
@@ -110,10 +113,15 @@ class Solution:
     diagnostics: SearchDiagnostics = NOTHING_TO_TELL
     theta_low: Array | None = None
     factor_low: Array | None = None
+    blocks: Blocks | None = None
 
     @property
     def rank(self) -> int:
-        return int(self.factor.shape[1])
+        return int(self.factor.shape[1]) if self.blocks is None else self.blocks.rank
+
+    @property
+    def nullity(self) -> int:
+        return int(self.null_space.shape[1]) if self.blocks is None else self.blocks.nullity
 
 
 class Likelihood(NamedTuple):

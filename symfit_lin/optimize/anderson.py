@@ -1,6 +1,6 @@
 """Anderson's acceleration of an iteration that converges only linearly, or overshoots by more each time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -11,9 +11,11 @@ MIXED_STEPS = 4
 _CUTOFF = 1e-8  # earlier steps that are parallel to this tolerance add nothing to the mixture
 
 
-def anderson_mixture(origins: Sequence[Array], targets: Sequence[Array], jacobian: Array) -> Array:
-    """The mixture of the targets whose steps cancel best. A step is as long as it moves the fitted values."""
+def anderson_mixture(
+    origins: Sequence[Array], targets: Sequence[Array], moves: Callable[[Array], Array]
+) -> Array:
+    """The mixture of the targets whose steps cancel best. ``moves`` gives their effect on the curve."""
     ends = np.array(targets).T
-    steps = jacobian @ (ends - np.array(origins).T)
+    steps = moves(ends - np.array(origins).T)
     shares = np.linalg.lstsq(np.diff(steps), steps[:, -1], rcond=_CUTOFF)[0]
     return np.asarray(ends[:, -1] - np.diff(ends) @ shares)

@@ -16,7 +16,7 @@ from symfit_lin.objective.deviance import Deviance, squared_residuals
 from symfit_lin.objective.noise.noise import Noise, Scatter
 from symfit_lin.objective.noise.residuals import Residuals
 from symfit_lin.objective.solution import Assessment, Estimate, Likelihood, NotFiniteError, Solution
-from symfit_lin.optimize.variable_projection import VariableProjection
+from symfit_lin.optimize.many_groups import optimizer_for
 
 FAR_LARGER = 2.0
 """Times a standard error, for the more cautious conclusion of a noise to be taken."""
@@ -58,7 +58,7 @@ def assessed(deviance: Deviance, settled: Solution, first_rank: int, column_erro
 
 def _solution_at(deviance: Deviance, curve: Curve, column_errors: Array | None) -> Solution:
     objective = deviance.least_squares(curve, deviance.noise.working, share=0.0)
-    optimizer = VariableProjection(objective, objective.totals(), curve.constants, column_errors)
+    optimizer = optimizer_for(objective, objective.totals(), curve.constants, column_errors)
     c, q = curve.coefficients_and_q()
     point = optimizer.at(q, c)
     if point is None:

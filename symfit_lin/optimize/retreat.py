@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symfit_lin.linalg.arrays import Array, lengths
-from symfit_lin.linalg.tolerances import TINY, UNIT_ROUNDOFF
+from symfit_lin.linalg.arrays import Array
 from symfit_lin.optimize.levenberg_marquardt import LEAST_MOVE
 from symfit_lin.optimize.variable_projection import Point, VariableProjection
 
@@ -31,7 +30,6 @@ _FIRST_STEP, _LONGEST_STEP = 0.05, 2.0  # in the logarithm of the parameter
 _STEP_FACTOR = 3  # by which a step grows after a success, and shrinks after a failure
 _WORTHWHILE_CORRECTION = 0.1  # of the distance between the RSS and the most that is allowed
 _FINEST_STEP = 0.05  # of the way so far
-_MOST_EVALUATIONS = 1500
 
 
 class Retreat(NamedTuple):
@@ -43,11 +41,8 @@ class Retreat(NamedTuple):
 
 def relative_errors(optimizer: VariableProjection, point: Point) -> Array:
     """Each nonlinear parameter's standard error over its size. Exact data count as having some noise."""
-    sizes = np.maximum(lengths(point.jacobian), TINY)
-    _, singular_values, directions = np.linalg.svd(point.projected_jacobian / sizes, full_matrices=False)
-    inflation = lengths(directions / np.maximum(singular_values, UNIT_ROUNDOFF)[:, None])
     deviation = max(math.sqrt(point.rss / optimizer.dof(point)), optimizer.rounding)
-    return np.asarray(inflation / sizes * deviation / np.abs(point.q))
+    return np.asarray(point.unscaled_errors * deviation / np.abs(point.q))
 
 
 def may_have_run_off(optimizer: VariableProjection, point: Point) -> bool:
@@ -115,7 +110,7 @@ def _at_an_edge(optimizer: VariableProjection, point: Point) -> Array:
     """Which parameters cannot move downhill without leaving the model's domain."""
     if optimizer.has_converged(point) or len(point.q) > _MOST_WALKED:
         return np.zeros(len(point.q), bool)
-    downhill = np.sign(point.projection.residual @ point.projected_jacobian)
+    downhill = np.sign(point.gradient)
     moves = np.diag(LEAST_MOVE * downhill * np.abs(point.q))
     return np.array([optimizer.at(point.q + move) is None for move in moves])
 
@@ -123,13 +118,14 @@ def _at_an_edge(optimizer: VariableProjection, point: Point) -> Array:
 def _loose(optimizer: VariableProjection, point: Point, least_error: float) -> list[int]:
     """The parameters with such a relative error that nothing holds, the loosest first."""
     errors = relative_errors(optimizer, point)
-    is_free = (point.lower < point.q) & (point.q < point.upper) & (point.q != 0) & point.jacobian.any(0)
+    is_free = (
+        (point.lower < point.q) & (point.q < point.upper) & (point.q != 0) & (point.derivative_lengths > 0)
+    )
     return [j for j in np.argsort(-errors).tolist() if is_free[j] and errors[j] > least_error]
 
 
 def _cancellation(optimizer: VariableProjection, point: Point) -> float:
-    projection = point.projection
-    terms = float(np.abs(projection.coefficients) @ lengths(projection.columns))
+    terms = float(point.term_lengths.sum())
     return max(terms / math.sqrt(optimizer.totals.squares or math.inf), 1.0)
 
 
@@ -159,7 +155,7 @@ class _Walker:
             # The others go on as they went over the last step.
             q = point.q * np.exp(slope * step)
             q[j] = point.q[j] * math.exp(sign * step)
-            if self._distances(q)[j] > farthest or self.evaluations > _MOST_EVALUATIONS:
+            if self._distances(q)[j] > farthest or self.evaluations > self.optimizer.most_walking_steps:
                 break
             trial = self._corrected(q, j, most_rss)
             if trial is None or trial.rss > most_rss:

@@ -11,8 +11,6 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
 from symfit_lin.data.totals import Totals
 from symfit_lin.errors import ConvergenceError
 from symfit_lin.linalg.arrays import Array, lengths
@@ -21,9 +19,12 @@ from symfit_lin.objective.curve import Curve
 from symfit_lin.objective.deviance import Deviance
 from symfit_lin.objective.solution import NotConvergedError, NotFiniteError, Solution
 from symfit_lin.optimize.anderson import MIXED_STEPS, anderson_mixture
+from symfit_lin.optimize.many_groups import optimizer_for
 from symfit_lin.optimize.variable_projection import Point, VariableProjection
 
-_MOST_ROUNDS = 500
+MOST_ROUNDS = 300
+FEW_ROUNDS = 25
+"""Enough for a proper minimum that is near."""
 
 # Lengths of a step, in standard errors.
 _SETTLED = 1e-9
@@ -77,8 +78,8 @@ class Reweighting:
         self.deviance, self.is_held = deviance, is_held
         self.column_errors = deviance.objective.column_errors()
 
-    def approach(self, first: Solution) -> Round:
-        """Through the noise's stages, from a first fit."""
+    def approach(self, first: Solution, rounds: int = MOST_ROUNDS) -> Round:
+        """Through the noise's stages, from a first fit. Each may take so many ``rounds``."""
         curve, deviance = self.deviance.objective.curve(first), self.deviance
         last: Round | None = None
         for stage in deviance.noise.stages():
@@ -87,12 +88,18 @@ class Reweighting:
             if not stage.is_rough:
                 self._refuse_impossible(curve)
             tolerance = _ROUGHLY_SETTLED if stage.is_rough else _SETTLED
-            last = self._settle(deviance.with_noise(stage.noise), curve, first, tolerance, _ALLOWED_RISE)
-            if not last.is_at_rest:
+            last = self._settle(
+                deviance.with_noise(stage.noise), curve, first, tolerance, _ALLOWED_RISE, rounds
+            )
+            if not last.is_at_rest and rounds == MOST_ROUNDS:
                 # Some deviances are only approximate, and bar the way to where the weights would settle.
                 with suppress(NotFiniteError):
-                    free = self._settle(last.deviance, last.curve, last.solution, tolerance, math.inf)
+                    free = self._settle(
+                        last.deviance, last.curve, last.solution, tolerance, math.inf, FEW_ROUNDS
+                    )
                     last = free if free.length <= _JITTER else last
+            if last.length > _LONG and not last.is_at_rest and rounds < MOST_ROUNDS:
+                break
             curve, first, deviance = last.curve, last.solution, last.deviance
         assert last is not None
         if last.length > _UNSETTLED and not last.is_at_rest:
@@ -105,12 +112,18 @@ class Reweighting:
             raise ConvergenceError(self.deviance.noise.failure())
 
     def _settle(
-        self, deviance: Deviance, curve: Curve, first: Solution, tolerance: float, allowed_rise: float
+        self,
+        deviance: Deviance,
+        curve: Curve,
+        first: Solution,
+        tolerance: float,
+        allowed_rise: float,
+        rounds: int,
     ) -> Round:
         renews = deviance.has_estimates and not self.is_held
         deviance = deviance.renewed(curve, first) if renews else deviance
         height, pace, totals, last = deviance.at(curve), _Pace(), None, None
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(rounds):
             trial = self.round(deviance, curve, pace.share, totals)
             trial_height = deviance.at(trial.curve)
             rise = (trial_height - height) / trial.variance
@@ -137,7 +150,7 @@ class Reweighting:
     ) -> Round:
         """``totals`` spares a pass over the data, if the weights are much as they were."""
         objective = deviance.least_squares(curve, deviance.noise.for_next_step, share)
-        optimizer = VariableProjection(
+        optimizer = optimizer_for(
             objective, totals or objective.totals(), curve.constants, self.column_errors
         )
         c, q = curve.coefficients_and_q()
@@ -201,8 +214,7 @@ class _Pace:
             return None
         optimizer, point = trial.optimizer, trial.point
         kept = slice(-1 - min(len(trial.curve.theta), MIXED_STEPS), None)
-        jacobian = np.column_stack([point.projection.columns, point.jacobian])
-        theta = anderson_mixture(self._origins[kept], self._targets[kept], jacobian)
+        theta = anderson_mixture(self._origins[kept], self._targets[kept], point.moves_by_theta)
         q = theta[len(theta) - len(point.q) :]
         q[:] = q.clip(optimizer.lower, optimizer.upper)
         return replace(trial.curve, theta=theta)

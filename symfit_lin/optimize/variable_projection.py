@@ -8,7 +8,7 @@ gives the exact gradient). A trust region brings q near the minimum, and Gauss-N
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,22 +20,22 @@ from symfit_lin.linalg.arrays import Array, lengths
 from symfit_lin.linalg.least_squares import LinearBounds, solve_subject_to, solve_within
 from symfit_lin.linalg.projection import TallProjection
 from symfit_lin.linalg.tall_qr import r_factor
-from symfit_lin.linalg.tolerances import EVALUATION_ERROR, ONLY_ROUNDING, TINY
+from symfit_lin.linalg.tolerances import EVALUATION_ERROR, ONLY_ROUNDING, TINY, UNIT_ROUNDOFF
 from symfit_lin.objective.curve import Curve
 from symfit_lin.objective.designs.design import Numbers
 from symfit_lin.objective.objective import Objective
+from symfit_lin.objective.reduction import ReducedSystem
 from symfit_lin.objective.solution import (
     NOTHING_TO_TELL,
     Estimate,
-    NotFiniteError,
     SearchDiagnostics,
     Solution,
 )
 from symfit_lin.optimize.anderson import MIXED_STEPS, anderson_mixture
 
-_DERIVATIVE_ERROR = 1e-13  # relative: a derivative takes more operations than a value, and cancels more
+DERIVATIVE_ERROR = 1e-13  # relative: a derivative takes more operations than a value, and cancels more
 # Lengths of the next Gauss-Newton step, in standard errors.
-_WITHIN_REACH = 1e-3  # the trust region has done its part
+WITHIN_REACH = 1e-3  # the trust region has done its part
 _CONVERGED = 1e-2  # no conclusion would change, if no more progress can be made
 _SETTLED = 1e-5  # enough, if the step also changes no parameter by _SETTLED_CHANGE of itself
 _ARRIVED = 1e-9  # enough in any case
@@ -47,6 +47,7 @@ _TRUE_RSS = 1e-6  # likewise
 MOST_TRIALS = 300
 _MOST_FINISHING_STEPS = 40
 _MOST_SETBACKS = 2
+_MOST_WALKING_STEPS = 1500
 _FEW_TRIALS = 30
 _KEPT_PROMISE = 0.25  # of the fall in the RSS
 
@@ -63,19 +64,48 @@ class Point:
     """The problem near one q, in reduced rows.
 
     ``jacobian`` holds the derivatives of the fitted values by q at fixed coefficients, and
-    ``projected_jacobian`` what is left of them when the coefficients follow.
+    ``projected_jacobian`` what is left of them when the coefficients follow. Here they are arrays beside a
+    `TallProjection`. Outside this module they may only be multiplied, since `many_groups` has other kinds.
     """
 
     q: Array
-    projection: TallProjection
-    jacobian: Array
-    projected_jacobian: Array
+    projection: Any
+    jacobian: Any
+    projected_jacobian: Any
     lower: Array
     upper: Array
 
     @property
     def rss(self) -> float:
         return float(self.projection.rss)
+
+    @property
+    def derivative_lengths(self) -> Array:
+        return lengths(self.jacobian)
+
+    @property
+    def term_lengths(self) -> Array:
+        return np.asarray(np.abs(self.projection.coefficients) * lengths(self.projection.columns))
+
+    @property
+    def gradient(self) -> Array:
+        """Of half the RSS, downhill."""
+        return np.asarray(self.projection.residual @ self.projected_jacobian)
+
+    @property
+    def unscaled_errors(self) -> Array:
+        """Of q, at unit variance."""
+        sizes = np.maximum(self.derivative_lengths, TINY)
+        _, singular_values, directions = np.linalg.svd(self.projected_jacobian / sizes, full_matrices=False)
+        return np.asarray(lengths(directions / np.maximum(singular_values, UNIT_ROUNDOFF)[:, None]) / sizes)
+
+    def moves_by_q(self, changes: Array) -> Array:
+        """Of the weighted fitted values, if the coefficients follow."""
+        return np.asarray(self.projected_jacobian @ changes)
+
+    def moves_by_theta(self, changes: Array) -> Array:
+        of_c, of_q = np.split(changes, [len(changes) - len(self.q)])
+        return np.asarray(self.projection.columns @ of_c + self.jacobian @ of_q)
 
     def r_factor(self, free: NDArray[np.bool_] | slice = slice(None)) -> Array:
         """Of the linearised problem for the ``free`` parameters."""
@@ -89,7 +119,7 @@ class Point:
             np.eye(len(lower))[bounded], (lower - self.q)[bounded], (upper - self.q)[bounded]
         )
         errors = (
-            _DERIVATIVE_ERROR * lengths(self.jacobian) / np.maximum(lengths(self.projected_jacobian), TINY)
+            DERIVATIVE_ERROR * lengths(self.jacobian) / np.maximum(lengths(self.projected_jacobian), TINY)
         )
         solution, held = solve_within(self.r_factor(), bounds if bounded.any() else None, errors)
         target = np.clip(self.q + solution.x, lower, upper)
@@ -123,26 +153,36 @@ class VariableProjection:
         self, objective: Objective, totals: Totals, constants: Numbers, column_errors: Array | None = None
     ) -> None:
         self.objective, self.totals, self.constants = objective, totals, tuple(constants)
-        self._column_errors = column_errors
+        self.column_errors = column_errors
         self.layout, parameters = GroupLayout.of(totals.cells), objective.parameters
-        self._bounds, self._bounded = parameters.linear_bounds(self.layout, self.constants)
         self.searched = parameters.searched_positions(self.layout)
         _, self.lower, self.upper = parameters.flat_nonlinear(self.layout)
         self.resolution = EVALUATION_ERROR * math.sqrt(totals.squares)
         self.rounding = ONLY_ROUNDING * math.sqrt(totals.squares)
 
+    @cached_property
+    def _linear_bounds(self) -> tuple[LinearBounds | None, Array]:
+        return self.objective.parameters.linear_bounds(self.layout, self.constants)
+
+    @property
+    def most_walking_steps(self) -> int:
+        """Passes over the data that a retreat from a run-off may take."""
+        return _MOST_WALKING_STEPS
+
     def at(self, q: Array, c: Array | None = None) -> Point | None:
         """None unless the model is finite at every row. ``c`` replaces the coefficients in the Jacobian."""
-        design, system = self.objective.design, self.objective.reduce(q, self.constants, self.layout)
-        if not system.is_finite:
-            return None
+        system = self.objective.reduce(q, self.constants, self.layout)
+        return self.point_of(system, q, c) if system.is_finite else None
+
+    def point_of(self, system: ReducedSystem, q: Array, c: Array | None = None) -> Point | None:
+        design = self.objective.design
         matrix, count, keys = system.matrix, design.column_count, (*design.column_keys, None)
         augmented = system.widened(np.column_stack([matrix[:, :count], matrix[:, -1]]), keys)
         extra, first_q = self.objective.extra_rows, augmented.shape[1] - 1
         if extra is not None:
             by_c, by_q, response = np.split(extra, [first_q, -1], axis=1)
             augmented = np.vstack([augmented, np.hstack([by_c, response - by_q @ q[:, None]])])
-        projection = TallProjection(augmented, self._bounds, self._column_errors)
+        projection = TallProjection(augmented, self._linear_bounds[0], self.column_errors)
         coefficients = np.append(projection.coefficients if c is None else c, 1.0)
         if system.codes is not None:
             coefficients = coefficients[self.layout.positions(keys, system.codes)].T
@@ -158,7 +198,7 @@ class VariableProjection:
     def owes_to_rounding(self, point: Point) -> bool:
         """Whether the RSS is another with other rounding errors. It takes a pass over the data."""
         disturbed = replace(self.objective, design=self.objective.design.disturbed())
-        other = VariableProjection(disturbed, self.totals, self.constants).at(point.q)
+        other = type(self)(disturbed, self.totals, self.constants).at(point.q)
         # A disturbance may take a row over the edge of the domain, or to the other side of a step.
         if other is None or self.objective.design.roles.nonsmooth:
             return False
@@ -182,8 +222,8 @@ class VariableProjection:
         return is_exact or self.distance(point) <= _CONVERGED or point.changes_less_than(_UNCHANGED)
 
     def minimise(self, point: Point, trials: int = MOST_TRIALS) -> Point:
-        if self.distance(point) > _WITHIN_REACH:
-            point = self._trust_region(point, trials)
+        if self.distance(point) > WITHIN_REACH:
+            point = self.descend(point, trials)
         return self._finish(point)
 
     def improve(self, point: Point) -> Point:
@@ -201,7 +241,7 @@ class VariableProjection:
     def _is_no_worse(self, trial: Point, best: Point) -> bool:
         return math.sqrt(trial.rss) <= math.sqrt(best.rss) * (1 + _NO_WORSE) + 4 * self.resolution
 
-    def _trust_region(self, start: Point, trials: int) -> Point:
+    def descend(self, start: Point, trials: int) -> Point:
         """SciPy's optimizer, on unknowns and a residual that are scaled to be near 1."""
         from scipy.optimize import least_squares
 
@@ -223,7 +263,7 @@ class VariableProjection:
             if point is None:
                 return np.full(len(z) + 1, np.inf)
             best, latest = point if point.rss < best.rss else best, point
-            if best is point and self.distance(point) <= _WITHIN_REACH:
+            if best is point and self.distance(point) <= WITHIN_REACH:
                 raise _WithinReachError
             return np.asarray(point.r_factor(free)[:, -1] / size)
 
@@ -262,9 +302,7 @@ class VariableProjection:
                 break
             if len(history) > 1 and not reaches_a_bound:
                 origins, targets = [own.q for own in history], [own.step.target for own in history]
-                target = anderson_mixture(origins, targets, point.projected_jacobian).clip(
-                    self.lower, self.upper
-                )
+                target = anderson_mixture(origins, targets, point.moves_by_q).clip(self.lower, self.upper)
             trial = self.at(target)
             if trial is None or not self._is_no_worse(trial, best):
                 break
@@ -278,23 +316,22 @@ class VariableProjection:
     def solution(self, point: Point, diagnostics: SearchDiagnostics = NOTHING_TO_TELL) -> Solution:
         """The covariance is that of all parameters jointly. Only equalities narrow it; bounds do not."""
         projection, count = point.projection, len(point.projection.coefficients)
+        bounds, bounded = self._linear_bounds
         r = r_factor(np.column_stack([projection.columns, point.jacobian, projection.residual]))
         equations = np.eye(count + len(point.q))[count:][self.lower == self.upper]
-        if self._bounds is not None:
-            of_coefficients = self._bounds.matrix[self._bounds.are_equalities]
+        if bounds is not None:
+            of_coefficients = bounds.matrix[bounds.are_equalities]
             equations = np.vstack([equations, np.pad(of_coefficients, ((0, 0), (0, len(point.q))))])
         # A term whose coefficient is zero but for rounding says nothing of the parameters inside it.
-        is_present = np.abs(projection.coefficients) * lengths(projection.columns) > 10 * self.resolution
-        is_supported = self._supported_by(is_present)
+        is_present = point.term_lengths > 10 * self.resolution
+        is_supported = self.supported_by(is_present)
         if self.objective.extra_rows is not None:
             is_supported |= self.objective.extra_rows[:, count:-1].any(0)
-        of_columns = np.zeros(count) if self._column_errors is None else self._column_errors
-        errors = np.r_[of_columns, np.where(is_supported, _DERIVATIVE_ERROR, 1.0)]
+        of_columns = np.zeros(count) if self.column_errors is None else self.column_errors
+        errors = np.r_[of_columns, np.where(is_supported, DERIVATIVE_ERROR, 1.0)]
         joint = solve_subject_to(r, equations, np.zeros(len(equations)), errors)
         parameters = self.objective.parameters
-        active = parameters.active_bounds(self.layout, self._bounds, self._bounded, projection.active_bounds)
-        on_bound = (point.q == self.lower) | (point.q == self.upper)
-        active |= dict(zip(self.searched[on_bound].tolist(), point.q[on_bound].tolist(), strict=True))
+        active = parameters.active_bounds(self.layout, bounds, bounded, projection.active_bounds)
         return Solution(
             layout=self.layout,
             totals=self.totals,
@@ -305,9 +342,13 @@ class VariableProjection:
             null_space=joint.null_space,
             column_lengths=joint.column_lengths,
             condition=joint.condition,
-            active_bounds=active,
+            active_bounds=active | self.active_bounds_of_q(point),
             diagnostics=diagnostics,
         )
+
+    def active_bounds_of_q(self, point: Point) -> dict[int, float]:
+        on_bound = (point.q == self.lower) | (point.q == self.upper)
+        return dict(zip(self.searched[on_bound].tolist(), point.q[on_bound].tolist(), strict=True))
 
     def curve(self, point: Point) -> Curve:
         theta = np.concatenate([point.projection.coefficients, point.q])
@@ -316,20 +357,10 @@ class VariableProjection:
     def estimate(self, point: Point, diagnostics: SearchDiagnostics = NOTHING_TO_TELL) -> Estimate:
         return self.objective.parameters.estimate(self.solution(point, diagnostics))
 
-    def _supported_by(self, is_present: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    def supported_by(self, is_present: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Which flat nonlinear parameters stand in the offset, or in a column that is present."""
         design = self.objective.design
         terms = [*map(np.any, self.layout.split(is_present, design.column_keys)), True]
         supported = {j for k, j in design.derivative_pairs if terms[k]}
         flags = [j in supported for j in range(design.nonlinear_count)]
         return np.asarray(self.layout.join(flags, design.nonlinear_keys) > 0)
-
-
-def solve_near(objective: Objective, values: Array) -> Estimate:
-    """The local minimum near these flat parameters of the user's, with no search, for rows in memory."""
-    constants = objective.parameters.constants(objective.rows.probe())
-    optimizer = VariableProjection(objective, objective.totals(), constants)
-    point = optimizer.at(values[optimizer.searched].clip(optimizer.lower, optimizer.upper))
-    if point is None:
-        raise NotFiniteError
-    return optimizer.estimate(optimizer.minimise(point))

@@ -45,10 +45,10 @@ def undetermined(record: Record, but: Sequence[str]) -> Iterator[str]:
     own = [names[i] for i in rows]
     curved = {name.partition("[")[0] for name, kind in kinds.items() if kind != "linear"}
     is_linear = np.array([name.partition("[")[0] not in curved for name in own])
-    null_space = record.uncertainty.null_space[rows]
-    combinations = (
-        _combinations(own, record.values[rows], null_space, is_linear) if len(rows) <= MOST_NAMED else []
-    )
+    combinations = []
+    if len(rows) <= MOST_NAMED:
+        null_space = record.uncertainty.take(rows).unpacked().null_space
+        combinations = _combinations(own, record.values[rows], null_space, is_linear)
     subject = "Its error is" if len(own) == 1 else "Their errors are"
     if combinations:
         named = [text for text in combinations if text]

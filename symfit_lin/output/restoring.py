@@ -24,6 +24,7 @@ from symfit_lin.inference.record import ManyRecord, Record
 from symfit_lin.inference.statistics import Statistics
 from symfit_lin.inference.uncertainty import Uncertainty
 from symfit_lin.linalg.arrays import Array
+from symfit_lin.linalg.bordered import Blocks
 from symfit_lin.objective.curve import Curve
 from symfit_lin.objective.designs import design_for
 from symfit_lin.objective.noise.covariance import CovarianceNoise
@@ -190,10 +191,24 @@ def _specification(model: SavedObject, functions: Any) -> Specification:
 
 
 def _uncertainty(part: SavedObject, size: int, statistics: Statistics, sandwich: Array | None) -> Uncertainty:
-    factor = part.numbers("factor", size, statistics.rank, finite=True)
-    return Uncertainty(
-        factor, part.numbers("null", size, None, finite=True), statistics.scatter.variance, sandwich
-    )
+    is_packed = part.has("blocks")
+    factor = part.numbers("factor", size, None if is_packed else statistics.rank, finite=True)
+    null_space, blocks = part.numbers("null", size, None, finite=True), None
+    if is_packed:
+        packing = part.part("blocks")
+        width, null_width = packing.get("width", int), packing.get("null_width", int)
+        is_usable = (
+            0 <= width <= factor.shape[1] and 0 <= null_width <= null_space.shape[1] and sandwich is None
+        )
+        packing.require(is_usable, "width", "no more than that of the factor")
+        blocks = Blocks(
+            packing.positions("owners", size, -1, statistics.n),
+            width,
+            null_width,
+            statistics.rank,
+            size - statistics.rank,
+        )
+    return Uncertainty(factor, null_space, statistics.scatter.variance, sandwich, blocks)
 
 
 def _curve(part: SavedObject, specification: Specification) -> tuple[ModelColumns, Curve]:

@@ -17,12 +17,13 @@ from symfit_lin.errors import DataError
 from symfit_lin.formula.printer import to_text
 from symfit_lin.inference.record import ManyRecord, Record
 from symfit_lin.inference.statistics import Convention, Statistics
+from symfit_lin.inference.uncertainty import Uncertainty
 from symfit_lin.objective.curve import data_as_residuals
 from symfit_lin.objective.noise.covariance import CovarianceNoise
 from symfit_lin.objective.noise.noise import Noise
 
 NEWEST_FORMAT = 2
-FEATURES = ("noise", "priors", "sandwich")
+FEATURES = ("noise", "priors", "sandwich", "blocks")
 """What format 2 may require of its reader. A fit that requires nothing is written in format 1."""
 _MOST_ROWS_BY_DEFAULT = 100_000
 _MOST_CORRELATED_ROWS_BY_DEFAULT = 500
@@ -67,8 +68,8 @@ def _summary(record: Record) -> dict[str, Any]:
         "p_values": record.p_values,
         "condition_number": record.condition_number,
         "undetermined": record.undetermined,
-        "covariance": record.uncertainty.covariance(),
-        "correlation": record.uncertainty.correlation(),
+        "covariance": None if record.is_too_large_to_unpack else record.uncertainty.covariance(),
+        "correlation": None if record.is_too_large_to_unpack else record.uncertainty.correlation(),
         "coefficients": record.coefficients,
     }
 
@@ -132,6 +133,7 @@ def _required(record: Record) -> list[str]:
         "noise": options.noise != "normal" or options.has_sigma_x or options.formula is not None,
         "priors": bool(record.priors),
         "sandwich": options.cov_type is not None,
+        "blocks": record.is_too_large_to_unpack,
     }
     return [feature for feature in FEATURES if is_used[feature]]
 
@@ -144,8 +146,7 @@ def _answer(record: Record, data: dict[str, Any] | None, has_data: bool) -> dict
         "warnings": record.warnings,
         "state": {
             "statistics": _statistics(record.statistics),
-            "factor": record.uncertainty.factor,
-            "null": record.uncertainty.null_space,
+            **_uncertainty(record, record.uncertainty),
             "is_complex": record.values_per_row == 2,
             "encoding": _encoding(record.encoding) | ({} if has_data else _ranges(record)),
             "curve": _curve(record),
@@ -153,6 +154,15 @@ def _answer(record: Record, data: dict[str, Any] | None, has_data: bool) -> dict
             **(_of_format_2(record) if _required(record) else {}),
         },
     }
+
+
+def _uncertainty(record: Record, uncertainty: Uncertainty) -> dict[str, Any]:
+    if (blocks := uncertainty.blocks) is not None and record.is_too_large_to_unpack:
+        packing = {"owners": blocks.owners, "width": blocks.width, "null_width": blocks.null_width}
+        return {"factor": uncertainty.factor, "null": uncertainty.null_space, "blocks": packing}
+    dense = uncertainty.unpacked()
+    missing = record.statistics.rank - dense.factor.shape[1]  # unpacking drops columns of zeros
+    return {"factor": np.pad(dense.factor, ((0, 0), (0, missing))), "null": dense.null_space}
 
 
 def _of_format_2(record: Record) -> dict[str, Any]:
@@ -229,8 +239,7 @@ def _curve(record: Record) -> dict[str, Any]:
         "levels": curve.layout.levels,
         "constants": curve.constants,
         "theta": curve.theta,
-        "factor": record.curve_uncertainty.factor,
-        "null": record.curve_uncertainty.null_space,
+        **_uncertainty(record, record.curve_uncertainty),
         "lengths": record.column_lengths,
     }
 

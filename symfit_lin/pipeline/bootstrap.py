@@ -19,9 +19,11 @@ from symfit_lin.objective.priors import FlatPriors
 from symfit_lin.objective.stack_deviance import StackDeviance
 from symfit_lin.optimize.stack_descent import StackOptimizer
 from symfit_lin.pipeline.estimation import Estimator, Refit, objective_of
+from symfit_lin.wording import listed
 
 _VALUES_AT_ONCE = 1 << 17
 _FEWEST_RESAMPLES = 20
+_COLLAPSED = 1e-3  # the width of an interval, in standard errors
 _MOST_FAILURES = 0.01  # of the resamples, to go without a warning
 
 
@@ -62,6 +64,12 @@ def bootstrap_intervals(
     )
     is_open = record.uncertainty.is_undetermined & ~has_no_gradient
     lower, upper = np.where(is_open, record.bounds(), [lower, upper]).tolist()
+    widths = zip(record.names, np.subtract(upper, lower), record.errors, strict=True)
+    if narrow := [name for name, width, error in widths if width < _COLLAPSED * error < math.inf]:
+        warn(
+            f"The resamples hardly move {listed(narrow)}, as happens on a bound or an edge, so that interval "
+            'is too narrow. Use method="profile".'
+        )
     return dict(zip(record.names, zip(lower, upper, strict=True), strict=True))
 
 
@@ -118,6 +126,7 @@ class _Resampler:
         on_the_curve = replace(
             Batch.of_rows(objective, self.rows, constants),
             y=self.residuals.fitted * self.residuals.sqrt_weights,
+            decorrelate=None,
         )
         q = record.values[None, list(parameters.plan.searched)]
         first = np.array(on_the_curve.theta(q, on_the_curve.project(q)))
@@ -139,11 +148,13 @@ class _Resampler:
         x = tuple(own[i] if own.ndim == 2 else own for own in drawn.x)
         rows = replace(self.rows, x=x, y=by_row(np.ascontiguousarray(drawn.y[i]), self.rows.values_per_row))
         priors = dict(zip(record.priors, zip(prior_means, self.priors.sigmas, strict=True), strict=True))
+        # No gradient leads to where a step belongs, so that takes a search.
+        near = None if set(record.undetermined) & set(record.searched) else Refit.near(record)
         with suppress(FitError):
             estimator = Estimator(
-                record.specification, Dataset(rows), self.noise, record.params, priors, Refit.near(record)
+                record.specification, Dataset(rows), self.noise, record.params, priors, near
             )
             _, estimate = estimator.run()
             names = record.specification.resolved.flat_names(estimate.solution.layout.levels)
-            return estimate.values[[names.index(name) for name in record.names]]
+            return estimate.values[[name not in record.specification.resolved.fixed_groups for name in names]]
         return math.nan

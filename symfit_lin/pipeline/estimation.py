@@ -26,8 +26,8 @@ from symfit_lin.objective.objective import Objective
 from symfit_lin.objective.parameters import parameters_of, parameters_with
 from symfit_lin.objective.solution import MOST_ALTERNATIVES, Estimate, NotConvergedError, NotFiniteError
 from symfit_lin.optimize.linear import solve_linear
+from symfit_lin.optimize.many_groups import solve_near
 from symfit_lin.optimize.reweighting import Reweighting
-from symfit_lin.optimize.variable_projection import solve_near
 from symfit_lin.search.global_minimum import solve_nonlinear
 from symfit_lin.search.reweighted_minimum import solve_reweighted
 from symfit_lin.wording import MOST_NAMED

@@ -32,6 +32,11 @@ def inverse_prediction(
     position = record.specification.variables.index(name)
     calibration = Calibration(record, point, position, None if within is None else interval("within", within))
     readings = _numbers(record, y, "y")
+    least, most = record.statistics.noise.response_range
+    if np.any((readings < least) | (readings > most)):
+        raise DataError(
+            f"With {record.statistics.noise.title}, a reading lies from {least:g} to {most:g}. Check y."
+        )
     return calibration.read(readings, _reading_errors(record, readings.shape, sigma, replicates), quantile)
 
 

@@ -35,7 +35,9 @@ def fit_table(model: ModelOptions, data: Any, reading: DataOptions, options: Fit
         table = typed_table(table, reader.binding)
         if is_on_dask(table, reader.binding):
             return _fit_and_warn(reader, noise, Cluster(reader, table), options)
-    return _fit_and_warn(reader, noise, reader.read(table, to_keep=True), options)
+    with Workers(options.workers):
+        dataset = reader.read(table, to_keep=True)
+    return _fit_and_warn(reader, noise, dataset, options)
 
 
 @np.errstate(all="ignore")

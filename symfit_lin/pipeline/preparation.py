@@ -1,5 +1,6 @@
 """The first steps of every fit: check the options, gather the data, bind the formula and analyse it."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
@@ -22,6 +23,8 @@ from symfit_lin.objective.noise.noise import Noise
 from symfit_lin.objective.noise.options import COV_TYPES, ErrorFormula, Errors, NoiseOptions
 from symfit_lin.output.explanation import nonlinear_error
 from symfit_lin.pipeline.remedies import no_parameters, with_remedy
+
+_TIME = re.compile(r"(t|time)\b", re.IGNORECASE)
 
 
 class ModelOptions(NamedTuple):
@@ -73,8 +76,15 @@ class FitOptions(NamedTuple):
                 cov_type,
                 self.cov_lags,
                 tuple(binding.variables),
+                _unused_time(binding) if self.noise == "ar1" else None,
             )
         )
+
+
+def _unused_time(binding: Binding) -> str | None:
+    if any(_TIME.match(name) for name in binding.variables):
+        return None
+    return next((name for name in binding.offered if _TIME.match(name) and name not in binding.labels), None)
 
 
 class Prepared(NamedTuple):

@@ -26,16 +26,7 @@ _SAFE_SQUARES = (1e-290, 1e290)  # sums of squares that keep their digits, with 
 def record_of(specification: Specification, objective: Objective, estimate: Estimate) -> Record:
     resolved, solution, source = specification.resolved, estimate.solution, objective.source
     statistics, plan = _statistics(objective, estimate), objective.parameters.plan
-    curve, variance, sandwich = objective.curve(solution), statistics.scatter.variance, None
-    if statistics.noise.options.cov_type:
-        deviance = Deviance.of(objective, variance).with_noise(statistics.noise)
-        sandwich, statistics.sandwich_units = sandwich_of(deviance, curve, solution.factor, statistics.n)
-    curve_uncertainty = Uncertainty(solution.factor, solution.null_space, variance, sandwich)
-    null_space = estimate.factor[:, :0]
-    if solution.null_space.size:
-        jacobian = objective.parameters.jacobian(estimate.mapped, solution.layout, solution.constants)
-        null_space = curve_uncertainty.propagated(jacobian).null_space
-    uncertainty = Uncertainty(estimate.factor, null_space, variance, sandwich).finite()
+    curve_uncertainty, uncertainty = _uncertainties(objective, estimate, statistics)
     names, values = resolved.flat_names(solution.layout.levels), estimate.values + 0.0  # so that -0 becomes 0
     at_bound: list[str] = []
     if resolved.is_bounded:
@@ -54,7 +45,7 @@ def record_of(specification: Specification, objective: Objective, estimate: Esti
         searched=tuple([resolved.analysis.names[i] for i in plan.searched]),
         warnings=(),
         columns=plan.columns,
-        curve=curve,
+        curve=objective.curve(solution),
         curve_uncertainty=curve_uncertainty,
         column_lengths=solution.column_lengths,
         values_per_row=solution.totals.values_per_row,
@@ -74,6 +65,38 @@ def record_of(specification: Specification, objective: Objective, estimate: Esti
     return record
 
 
+def _uncertainties(
+    objective: Objective, estimate: Estimate, statistics: Statistics
+) -> tuple[Uncertainty, Uncertainty]:
+    """Of theta, and of the user's flat parameters. It also tells the statistics of a sandwich."""
+    solution, parameters, variance = estimate.solution, objective.parameters, statistics.scatter.variance
+    layout, blocks, sandwich = solution.layout, solution.blocks, None
+    if statistics.noise.options.cov_type:
+        deviance = Deviance.of(objective, variance).with_noise(statistics.noise)
+        sandwich, statistics.sandwich_units = sandwich_of(
+            deviance, objective.curve(solution), solution.factor, statistics.n
+        )
+    of_theta = Uncertainty(solution.factor, solution.null_space, variance, sandwich, blocks)
+
+    null_space = estimate.factor[:, :0]
+    if blocks is not None:
+        blocks = blocks._replace(owners=layout.owners(parameters.keys))
+    if solution.null_space.size and blocks is not None:
+        jacobian = parameters.own_jacobian(estimate.mapped, layout, solution.constants)
+        positions = layout.positions(parameters.plan.keys, blocks.owners.clip(0)[:, None])
+        null_space = of_theta.within_groups(jacobian, positions).null_space
+    elif solution.null_space.size:
+        null_space = of_theta.propagated(
+            parameters.jacobian(estimate.mapped, layout, solution.constants)
+        ).null_space
+    factor = estimate.factor
+    if parameters.priors and solution.diagnostics.plateaus:
+        # The data give a step no gradient, so its error would be that of its prior alone.
+        factor = factor.copy()
+        factor[parameters.searched_positions(layout)[list(solution.diagnostics.plateaus)]] = np.nan
+    return of_theta, Uncertainty(factor, null_space, variance, sandwich, blocks).finite()
+
+
 def _priors(
     specification: Specification, objective: Objective, solution: Solution
 ) -> dict[str, tuple[float, float]]:
@@ -84,7 +107,7 @@ def _priors(
 
 def _statistics(objective: Objective, estimate: Estimate) -> Statistics:
     solution, totals, parameters = estimate.solution, estimate.solution.totals, objective.parameters
-    unknowns = solution.rank + solution.null_space.shape[1]
+    unknowns = solution.rank + solution.nullity
     prior_count = len(parameters.flat_priors(solution.layout).positions) if parameters.priors else 0
     if totals.n + prior_count < unknowns:
         raise DataError(

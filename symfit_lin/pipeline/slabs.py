@@ -8,6 +8,7 @@ import numpy as np
 
 from symfit_lin.data.curves import Curves, Positions
 from symfit_lin.data.domain import check_real_or_complex
+from symfit_lin.data.groups import runs_of_like_size
 from symfit_lin.data.progress import advance
 from symfit_lin.data.reader import Reader
 from symfit_lin.data.sources.memory import Dataset
@@ -73,7 +74,9 @@ class SlabFitter:
         if self.solver is not None and self.is_searched:
             self._prepare_seeds(self.solver)
         alone, patterned = [np.zeros(0, int)], [np.zeros(0, int)]
-        for pieces in in_threads(self._solve_slab, self._slabs()):
+        for pieces in in_threads(
+            self._solve_slab, runs_of_like_size(self.curves.sizes, _VALUES, _MOST_CURVES)
+        ):
             for piece in pieces:
                 is_done = self._record(piece)
                 alone.append(piece.curves[~is_done])
@@ -86,16 +89,6 @@ class SlabFitter:
         if self.solver is not None and self.solver.may_miss:
             self._audit(np.concatenate(patterned))
         return self.fits
-
-    def _slabs(self) -> Iterator[Positions]:
-        """Runs of curves of which none is over twice as long as another, so that little is padded."""
-        order = np.argsort(self.curves.sizes, kind="stable")
-        sizes, start = self.curves.sizes[order], 0
-        while start < len(order):
-            count = min(max(_VALUES // max(sizes[start], 1), 1), _MOST_CURVES)
-            stop = min(start + count, np.searchsorted(sizes, 2 * sizes[start], "right"))
-            yield np.sort(order[start:stop], kind="stable")
-            start = stop
 
     def _read(self, curves: Positions) -> Dataset:
         return self.reader.read(self.curves.table(curves), self.origin)

@@ -47,7 +47,7 @@ def alternatives_to(
         if end.rss > most_rss_ratio * best.rss and excess >= RIVAL_EXCESS:
             continue
         known = [best, *(point for point, _ in kept)]
-        distances = [float(lengths(own.projected_jacobian @ (end.q - own.q))) for own in known]
+        distances = [float(lengths(own.moves_by_q(end.q - own.q))) for own in known]
         distance = min(distances) / math.sqrt(variance)
         if distance <= least_distance or not optimizer.has_converged(end) or may_have_run_off(optimizer, end):
             continue

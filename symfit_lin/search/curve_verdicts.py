@@ -77,6 +77,19 @@ def _by_sums(deviance: StackDeviance, ends: Ends) -> tuple[Array, Array, Array]:
     return _rows(mapped.values, count), _lengths(rows, count), is_exact
 
 
+def usual_q(search: StackSearch, ends: Ends) -> Array:
+    """Each curve's q in the form that a fit of its own would give."""
+    batch, q, deviance = search.least_squares.deviance.batch(), ends.q, search.deviance
+    usual, values = (
+        canonical(batch, q),
+        deviance.parameters.from_theta(ends.best.theta, deviance.flat_constants).values,
+    )
+    may_be_negative = np.any(_rows(values, len(q)) < 0, axis=0) | np.any(usual != q, axis=1)
+    if may_be_negative.any():
+        usual[may_be_negative] = with_fewer_negatives(batch.members(may_be_negative), usual[may_be_negative])
+    return usual
+
+
 class CurveJudge:
     """Concludes the search of one stack."""
 
@@ -124,20 +137,14 @@ class CurveJudge:
         is_inside = np.all((lower <= values) & (values <= upper), axis=0) & np.all(lower < upper)
         estimates.is_usable &= doubts.has_failed | (is_inside & np.isfinite(values.sum(0) + errors.sum(0)))
         if self.searched and self.deviance.design.roles.singularities:
-            estimates.is_usable &= doubts.has_failed | ~curves_with_singularities(self._batch(), ends.q)
+            estimates.is_usable &= doubts.has_failed | ~curves_with_singularities(
+                self.search.least_squares.deviance.batch(), ends.q
+            )
         estimates.is_plain &= ~doubts.has_any
         return estimates
 
-    def _batch(self) -> Batch:
-        return self.search.least_squares.deviance.batch()
-
     def _take_usual_forms(self) -> None:
-        batch, q = self._batch(), self.ends.q
-        usual = canonical(batch, q)
-        values = self.parameters.from_theta(self.ends.best.theta, self.deviance.flat_constants).values
-        has_negatives = np.any(_rows(values, len(q)) < 0, axis=0)
-        if has_negatives.any():
-            usual[has_negatives] = with_fewer_negatives(batch.members(has_negatives), usual[has_negatives])
+        q, usual = self.ends.q, usual_q(self.search, self.ends)
         if len(changed := np.flatnonzero(np.any(usual != q, axis=1))):
             self.ends.put(changed, self.search.from_q(changed, usual[changed].T))
 

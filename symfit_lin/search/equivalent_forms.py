@@ -30,6 +30,7 @@ from symfit_lin.search.symmetries import (
 # squares.
 _SAME_CURVE, _SAME_EXACT_CURVE = 1e-10, 1e-18
 _CHANGED_VALUE = 1e-9
+_MANY_MOVES = 40
 _MANY_MEMBERS, _FIRST_MEMBERS = 16, 4
 # What a form gains for each value that it brings within bounds, or at most for one that it brings to its
 # start. The starts of coefficients are often careless, so they only break ties.
@@ -78,10 +79,30 @@ def canonical(batch: Batch, q: Array) -> Array:
     for change in wraps:
         wrapped = _try(batch, q, np.arange(len(q)), change)
         q[wrapped.is_same] = wrapped.new[wrapped.is_same]
+    if len(moves) > _MANY_MOVES and not _has_wishes(batch):
+        # In a sum of many like terms each move is a symmetry, so one check at the end will do for all.
+        at_once = _try(batch, q, np.arange(len(q)), partial(_unchecked, batch, moves))
+        q[at_once.is_same] = at_once.new[at_once.is_same]
     # Exchanges sort the terms like a bubble sort, which takes at most one sweep for each.
     for _ in range(q.shape[1] + 1):
         changed = [_make_where_better(batch, q, move) for move in moves]
         if not any(changed):
+            break
+    return q
+
+
+def _has_wishes(batch: Batch) -> bool:
+    return batch.parameters.is_bounded or batch.parameters.has_start
+
+
+def _unchecked(batch: Batch, moves: list[_Move], q: Array) -> Array:
+    """With each negative width turned and all like terms sorted, whether or not the curve stays the same."""
+    for _ in range(q.shape[1] + 1):
+        before = q
+        for change, is_wanted in moves:
+            if is_wanted is not None and (wanted := is_wanted(q)).any():
+                q = np.where(wanted[:, None], change(q), q)
+        if q is before:
             break
     return q
 
@@ -144,7 +165,7 @@ def differ_in_signs_or_order(first: Array, second: Array) -> bool:
 
 def _make_where_better(batch: Batch, q: Array, move: _Move) -> bool:
     """Change the rows of q that the move keeps on their curve and brings nearer the wanted form."""
-    has_wishes = batch.parameters.is_bounded or batch.parameters.has_start
+    has_wishes = _has_wishes(batch)
     wanted = np.ones(len(q), bool) if move.is_wanted is None else move.is_wanted(q)
     rows = np.arange(len(q)) if has_wishes else np.flatnonzero(wanted)
     # Most moves are no symmetry of the model, which the first few rows show.

@@ -49,7 +49,7 @@ def is_significant(batch: Batch, q: Array, rss: Array, count: Any = None) -> Arr
 
 def explained_squares(batch: Batch, q: Array, rss: float) -> float:
     """How far this RSS is below that of the linear terms alone, or of a constant if that does better."""
-    constant = np.ones(batch.length) if batch.sqrt_weights is None else batch.sqrt_weights
+    constant = batch.weighted(1.0 if batch.values_per_row == 1 else 1 + 1j)
     about_the_mean = batch.squares - np.vecdot(batch.y, constant) ** 2 / np.vecdot(constant, constant)
     baseline = min(float(about_the_mean), float(batch.project(q[None], (), ()).rss[0]))
     return max(baseline - rss, 0.0)

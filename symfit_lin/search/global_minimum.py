@@ -17,6 +17,7 @@ from symfit_lin.objective.solution import (
     NotFiniteError,
     SearchDiagnostics,
 )
+from symfit_lin.optimize.many_groups import optimizer_for
 from symfit_lin.optimize.retreat import may_have_run_off, retreat
 from symfit_lin.optimize.variable_projection import MOST_TRIALS, Point, VariableProjection
 from symfit_lin.search.alternatives import alternatives_to
@@ -46,7 +47,7 @@ class _SampleSearch(NamedTuple):
 def solve_nonlinear(objective: Objective, hint: Array | None = None) -> Estimate:
     """``hint`` is a value of q, one entry for each parameter, that is worth a look."""
     search, totals = objective.on_sample(partial(_search_sample, hint))
-    optimizer, starts = VariableProjection(objective, totals, search.constants), search.starts
+    optimizer, starts = optimizer_for(objective, totals, search.constants), search.starts
     limits = {int(optimizer.searched[j]): limit for j, limit in starts.runaways.items()}
     findings = replace(starts.diagnostics, runaways=limits, outlines=search.outlines)
     is_grouped = len(optimizer.searched) > objective.design.nonlinear_count

@@ -10,6 +10,7 @@ import numpy as np
 
 from symfit_lin.analysis.roles import Wave
 from symfit_lin.data.interleaving import by_row, sums_by_row
+from symfit_lin.data.rows import Rows
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.objective.batch import Batch
 from symfit_lin.objective.objective import Objective
@@ -17,6 +18,8 @@ from symfit_lin.search.candidates import Candidates
 from symfit_lin.search.periodogram import Sampling, peaks, sampling_of
 
 _PERIODOGRAM_ROWS = 1 << 20
+MOST_SAMPLED_CELLS = 64
+_ROWS_OF_A_CELL = 50
 _UNEVEN_WEIGHTS = 3.0  # the largest 1/σ over the median
 _BOUNDED_REACH = (
     100  # times the highest frequency that the sampling suggests, which bounds may ask to look at
@@ -54,11 +57,18 @@ class Landscape:
         self._peaks: dict[Hashable, Array] = {}
         self._samples: dict[int, Batch] = {}
 
+    def sample(self, size: int) -> Rows:
+        """Of many groups, it holds a good part of a few rather than a row or two of each."""
+        cells = len(self.rows.cells)
+        if cells <= MOST_SAMPLED_CELLS or size >= self.count:
+            return self.rows.sample(size)
+        return self.rows.of_some_cells(size // min(max(self.count // cells, 1), _ROWS_OF_A_CELL)).sample(size)
+
     def batch(self, size: int) -> Batch:
         """A sample of about this many rows."""
         size = min(size, self.count)
         if size not in self._samples:
-            batch = Batch.of_rows(self.objective, self.rows.sample(size), self.constants)
+            batch = Batch.of_rows(self.objective, self.sample(size), self.constants)
             self._samples[size] = replace(batch, is_allowed=self.is_resolved) if self.roles.waves else batch
         return self._samples[size]
 
@@ -155,7 +165,7 @@ def _weightings(batch: Batch) -> list[Array]:
     if batch.sqrt_weights is None:
         return [np.ones(batch.length)]
     cap = np.median(batch.sqrt_weights)
-    if batch.sqrt_weights.max() > _UNEVEN_WEIGHTS * cap:
+    if batch.decorrelate is None and batch.sqrt_weights.max() > _UNEVEN_WEIGHTS * cap:
         return [np.minimum(batch.sqrt_weights, cap), batch.sqrt_weights]
     return [batch.sqrt_weights]
 

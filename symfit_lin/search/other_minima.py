@@ -86,7 +86,7 @@ def try_without_negatives(search: Multistart) -> None:
         for i, own in enumerate(parameters.starts_and_bounds)
     )
     positive = replace(parameters, starts_and_bounds=bounds, of_single_groups={}, is_bounded=True)
-    sample = landscape.rows.sample(batch.length // batch.values_per_row)
+    sample = landscape.sample(batch.length // batch.values_per_row)
     confined = Landscape(
         replace(landscape.objective, parameters=positive).on_rows(sample), landscape.constants
     )

@@ -32,7 +32,7 @@ from symfit_lin.objective.solution import (
 from symfit_lin.optimize.assessment import assessed
 from symfit_lin.optimize.linear import solve_linear
 from symfit_lin.optimize.retreat import may_have_run_off
-from symfit_lin.optimize.reweighting import Reweighting, Round
+from symfit_lin.optimize.reweighting import FEW_ROUNDS, MOST_ROUNDS, Reweighting, Round
 from symfit_lin.search.alternatives import BEYOND_THE_ERRORS, DISTINCT
 from symfit_lin.search.global_minimum import judged, solve_nonlinear
 
@@ -84,10 +84,11 @@ class _Contest:
             _MOST_FURTHER_SEARCHES * (self.is_searched and self.objective.noise.is_searched_again)
         ):
             before = self._best()
-            self._search(self._next_problem(before), _shared_q(before))
+            latest = self._search(self._next_problem(before), _shared_q(before)) or latest
             if before.score - self._best().score < _WORTH_ANOTHER_SEARCH:
                 break
-        leader = self._best()
+        is_chosen = self._is_started and self.objective.noise.is_searched_again
+        leader = latest if is_chosen else self._best()
         for other in leader.first.alternatives:
             self._follow(other, leader.parameters, leader.findings, is_leader=False)
         return self._conclusion(leader if self._is_started else self._best())
@@ -141,7 +142,9 @@ class _Contest:
         self, first: Estimate, parameters: Parameters, findings: SearchDiagnostics, is_leader: bool
     ) -> _End | None:
         try:
-            last = self.reweighting.approach(first.solution)
+            # An alternative that wanders off is not worth following.
+            is_needed = is_leader or not self.ends
+            last = self.reweighting.approach(first.solution, MOST_ROUNDS if is_needed else FEW_ROUNDS)
         except _Failure as failure:
             self.failures.append(failure)
             return None
@@ -217,4 +220,4 @@ def _shared_q(end: _End) -> Array:
 
 def _distance(known: Round, q: Array) -> float:
     """In standard errors."""
-    return float(lengths(known.point.projected_jacobian @ (q - known.point.q))) / math.sqrt(known.variance)
+    return float(lengths(known.point.moves_by_q(q - known.point.q))) / math.sqrt(known.variance)

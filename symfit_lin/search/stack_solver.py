@@ -9,8 +9,7 @@ from symfit_lin.objective.deviance import first_guess
 from symfit_lin.objective.objective import Objective
 from symfit_lin.objective.solution import CurveDoubts
 from symfit_lin.objective.stack_deviance import StackDeviance
-from symfit_lin.search.curve_verdicts import CurveEstimates, CurveJudge, estimates_by_qr
-from symfit_lin.search.equivalent_forms import canonical
+from symfit_lin.search.curve_verdicts import CurveEstimates, CurveJudge, estimates_by_qr, usual_q
 from symfit_lin.search.many_curves import StackSearch
 from symfit_lin.search.seeds import Seeds, seeds_from_search
 
@@ -62,9 +61,7 @@ class StackSolver:
         is_sure = search.evidence(np.arange(len(sample.y)), ends).is_firm
         # A start holds in all seeds, as it does for one curve.
         start = self.objective.parameters.nonlinear.start
-        minima = np.where(np.isnan(start), canonical(search.least_squares.deviance.batch(), ends.q), start)[
-            is_sure
-        ]
+        minima = np.where(np.isnan(start), usual_q(search, ends), start)[is_sure]
         self.seeds = self.seeds.with_minima(
             minima[np.isfinite(minima).all(1)], bool(self.objective.design.roles.waves)
         )

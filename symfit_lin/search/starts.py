@@ -13,9 +13,10 @@ from symfit_lin.objective.solution import NEARLY_AS_LOW, NOTHING_TO_TELL, Passed
 from symfit_lin.search.equivalent_forms import canonical
 from symfit_lin.search.evidence import FEW_DEGREES, degrees_of_freedom, is_exact
 from symfit_lin.search.finalists import finalists, nearly_as_good
-from symfit_lin.search.landscape import Landscape
+from symfit_lin.search.landscape import MOST_SAMPLED_CELLS, Landscape
 from symfit_lin.search.multistart import SAME_MINIMUM, Minimum, Multistart
 from symfit_lin.search.other_minima import try_exchanges, try_without_negatives
+from symfit_lin.search.placement import place_terms
 from symfit_lin.search.runaways import is_near_minimum, runaways, typical_values
 from symfit_lin.search.steps import improve_steps, plateau
 
@@ -120,6 +121,8 @@ def search_samples(
     group_coefficients = sum(
         len({cell[key] for cell in cells}) for key in design.column_keys if key is not None
     )
+    if len(cells) > MOST_SAMPLED_CELLS:
+        group_coefficients = 0
     pool: list[Minimum] = []
     is_significant = False
     for number, stage in enumerate(_STAGES):
@@ -131,8 +134,11 @@ def search_samples(
             carried = [hint]
         if carried:
             search.follow(np.array(carried))
+        is_placed = not search.pool and place_terms(search)
         # In the largest sample even a slight misfit of the right model shows as a pattern.
-        if not (search.pool and is_significant and (stage is _STAGES[-1] or search.is_white())):
+        if not is_placed and not (
+            search.pool and is_significant and (stage is _STAGES[-1] or search.is_white())
+        ):
             search.explore(stage.rounds + 1 if design.nonlinear_term_count > 1 else stage.rounds)
         pool = search.pool
         is_significant = bool(pool) and search.is_significant()

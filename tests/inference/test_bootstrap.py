@@ -59,3 +59,18 @@ def test_what_it_cannot_do_is_refused():
             bootstrap(result, **options)
     with pytest.raises(DataError, match="needs the data"):
         bootstrap(FitResult.from_json(result.to_json(data=False)))
+
+
+def test_a_step_moves_with_the_resamples():
+    t = np.arange(100.0)
+    with pytest.warns(FitWarning, match="places a step"):
+        result = fit("a + b*(t > t0)", t, (t >= 40) + np.random.default_rng(0).normal(0, 0.7, 100))
+    lower, upper = bootstrap(result, resamples=40)["t0"]
+    assert 20 < lower < result.params["t0"] - 1 < result.params["t0"] + 1 < upper < 60
+
+
+def test_an_interval_that_collapses_on_an_edge_is_warned_of():
+    with pytest.warns(FitWarning, match="reaches zero"):
+        result = fit("c", X, 0 * X, noise="poisson")
+    with pytest.warns(FitWarning, match="hardly move c"):
+        bootstrap(result, resamples=20)

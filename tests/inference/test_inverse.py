@@ -46,9 +46,9 @@ def test_near_a_plateau_the_interval_is_open_and_beyond_it_there_is_no_value():
     assert result.band(found.interval[0], kind="prediction")[1] == pytest.approx(4.5)
     assert result.inverse(4.5, sigma=0.4).interval[1] == np.inf
     with pytest.raises(DataError, match="never reaches 7"):
-        result.inverse(7)
+        result.inverse(7, within=(0, None))
     with pytest.warns(FitWarning, match="NaN for 1 reading"):
-        assert np.isnan(result.inverse([3, 7]).value).tolist() == [False, True]
+        assert np.isnan(result.inverse([3, 7], within=(0, None)).value).tolist() == [False, True]
 
 
 def test_two_solutions_must_be_chosen_between():
@@ -72,6 +72,8 @@ def test_the_reading_has_the_noise_of_the_fit():
     assert_allclose(found.stderr / found.value, (result.reduced_chi_square * 13 / 12) ** 0.5)
     counts = fit("b*x", X, 20 * np.arange(12), noise="poisson")
     assert counts.inverse(100).stderr == pytest.approx(100 / 22 * np.sqrt(1 / 100 + 1 / 1320))
+    with pytest.raises(DataError, match="from 0"):
+        counts.inverse(-1)
     with pytest.warns(FitWarning, match="sigma= to inverse"):
         fit("a + b*x", X, Y, sigma=1 + X).inverse(9)
 

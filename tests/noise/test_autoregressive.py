@@ -92,3 +92,19 @@ def test_rows_at_one_place_are_refused():
 def test_the_note_on_correlated_residuals_names_its_remedies():
     assert re.search(r'noise="ar1" or\s+cov_type="HAC"', str(fit("a + b*t", T, Y)))
     assert "Note" not in str(fit("a + b*t", T, Y, noise="ar1")) + str(fit("a + b*t", T, Y, cov_type="HAC"))
+
+
+@pytest.mark.parametrize("start", [None, {"w": 2.3}])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_fast_wave_is_found_under_a_slow_drift(seed, start):
+    t = np.arange(300.0)
+    drift = np.convolve(np.random.default_rng(seed).normal(0, 0.5, 399), 0.9 ** np.arange(100), "valid")
+    result = fit("a*sin(w*t + p) + c", t, 0.25 * np.sin(2.3 * t) + drift, noise="ar1", start=start)
+    assert result.params["w"] == pytest.approx(2.3, abs=0.01)
+
+
+def test_a_column_of_time_that_the_formula_does_not_use_is_pointed_out():
+    table = {"t": T[::-1], "y": ERRORS[::-1]}
+    with pytest.warns(FitWarning, match=r"column 't'.*variables="):
+        fit("c", table, noise="ar1")
+    assert " in t " in " ".join(str(fit("c", table, noise="ar1", variables="t")).split())

@@ -91,6 +91,13 @@ def test_with_exact_x_it_is_the_plain_fit():
     )
 
 
+def test_a_row_where_the_slope_is_infinite_finds_its_foot_point():
+    x = np.arange(10.0)
+    y = np.where(x, 2 * np.sqrt(x), 0.6)
+    at_zero, beside = (fit("a*sqrt(x)", own, y, sigma=0.1, sigma_x=0.2) for own in (x, x + 1e-9))
+    assert at_zero.rss == pytest.approx(beside.rss, rel=1e-5)
+
+
 def test_units_and_durations_are_converted():
     y = 1 + 2 * X + NOISE[0]
     plain = fit("a + b*x", X, y, sigma=1, sigma_x=0.25).params
@@ -108,6 +115,7 @@ def test_units_and_durations_are_converted():
         ("a + b*x", {"sigma_x": -0.1, "sigma": 1}, "0 or more"),
         ("a + b*x", {"sigma_x": {"t": 0.1}, "sigma": 1}, "no variable"),
         ("a*x + b*z", {"sigma_x": 0.1, "sigma": 1}, "whose errors"),
+        ("y/x = a + b*x", {"sigma_x": 0.1, "sigma": 1}, "left side too"),
         ("a + b*x", {"sigma_x": "dx", "sigma": 1}, "no column 'dx'"),
     ],
 )

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from peers import least_squares, values
 from scipy import stats
 
-from symfit_lin import FitError, Model, fit
+from symfit_lin import FitError, FitWarning, Model, fit
 
 X = np.linspace(0.0, 10.0, 40)
 NOISE = np.random.default_rng(0).normal(size=40)
@@ -152,3 +152,9 @@ def test_a_prior_that_the_data_contradict_gets_a_note():
 def test_bad_priors_are_refused(options, message):
     with pytest.raises(FitError, match=message):
         fit("a + b*x", X, DECAY, **options)
+
+
+def test_a_prior_is_not_the_error_of_a_step():
+    with pytest.warns(FitWarning, match="places a step"):
+        result = fit("a + b*(x > m)", X, 3 * (X > 4) + 0.1 * NOISE, priors={"m": (4.5, 1)})
+    assert result.undetermined == ("m",)

@@ -102,5 +102,7 @@ def test_a_band_asks_for_a_column_of_the_errors_that_it_cannot_know():
 def test_errors_that_cannot_be_had_are_named():
     with pytest.raises(DataError, match=r"y is zero at .*fitted"):
         fit("a*x^b", X, np.where(X == 1, 0, Y), noise="relative")
+    with pytest.raises(ConvergenceError, match="curve is zero at a row"):
+        fit("a*x^b", X - 1, Y, noise="relative")
     with pytest.raises(ConvergenceError, match="not positive at every fitted value"):
         fit("a*x^b", X, -Y, sigma="sqrt(fitted)")

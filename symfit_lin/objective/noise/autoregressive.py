@@ -26,6 +26,7 @@ from symfit_lin.objective.noise.options import NoiseOptions
 from symfit_lin.objective.noise.residuals import Residuals
 from symfit_lin.wording import significant
 
+_PLACES = "places"  # the key among the noise columns of where each row lies
 _NAMES_OF_TIME = ("t", "time", "x")
 _SHORTEST = 0.05  # of the gaps of the closest rows, which then have no correlation left
 _CLOSEST_SHARE = 0.05  # of the rows
@@ -35,11 +36,30 @@ _FEWEST_LENGTHS = 10  # in the span of the data, for the errors to be worth trus
 
 
 class _Chain(NamedTuple):
-    """The fitted values in order, by group and by part. A gap is infinite where a series starts."""
+    """For each fitted value, the one before it and the gap to that, which is infinite where a series starts.
 
-    order: Array
+    ``order`` runs through the values, by part and by group.
+    """
+
+    previous: Array
     gaps: Array
-    sqrt_weights: Array
+    order: Array
+
+    @staticmethod
+    def of(rows: Rows) -> "_Chain":
+        """Of compacted rows."""
+        places, parts = rows.noise_columns[_PLACES][:], rows.values_per_row
+        codes = np.zeros(len(places), int) if rows.codes is None else rows.codes
+        order = np.lexsort([places, codes])
+        previous, gaps = np.empty(len(order), int), np.empty(len(order))
+        previous[order], gaps[order] = np.roll(order, 1), np.diff(places[order], prepend=-np.inf)
+        gaps[order[np.diff(codes[order], prepend=-1) != 0]] = np.inf
+        each_part = np.arange(parts)
+        return _Chain(
+            (parts * previous[:, None] + each_part).ravel(),
+            gaps.repeat(parts),
+            (parts * order + each_part[:, None]).ravel(),
+        )
 
 
 @dataclass(frozen=True)
@@ -69,7 +89,8 @@ class AutoregressiveNoise(CorrelatedNoise):
     typical_gap: float = math.nan
     span: float = math.nan
     innovation: float = 1.0
-    series: _Chain | None = field(default=None, compare=False, repr=False)
+    chain: _Chain | None = field(default=None, compare=False, repr=False)
+    sqrt_weights: Array | float = field(default=1.0, compare=False, repr=False)
 
     @classmethod
     def from_options(cls, options: NoiseOptions) -> Self:
@@ -83,31 +104,33 @@ class AutoregressiveNoise(CorrelatedNoise):
 
     def with_data(self, dataset: Dataset, y_covariance: Any) -> tuple[Self, Dataset]:
         rows, kept = dataset.rows, np.arange(len(dataset.rows.y))[dataset.rows.kept()]
-        along = self._variable_to_follow(rows.take(kept))
-        places = kept.astype(float) if along < 0 else rows.block(kept).x[along]
-        codes = np.zeros(len(kept), int) if rows.codes is None else rows.codes[kept]
-        order = np.lexsort([places, codes])
-        gaps = np.diff(places[order], prepend=-np.inf)
-        gaps[np.diff(codes[order], prepend=-1) != 0] = np.inf
-        if not gaps.all():
-            second = int(gaps.argmin())
-            first_row, second_row = (dataset.places.place(int(kept[order[i]])) for i in (second - 1, second))
+        along, parts = self._variable_to_follow(rows.compacted()), rows.values_per_row
+        places = np.arange(float(len(rows.y))) if along < 0 else rows.x[along]
+        rows = replace(rows, noise_columns={_PLACES: places})
+        chain = _Chain.of(rows.compacted())
+        if not chain.gaps.all():
+            second = int(chain.gaps.argmin())
+            first_row, second_row = (
+                dataset.places.place(int(kept[i // parts])) for i in (chain.previous[second], second)
+            )
             raise DataError(
                 f'With noise="ar1", rows at the same {self.options.variables[along]} would have the same '
                 f"error, and {first_row} and {second_row} are such. Average them. If they are of separate "
                 'runs, index a parameter by the run, as in a[run], or pass cov_type="cluster" instead.'
             )
-        inner, parts = gaps[np.isfinite(gaps)], rows.values_per_row
+        inner = chain.gaps[::parts][np.isfinite(chain.gaps[::parts])]
         if not len(inner):
             raise DataError('noise="ar1" needs a series, but no group has more than one row. Leave it out.')
         sqrt_weights = rows.block(kept).sqrt_weights
-        series = _Chain(
-            np.concatenate([parts * order + part for part in range(parts)]),
-            np.tile(gaps, parts),
-            np.ones(parts * len(kept)) if sqrt_weights is None else sqrt_weights,
-        )
-        typical_gap, span = float(np.median(inner)), float(inner.sum())
-        return replace(self, series=series, along=float(along), typical_gap=typical_gap, span=span), dataset
+        noise = replace(self, chain=chain, sqrt_weights=1.0 if sqrt_weights is None else sqrt_weights)
+        found = {"along": float(along), "typical_gap": float(np.median(inner)), "span": float(inner.sum())}
+        return noise.with_numbers(found), replace(dataset, rows=rows)
+
+    def decorrelation(self, sample: Rows) -> Callable[[Array], Array] | None:
+        if not self.length:
+            return None
+        own = replace(self, chain=_Chain.of(sample), sqrt_weights=1.0)
+        return lambda vectors: own.whiten(vectors.T).T
 
     def _variable_to_follow(self, rows: Rows) -> int:
         """The only one, else one named like time, else one that the rows are sorted by."""
@@ -121,37 +144,36 @@ class AutoregressiveNoise(CorrelatedNoise):
     @cached_property
     def _filter(self) -> tuple[Array, Array, float]:
         """Each value's ρ, the σ that is left of it given the one before, and the geometric mean of those."""
-        assert self.series is not None
-        decays = self.series.gaps / max(self.length, TINY)
+        assert self.chain is not None
+        decays = self.chain.gaps / max(self.length, TINY)
         left = np.sqrt(-np.expm1(-2 * decays))
         return np.exp(-decays), left, float(np.exp(np.log(left).mean()))
 
     def whiten(self, matrix: Array) -> Array:
-        assert self.series is not None
+        assert self.chain is not None
         correlations, left, mean = self._filter
-        errors = (matrix.T * self.series.sqrt_weights)[..., self.series.order]
-        return np.asarray(((errors - correlations * np.roll(errors, 1, -1)) * (mean / left)).T)
+        errors = matrix.T * self.sqrt_weights
+        return np.asarray(((errors - correlations * errors[..., self.chain.previous]) * (mean / left)).T)
 
     def colour(self, matrix: Array) -> Array:
         from scipy.linalg import solve_banded
 
-        assert self.series is not None
-        correlations, left, mean = self._filter
-        bands = np.array([np.ones(len(left)), -np.roll(correlations, -1)])
+        assert self.chain is not None
+        (correlations, left, mean), order = self._filter, self.chain.order
+        bands = np.array([np.ones(len(left)), -np.roll(correlations[order], -1)])
         errors = np.empty(matrix.shape)
-        errors[self.series.order] = solve_banded((1, 0), bands, (matrix.T * (left / mean)).T)
-        return np.asarray((errors.T / self.series.sqrt_weights).T)
+        errors[order] = solve_banded((1, 0), bands, (matrix.T * (left / mean)).T[order])
+        return np.asarray((errors.T / self.sqrt_weights).T)
 
     @property
     def log_determinant(self) -> float:
-        assert self.series is not None
-        return -float(np.log(self.series.sqrt_weights).sum())
+        return -float(np.sum(np.log(self.sqrt_weights)))
 
     def renewed(self, residuals: Residuals, jacobian: Callable[[], Array], rank: int) -> Self:
         """By restricted maximum likelihood, which allows for the slow noise that a fit absorbs."""
         from scipy.optimize import brentq
 
-        assert self.series is not None
+        assert self.chain is not None
         derivatives = jacobian()
         basis = np.linalg.svd(
             derivatives / np.maximum(np.abs(derivatives).max(0), TINY), full_matrices=False
@@ -166,7 +188,7 @@ class AutoregressiveNoise(CorrelatedNoise):
         def slope(log_length: float) -> float:
             return criterion(log_length + _STEP) - criterion(log_length - _STEP)
 
-        gaps = self.series.gaps[np.isfinite(self.series.gaps)]
+        gaps = self.chain.gaps[np.isfinite(self.chain.gaps)]
         first, last = math.log(_SHORTEST * np.quantile(gaps, _CLOSEST_SHARE)), math.log(self.span)
         grid = np.linspace(first, last, 2 + int(_LENGTHS_A_DECADE * (last - first) / math.log(10)))
         best = int(np.argmin([criterion(own) for own in grid]))
@@ -181,13 +203,21 @@ class AutoregressiveNoise(CorrelatedNoise):
         return Scatter(variance, math.sqrt(variance) / self.innovation)
 
     def warnings(self, scatter: Scatter, rss: float, n: int) -> list[str]:
-        if self.length * _FEWEST_LENGTHS < self.span:
-            return []
-        return [
-            f"The noise stays correlated over {self._length_in_words()}, which is much of the data's span. "
-            "It cannot be told from a trend, so the errors may be too small. Add the term that the model "
-            "misses, or take a longer series."
-        ]
+        warnings = []
+        if self.options.unused_time is not None:
+            along = "the rows" if self.along < 0 else self.options.variables[int(self.along)]
+            warnings.append(
+                f"The noise is taken as correlated along {along}, though the table has the column "
+                f"{self.options.unused_time!r}. If it follows that, name it in variables= too. If not, pass "
+                "the table without it."
+            )
+        if self.length * _FEWEST_LENGTHS >= self.span:
+            warnings.append(
+                f"The noise stays correlated over {self._length_in_words()}, which is much of the data's "
+                "span. It cannot be told from a trend, so the errors may be too small. Add the term that "
+                "the model misses, or take a longer series."
+            )
+        return warnings
 
     def _length_in_words(self) -> str:
         length = significant(self.length, 3)

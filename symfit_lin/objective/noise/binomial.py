@@ -27,6 +27,7 @@ class BinomialNoise(CountNoise):
     name, title, distribution = "binomial", 'noise="binomial"', "binomial"
     goes_with = frozenset(["trials", "cov_type", "parts"])
     reason = "takes the errors of real counts from the curve and the trials"
+    response_range = (0.0, 1.0)
     reading_has_noise = False  # it is a probability, such as the 0.5 of a median effective dose
     at_the_edge = (
         "The probability reaches 0 or 1 in {rows}, and that edge decides the fit. Either the data are "

@@ -24,6 +24,7 @@ from symfit_lin.objective.noise.residuals import Residuals, WorkingValues
 _MOST_STEPS = 60
 _ARRIVED = 1e-10  # the length of a step, in σ
 _LONGEST_STRIDE = 8.0  # times the Gauss-Newton step, which falls short on the inside of a bend
+_FURTHEST_START = 3.0  # σx
 _AFTER_FAILURE = 0.3
 
 
@@ -37,6 +38,9 @@ class _FootPoints(NamedTuple):
     values: Array
     gaps: Array
     slopes: Array
+
+    def where(self, is_taken: Array, other: "_FootPoints") -> "_FootPoints":
+        return _FootPoints(*(np.where(is_taken, new, old) for new, old in zip(other, self, strict=True)))
 
     @property
     def squared_distances(self) -> Array:
@@ -115,8 +119,19 @@ def _shifted(x: Sequence[Array], shifts: Sequence[Array] | Array) -> list[Array]
 
 
 def _foot_points(residuals: Residuals, sigmas: Array) -> _FootPoints:
-    """From the measured x downhill, by Gauss-Newton steps whose length is corrected as by a secant."""
-    feet = _points_at(residuals, sigmas, np.zeros(sigmas.shape))
+    """From the measured x. If no slope leads away from there, as beside a step, also from both sides."""
+    measured = _points_at(residuals, sigmas, np.zeros(sigmas.shape))
+    feet = _downhill(residuals, sigmas, measured)
+    is_stranded = (measured.slopes == 0) & (sigmas > 0) & (feet.squared_distances > 1)
+    for side in (1.0, -1.0) if is_stranded.any() else ():
+        reach = side * np.minimum(np.sqrt(feet.squared_distances), _FURTHEST_START)
+        other = _downhill(residuals, sigmas, _points_at(residuals, sigmas, reach * is_stranded))
+        feet = feet.where(other.squared_distances < feet.squared_distances, other)
+    return feet
+
+
+def _downhill(residuals: Residuals, sigmas: Array, feet: _FootPoints) -> _FootPoints:
+    """By Gauss-Newton steps whose length is corrected as by a secant."""
     # A step is lost in the rounding of y, or of x.
     rounding = np.abs(residuals.y * residuals.sqrt_weights) + sum(
         np.abs(finite_or_zero(x / own)) * np.sqrt(feet.variances)
@@ -130,7 +145,7 @@ def _foot_points(residuals: Residuals, sigmas: Array) -> _FootPoints:
             break
         trial = _points_at(residuals, sigmas, feet.shifts + stride * step)
         is_better = np.sqrt(trial.squared_distances) <= np.sqrt(feet.squared_distances) + resolution
-        feet = _FootPoints(*(np.where(is_better, new, old) for new, old in zip(trial, feet, strict=True)))
+        feet = feet.where(is_better, trial)
         last, step = step, _step(feet)
         left = np.sum(step * last, axis=0) / np.sum(last**2, axis=0)
         secant = np.where(left < 1, np.minimum(stride / (1 - left), _LONGEST_STRIDE), 1.0)

@@ -67,6 +67,7 @@ class Noise:
     """Whether a first fit gives weights by which a second search would judge better."""
     has_likelihood: ClassVar[bool] = True
     """Whether the fit minimises the deviance, as profiles, information criteria and F tests assume."""
+    response_range: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
     reading_has_noise: ClassVar[bool] = True
     """Whether a value of the curve that is to be inverted is a measurement."""
     estimated: ClassVar[tuple[str, ...]] = ()
@@ -141,6 +142,10 @@ class Noise:
     def for_next_search(self, residuals: Residuals) -> WorkingValues:
         """The problem to search once there is a curve. Its weights should suit other curves too."""
         return Noise.working(self, residuals)
+
+    def decorrelation(self, sample: Rows) -> Callable[[Array], Array] | None:
+        """For the search: what makes weighted vectors on a sample independent, if there is such a map."""
+        return None
 
     def stages(self) -> Sequence[Stage]:
         """The way from a first fit to the last."""

@@ -27,6 +27,8 @@ class NoiseOptions(NamedTuple):
     has_sigma_x : bool
     variables : tuple of str
         Those of the model.
+    unused_time : str or None
+        A column that is named like time, if no variable is.
     """
 
     noise: str = "normal"
@@ -38,3 +40,4 @@ class NoiseOptions(NamedTuple):
     cov_type: str | None = None
     cov_lags: int | None = None
     variables: tuple[str, ...] = ()
+    unused_time: str | None = None

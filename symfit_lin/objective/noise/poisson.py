@@ -22,6 +22,7 @@ class PoissonNoise(CountNoise):
     name, title, distribution = "poisson", 'noise="poisson"', "Poisson"
     goes_with = frozenset(["cov_type", "parts"])
     reason = "takes the errors of real counts from the curve"
+    response_range = (0.0, np.inf)
     at_the_edge = (
         "The expected count reaches zero in {rows}, and that edge holds the fit back. The standard errors "
         'are only rough there, so use confidence_intervals(method="profile"). If a term such as a background '

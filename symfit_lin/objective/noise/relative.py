@@ -33,6 +33,15 @@ class RelativeNoise(VarianceNoise):
         screen.refuse(y, np.logical_not, title, remedy)
         return ()
 
+    def is_impossible(self, residuals: Residuals) -> Array:
+        return np.equal(self._sigmas(residuals, residuals.fitted), 0)
+
+    def failure(self) -> str:
+        return (
+            'The curve is zero at a row where the data are not, so noise="relative" gives that row no error. '
+            "Leave it out with where=, or add a constant to the model."
+        )
+
     def new_sigmas(self, fitted: Array, columns: Mapping[str, Array]) -> Array:
         return interleaved_weights(np.abs(fitted), 2 if np.iscomplexobj(fitted) else 1)
 
