@@ -32,6 +32,23 @@ def timed(function, *arguments):
     return seconds
 
 
+def extra_memory(*arguments):
+    """In MB, at the peak of a fit."""
+    tracemalloc.start()
+    fit(*arguments)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def groups(count, has_own_rates):
+    random = np.random.default_rng(0)
+    t, group = np.tile(np.linspace(0, 8, 50), count), np.repeat(np.arange(count), 50)
+    first, second = random.uniform(1, 3, (2, count))[:, group]
+    curve = first * (np.exp(-second * t) if has_own_rates else np.exp(-0.3 * t) + second / 2 * np.exp(-2 * t))
+    return {"t": t, "g": group, "y": random.normal(curve, 0.02)}
+
+
 def main():
     seconds = timed(fit_chunks, CUBIC, (cubic_rows(10**6, seed) for seed in range(100)))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
@@ -40,28 +57,17 @@ def main():
     for count in (10**5, 10**6, 10**7):
         x, y = cubic_rows(count, 0)
         seconds = min(timed(fit, CUBIC, x, y) for _ in range(3))
-        tracemalloc.start()
-        fit(CUBIC, x, y)
-        extra = tracemalloc.get_traced_memory()[1] / 1e6
-        tracemalloc.stop()
+        extra = extra_memory(CUBIC, x, y)
         print(
             f"{count:.0e} rows in memory: {1e9 * seconds / count:.0f} ns a row, {extra:.1f} MB beyond the "
             "input"
         )
 
-    random, t, group = (
-        np.random.default_rng(0),
-        np.tile(np.linspace(0, 5, 30), 300),
-        np.repeat(np.arange(300), 30),
-    )
-    heights, rates = random.uniform(1, 3, (2, 300))[:, group]
-    for formula, curve in {
-        "c*t + a[g]": heights - 0.5 * t,
-        "c + a[g]*exp(-k*t)": heights * np.exp(-t) - 0.5,
-        "c + a[g]*exp(-k[g]*t)": heights * np.exp(-rates * t) - 0.5,
-    }.items():
-        table = {"t": t, "g": group, "y": curve + random.normal(0, 0.02, t.size)}
-        print(f"300 groups of 30 rows, {formula}: {timed(fit, formula, table):.2f} s")
+    for formula in ("a[g]*exp(-k*t) + e[g]*exp(-m*t)", "a[g]*exp(-k[g]*t) + h"):
+        for count in (100, 1000, 10_000):
+            table = groups(count, has_own_rates="k[g]" in formula)
+            seconds = min(timed(fit, formula, table) for _ in range(3))
+            print(f"{count} groups, {formula}: {seconds:.2f} s, {extra_memory(formula, table):.0f} MB")
 
 
 if __name__ == "__main__":

@@ -3,11 +3,26 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import least_squares
 
 from symfit_lin import DataError, FitWarning, fit, fit_many
+from symfit_lin.pipeline import slabs
 
 T = np.linspace(0, 5, 48)
 DECAY = "a*exp(-k*t) + c"
+
+
+@pytest.fixture(autouse=True, params=["numpy", "compiled"])
+def path(request, monkeypatch):
+    """Each test runs both ways, though its curves are too few to pay for a kernel."""
+    monkeypatch.setattr(slabs, "_FEWEST_COMPILED_VALUES", 0 if request.param == "compiled" else np.inf)
+
+
+@pytest.fixture
+def no_fit_of_its_own(monkeypatch):
+    monkeypatch.setattr(
+        slabs.SlabFitter, "_alone", lambda _, curve: pytest.fail(f"curve {curve} left the batch")
+    )
 
 
 def cube(function, low, high, shape, noise=0.03):
@@ -124,3 +139,33 @@ def test_curves_that_the_model_does_not_quite_fit_get_the_answers_of_fit():
     many = fit_many("a*exp(-k*t)", T, y)
     for i in range(12):
         assert_same(many, i, fit("a*exp(-k*t)", T, y[i]))
+
+
+@pytest.mark.usefixtures("no_fit_of_its_own")
+@pytest.mark.filterwarnings("ignore::symfit_lin.FitWarning")
+@pytest.mark.parametrize(
+    ("noise", "ripple", "lower"),
+    [(0.5, 0, -np.inf), (0.05, 0, 1), (0.01, 0.2, -np.inf)],
+    ids=["weak", "bounded", "patterned"],
+)
+def test_hard_curves_stay_in_the_batch_and_end_as_low_as_scipy_from_the_truth(noise, ripple, lower):
+    random = np.random.default_rng(0)
+    truth = random.uniform((1, 0.5, 0.5), (3, 2, 1.5), (150, 3))
+
+    def decay(a, k, c):
+        return a * np.exp(-k * T) + c
+
+    y = random.normal(decay(*truth.T[..., None]) + ripple * np.sin(4 * T), noise)
+    many = fit_many(DECAY, T, y, bounds={"k": (lower, None)})
+    limits = [-np.inf, lower, -np.inf]
+    ends = [
+        least_squares(lambda p, own=own: decay(*p) - own, np.maximum(start, limits), bounds=(limits, np.inf))
+        for own, start in zip(y, truth, strict=True)
+    ]
+    assert np.mean(many.rss <= [2 * end.cost * (1 + 1e-6) for end in ends]) >= 0.99
+    assert lower < 0 or any("bound" in text for own in many.messages.values() for text in own)
+
+
+def test_a_function_that_no_kernel_has_still_gets_the_answer_of_fit():
+    y = cube(lambda t, a, k: a * np.arctan(k * t), (2, 0.5), (4, 2), (40,))
+    assert_same(fit_many("a*atan(k*t)", T, y), 7, fit("a*atan(k*t)", T, y[7]))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from symfit_lin.analysis.specification import Specification
 from symfit_lin.data.angles import angle_warnings
 from symfit_lin.data.binding import Binding
-from symfit_lin.data.checksum import checksum
+from symfit_lin.data.checksum import Checksum, checksum
 from symfit_lin.data.containers import in_memory, typed_columns
 from symfit_lin.data.encoding import Encoding
 from symfit_lin.data.flat import FlatTable
@@ -54,7 +54,7 @@ class Reader:
         origin = origin or first_date([flat.columns[label] for label in binding.numeric])
         screen = Screen(flat, chosen_rows(flat, binding))
         numbers = {label: flat.numbers(label, origin, binding.time_unit) for label in binding.numeric}
-        borrowed: tuple[tuple[NDArray[Any], bytes], ...] = ()
+        borrowed: tuple[tuple[NDArray[Any], Checksum], ...] = ()
         if to_keep and flat.length * len(numbers) <= _LARGEST_COPY:
             numbers = {label: floats(values[:]).copy() for label, values in numbers.items()}
         elif to_keep:
@@ -64,7 +64,9 @@ class Reader:
             flat.cells(list(binding.index_columns.values())) if binding.index_columns else (None, ((),))
         )
         clusters = None if binding.cluster is None else flat.cells([binding.cluster])[0]
-        doubts = screen.drop_missing(numbers, codes, clusters, binding)
+        finite = {id(array) for array, summed in borrowed if summed.is_finite}
+        unchecked = {label: values for label, values in numbers.items() if id(values) not in finite}
+        doubts = screen.drop_missing(unchecked, codes, clusters, binding)
         y = binding.response.values(numbers, flat.length)
         if binding.response.expression is not None:
             screen.refuse(y, _is_not_finite, binding.response.title, "Leave such rows out with where=.")

@@ -15,6 +15,7 @@ from symfit_lin.kernels.threads import in_threads
 from symfit_lin.linalg.arrays import Array, is_finite
 
 SCAN_ROWS = 1 << 15  # at a time, so that a temporary array stays in the cache
+_SUMMED_ROWS = 1 << 17  # at a time; with fewer, threads mostly wait for the interpreter's lock
 _THREADED_ROWS = 1 << 19  # at a time, so that handing them to a thread costs little
 _SORTED_ROWS = 1 << 18  # at a time, by cell: enough to give each of many groups a tall block
 _LONGEST_SORTED_BY_ALL_KEYS = 4096  # beyond this, ties in one variable are not worth a slower sort
@@ -203,7 +204,7 @@ class Rows:
         return reduce(Totals.merge, in_threads(self._totals_of, self.shares()))
 
     def _totals_of(self, share: range | None) -> Totals:
-        each = [Totals.of(*block[1:], self.values_per_row) for block in self.blocks(SCAN_ROWS, share)]
+        each = [Totals.of(*block[1:], self.values_per_row) for block in self.blocks(_SUMMED_ROWS, share)]
         return reduce(Totals.merge, each) if each else Totals()
 
 

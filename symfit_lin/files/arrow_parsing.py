@@ -23,14 +23,14 @@ def can_parse() -> bool:
 
 def parse_numbers(
     data: bytes, delimiter: str, types: Sequence[np.dtype], missing: Sequence[str]
-) -> dict[int, Numbers] | None:
-    """A column for each of the ``types``, or None."""
+) -> list[dict[int, Numbers]]:
+    """For each run of rows, a column for each of the ``types``. None at all if any row is not plain."""
     import pyarrow
     from pyarrow import csv
 
     # It would read 0x10 as sixteen.
     if any(own.kind == "i" for own in types) and (b"x" in data or b"X" in data):
-        return None
+        return []
     by_name = {str(column): pyarrow.from_numpy_dtype(own) for column, own in enumerate(types)}
     try:
         table = csv.read_csv(
@@ -40,5 +40,9 @@ def parse_numbers(
             csv.ConvertOptions(column_types=by_name, null_values=missing),
         )
     except pyarrow.ArrowException:
-        return None
-    return {column: values.to_numpy() for column, values in enumerate(table.columns)}
+        return []
+    # Batch by batch, the numbers need no copy.
+    return [
+        {column: values.to_numpy(zero_copy_only=False) for column, values in enumerate(batch.columns)}
+        for batch in table.to_batches()
+    ]

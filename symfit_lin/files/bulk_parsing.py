@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 # A smaller block is not worth a call to pandas, and a larger one only takes more memory.
 _FEWEST_LINES, MOST_LINES, _MOST_CHARACTERS = 64, 65_536, 1 << 22
-_FEWEST_ROWS_FOR_BYTES, _FEWEST_BYTES, _MOST_BYTES = 1000, 1 << 18, 1 << 24
+_FEWEST_ROWS_FOR_BYTES, _FEWEST_BYTES, _MOST_BYTES = 1000, 1 << 18, 1 << 23
 # After a failure, up to this many rows are read one by one, so that an untidy file is not parsed twice.
 _LONGEST_PAUSE = 1000
 
@@ -39,7 +39,7 @@ class TextFeed:
         self._missing = layout.missing_words
         self._block_lines = _FEWEST_LINES
         self._pause, self._next_pause = 0, _FEWEST_LINES
-        self._block_bytes = _MOST_BYTES
+        self._block_bytes, self._most_bytes = _FEWEST_BYTES * 2, _MOST_BYTES
         self._marks: dict[ScannedTable, str] = {}
 
     def next(self) -> FileRecord | None:
@@ -84,15 +84,20 @@ class TextFeed:
             return False
         types = [last.numbers[column].dtype for column in range(last.width)]
         while self._block_bytes >= _FEWEST_BYTES and (data := self._lines.peek_bytes(self._block_bytes)):
-            if numbers := parse_numbers(data, self._delimiter, types, _COMMON_MISSING):
-                lines = self._lines.number + np.arange(len(numbers[0]))
-                block = ParsedBlock(lines, data, self._delimiter, last.width, last.mark, numbers, {})
-                if self._has_plain_rows(block, table):
+            blocks, text, offset = [], self._lines.recall(data), 0
+            for numbers in parse_numbers(data, self._delimiter, types, _COMMON_MISSING):
+                first = self._lines.number + offset
+                lines = np.arange(first, first + len(numbers[0]))
+                blocks.append(ParsedBlock(lines, text, self._delimiter, last.width, ".", numbers, {}, offset))
+                offset += len(lines)
+            if blocks and all(self._has_plain_rows(block, table) for block in blocks):
+                for block in blocks:
                     table.add_block(block)
-                    self._lines.advance_bytes(len(data), len(block))
-                    return True
+                self._lines.advance_bytes(len(data), offset)
+                self._block_bytes = self._most_bytes
+                return True
             # The blocks close in on what needs a closer look, and stay that small.
-            self._block_bytes = len(data) // 4
+            self._block_bytes = self._most_bytes = len(data) // 4
         return False
 
     def _mark(self, table: ScannedTable) -> str:
@@ -120,7 +125,7 @@ class TextFeed:
         if frame is None or frame.shape != (len(filled), width) or _has_short_rows(frame, data, delimiter):
             return None
         block = ParsedBlock(
-            self._lines.number + filled.astype(np.int64), data, delimiter, width, mark, {}, {}
+            self._lines.number + filled.astype(np.int64), lambda: data, delimiter, width, mark, {}, {}
         )
         for column in range(width):
             if frame[column].dtype in (np.int64, np.float64):

@@ -263,7 +263,7 @@ class ColumnConverter:
 
 def _commonest_kind(cells: ColumnCells, cell_kinds: Kinds) -> str | None:
     counts = {kind: int((cell_kinds == kind).sum()) for kind in VALUES + WORD}
-    counts[NUMBER] += int((~np.isnan(cells.numbers)).sum())
+    counts[NUMBER] += int(np.count_nonzero(~np.isnan(cells.numbers)))
     if not any(counts.values()):
         return None
     # A code such as OVER may fill most rows of a number column, but it is always the same word.

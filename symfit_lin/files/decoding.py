@@ -3,12 +3,15 @@
 import codecs
 import io
 import re
+from collections.abc import Callable
+from functools import partial
+from typing import IO
 
 from symfit_lin.errors import DataError
 from symfit_lin.files.messages import option
 from symfit_lin.files.opening import OpenFile
 
-_BLOCK_BYTES = 1 << 20
+_BLOCK_BYTES = 1 << 18
 # A binary header shows within this much, where the text after it would hide it in a whole block.
 _HEAD_LINES, _HEAD_CHARACTERS = 50, 4096
 # Text may hold a few control characters, such as colour codes. Of random bytes, 8 % are.
@@ -52,6 +55,7 @@ class LineBuffer:
         self._partial = ""
         self._ended = False
         self._unread = b""  # bytes that come before the rest of the stream
+        self._is_unread_altered = False  # as line ends are by decoding
         self._refuse_binary("".join(self.peek(_HEAD_LINES))[:_HEAD_CHARACTERS])
 
     def peek(self, count: int) -> list[str]:
@@ -70,14 +74,25 @@ class LineBuffer:
         if self.encoding not in _LIKE_ASCII or self._ended or is_mid_character or not pending.isascii():
             return b""
         self._lines, self._start, self._partial = [], 0, ""
-        self._unread = pending.encode() + self._unread
-        self._unread += self._file.stream.read(max(size - len(self._unread), 0))
-        return self._unread[: self._unread.rfind(b"\n", 0, size) + 1]
+        unread, stream = pending.encode() + self._unread, self._file.stream
+        if len(unread) < size:
+            unread = b"".join([unread, stream.read(size - len(unread)), stream.readline(size)])
+        self._unread = unread
+        self._is_unread_altered |= bool(pending)
+        return unread[: unread.find(b"\n", size - 1) + 1 or unread.rfind(b"\n") + 1]
 
     def advance_bytes(self, size: int, line_count: int) -> None:
         """Past what `peek_bytes` gave."""
         self._unread = self._unread[size:]
+        self._is_unread_altered &= bool(self._unread)
         self.number += line_count
+
+    def recall(self, data: bytes) -> Callable[[], bytes]:
+        """Gives again what `peek_bytes` just gave: from the file if it can, which spares much memory."""
+        stream = self._file.stream
+        if self._is_unread_altered or not stream.seekable():
+            return lambda: data
+        return partial(_read_again, stream, stream.tell() - len(self._unread), len(data))
 
     def _read_bytes(self, size: int) -> bytes:
         data, self._unread = self._unread[:size], self._unread[size:]
@@ -125,6 +140,14 @@ class LineBuffer:
                 f"Name the file's encoding, as in {option('encoding', 'cp1251')}, 'gbk' or 'shift_jis'."
             )
         return text.translate(_WESTERN)
+
+
+def _read_again(stream: IO[bytes], start: int, size: int) -> bytes:
+    position = stream.tell()
+    stream.seek(start)
+    data = stream.read(size)
+    stream.seek(position)
+    return data
 
 
 def _encoding(head: bytes, given: str | None) -> str:

@@ -48,11 +48,11 @@ def find_delimiter(lines: LineBuffer, missing: frozenset[str]) -> str:
         head = _limited(lines.peek(count), count * _CHARACTERS_PER_LINE)
         if head and (declared := _DECLARATION.match(head[0])):
             return declared[1]
-        scores = {
-            delimiter: max(_scores(head, delimiter, missing), default=0)
-            for delimiter in DELIMITER_NAMES
-            if delimiter == " " or any(delimiter in line for line in head)
-        }
+        scores: dict[str, float] = {}
+        for delimiter in DELIMITER_NAMES:
+            can_win = max(scores.values(), default=0) < len(head) * _NAMED * _SPACES
+            if can_win if delimiter == " " else any(delimiter in line for line in head):
+                scores[delimiter] = max(_scores(head, delimiter, missing), default=0)
         best = max(scores, key=scores.__getitem__)
         if scores[best] >= _SURE_SCORE or len(head) < count:
             break

@@ -18,6 +18,8 @@ from symfit_lin.files.scanned_table import ScannedTable
 from symfit_lin.files.splitting import tokens
 from symfit_lin.wording import counted
 
+_SCANNED_AT_ONCE = 1 << 14
+
 # Consecutive rows that were parsed in bulk, or the cells of each of those that were read one by one.
 _Stretch = ParsedBlock | list[list[str]]
 
@@ -213,7 +215,8 @@ def _width(stretch: _Stretch) -> int:
 
 
 def _has_fraction(values: Numbers) -> bool:
-    return values.dtype.kind == "f" and bool((np.trunc(values) != values)[~np.isnan(values)].any())
+    pieces = np.array_split(values, len(values) // _SCANNED_AT_ONCE + 1)  # the first nearly always tells
+    return values.dtype.kind == "f" and any((np.floor(own) < own).any() for own in pieces)
 
 
 def _integers_if_whole(values: NDArray[np.float64]) -> Numbers:

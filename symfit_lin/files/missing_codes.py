@@ -61,11 +61,11 @@ def with_long_integers_kept(
     """
     import pandas as pd
 
-    if values.dtype != np.float64:
+    if values.dtype != np.float64 or not len(values):
+        return values, None
+    if not max(np.fmax.reduce(values), -np.fmin.reduce(values)) >= LARGEST_EXACT_INTEGER:
         return values, None
     long_rows = np.flatnonzero(np.abs(values) >= LARGEST_EXACT_INTEGER)
-    if not len(long_rows):
-        return values, None
     is_missing = np.isnan(values)
     cells = texts()[~is_missing]
     if not all(map(_INTEGER.fullmatch, cells)):
@@ -104,15 +104,17 @@ def _equal_to_any(values: Numbers, codes: list[float]) -> NDArray[np.bool_]:
 
 def _suspected_code(values: Numbers) -> float | None:
     """An extreme such as -99.99, 9999 or 9.9e37 that stands far from the other values."""
-    finite = values[np.isfinite(values)]
-    if not len(finite):
+    if not len(values):
         return None
-    for stored in (finite.min(), finite.max()):
+    extremes = (values.min(), values.max())
+    if not np.isfinite(extremes).all():
+        return _suspected_code(values[np.isfinite(values)])
+    for stored in extremes:
         extreme = float(str(stored))  # -99.99 and not -99.98999786, if it is stored as float32
         is_overload = abs(extreme) in _OVERLOADS
         if not is_overload and not _USUAL_CODE.fullmatch(repr(extreme)):
             continue
-        if _stands_out(extreme, finite[finite != stored].astype(float), is_overload):
+        if _stands_out(extreme, values[values != stored].astype(float), is_overload):
             return extreme
     return None
 

@@ -1,6 +1,7 @@
 """Many rows that pandas or pyarrow has read in one call."""
 
 import io
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -18,12 +19,12 @@ if TYPE_CHECKING:
 class ParsedBlock:
     """Rows that were parsed together: each column is in ``numbers`` or in ``words``.
 
-    The text is kept in ``data``, in case a column of numbers must stay text after all. These rows begin at
+    ``data`` gives their text, in case a column of numbers must stay text after all. These rows begin at
     its row ``offset``. ``mark`` is the decimal mark that they were read with.
     """
 
     lines: NDArray[np.int64]
-    data: bytes
+    data: Callable[[], bytes]
     delimiter: str
     width: int
     mark: str
@@ -43,7 +44,7 @@ class ParsedBlock:
             return np.full(len(self), "", dtype=object)
         if column in self.words:
             return self.words[column]
-        frame = parse_rows(self.data, self.delimiter, usecols=[column], dtype=object, na_filter=False)
+        frame = parse_rows(self.data(), self.delimiter, usecols=[column], dtype=object, na_filter=False)
         return stripped(frame[column])[self.offset : self.offset + len(self)]
 
     def cut(self, count: int) -> tuple["ParsedBlock", "ParsedBlock"]:

@@ -11,7 +11,7 @@ from symfit_lin.data.interleaving import interleaved, interleaved_weights, sprea
 from symfit_lin.data.stack import Stack
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.linalg.batched_qr import dot
-from symfit_lin.linalg.small_systems import Matrix, Vector, triangle
+from symfit_lin.linalg.small_systems import Matrix, Vector, total, triangle
 from symfit_lin.objective.batch import Batch
 from symfit_lin.objective.designs.design import Design, combined, finite_or_zero
 from symfit_lin.objective.noise.noise import Noise
@@ -20,7 +20,8 @@ from symfit_lin.objective.objective import Objective
 from symfit_lin.objective.parameters import Parameters
 from symfit_lin.objective.priors import NO_PRIORS, FlatPriors
 
-_CACHED_VALUES = 1 << 15  # in one array, so that those of one evaluation stay in the cache
+# In one array: few enough for the cache, and yet so many that threads seldom wait for the interpreter's lock.
+_CACHED_VALUES = 1 << 17
 
 Test = Callable[[Residuals], Any]
 
@@ -202,7 +203,7 @@ class StackDeviance:
             vectors, of_priors = self._with_priors(vectors, theta)
             deviance = of_data + of_priors
         products = _products(vectors)
-        if not np.isfinite(sum(map(np.sum, products))):
+        if not np.isfinite(total(products)).all():
             products = _products([*vectors[:count], *map(finite_or_zero, vectors[count:-1]), vectors[-1]])
         counts = [np.count_nonzero(self.present(test(residuals)), axis=1) for test in self.tests]
         return [*products, products[-1] if deviance is None else deviance, lagged, *counts]

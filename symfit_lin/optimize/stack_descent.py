@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from symfit_lin.optimize.stack_kernel import CompiledSteps
 
 MOST_STEPS = 48
+_MOST_LEAST_SQUARES_STEPS = 24  # the few curves that need more are finished by the QR back end
 _STEPS_A_CALL = 8  # of a kernel, in which eight curves wait for the slowest of them
 # Falls of the deviance that are not worth a step, in its variances.
 _SETTLED, _ROUGHLY_SETTLED = 1e-11, 1e-3
@@ -74,7 +75,8 @@ class StackOptimizer:
         """``theta`` has a column for each of the ``members``."""
         stages = self.deviance.noise.stages()
         if len(stages) == 1:
-            return self.descend(members, theta)
+            steps = _MOST_LEAST_SQUARES_STEPS if self.outline.is_least_squares else MOST_STEPS
+            return self.descend(members, theta, steps)
         ends = self.descend(members, theta, steps=1)
         for stage in stages:
             chosen = np.arange(len(members))

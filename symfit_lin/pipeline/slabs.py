@@ -26,7 +26,7 @@ from symfit_lin.search.curve_verdicts import CurveEstimates
 from symfit_lin.search.stack_solver import StackSolver
 
 # In a slab. Each step in a slab has a fixed cost too, but Ctrl-C must wait for the slabs that are under way.
-_VALUES, _MOST_CURVES = 1 << 19, 1 << 13
+_VALUES, _MOST_CURVES = 1 << 21, 10_000
 _LONGEST_SEARCHED_TOGETHER = 4096  # rows; a longer curve is searched faster on a sample of its own
 _SAMPLE_CURVES = 256
 _FEW_CURVES = 32  # of so few, each that is in any doubt can have the thorough search of a fit of its own

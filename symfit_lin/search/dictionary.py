@@ -12,7 +12,7 @@ from symfit_lin.linalg.arrays import Array
 from symfit_lin.linalg.small_systems import SmallFactor, total
 from symfit_lin.optimize.stack_descent import StackOptimizer
 
-_CACHED_SCORES = 1 << 15
+_CACHED_SCORES = 1 << 17
 _LEAST_PIVOT = 1e-9  # of its diagonal entry: with less, a score is mostly rounding
 _NEIGHBOURHOOD = 0.12  # of the candidates, in their order by each parameter
 
@@ -31,7 +31,8 @@ class Dictionary:
     """The ``seeds``, a row each, for the least-squares problems of an optimizer."""
 
     def __init__(self, optimizer: StackOptimizer, seeds: Array) -> None:
-        self.optimizer, self.deviance, self.seeds = optimizer, optimizer.deviance, seeds
+        self.optimizer, self.deviance = optimizer, optimizer.deviance
+        self.seeds = seeds = np.unique(seeds, axis=0)
         self.terms: list[Array] = []
         if all(x.ndim == 1 for x in self.deviance.data.x):
             terms = self.deviance.design.terms(
@@ -52,6 +53,11 @@ class Dictionary:
             block = slice(start, start + step)
             scores = self._by_products(members[block]) if self.terms else self._one_by_one(members[block])
             for n in range(count):
+                if n == 1 and self.seeds.shape[1] == 1:
+                    # Along one parameter the seeds are in order, and so each basin shows as a dip.
+                    rises = np.pad(scores[:, 1:] > scores[:, :-1], ((0, 0), (1, 0)))
+                    falls = np.pad(scores[:, 1:] < scores[:, :-1], ((0, 0), (0, 1)))
+                    scores[rises | falls] = np.inf
                 if n:
                     distances = np.max(
                         [np.abs(own - own[chosen[n - 1, block], None]) for own in ranks], axis=0
@@ -85,9 +91,9 @@ class Dictionary:
         is_usable: Any = True
         for n, (along, inverse) in enumerate(zip(factor.forward(right), factor.inverse_pivots, strict=True)):
             if along.shape[1] > 1:
-                parts.append(along * along * inverse)
+                parts.append(np.square(along) * inverse)
                 is_usable = is_usable & (factor.pivots[n] > _LEAST_PIVOT * gram[n][n])
-        scores: Array = np.zeros((len(members), len(self.seeds))) - total(parts)
+        scores: Array = np.negative(total(parts), out=np.empty((len(members), len(self.seeds))))
         if self.deviance.parameters.coefficient_bounds():
             scores += self._cost_of_bounds(factor, right)
         scores[~(np.isfinite(scores) & is_usable)] = np.inf

@@ -30,7 +30,7 @@ from symfit_lin.search.symmetries import (
 # squares.
 _SAME_CURVE, _SAME_EXACT_CURVE = 1e-10, 1e-18
 _CHANGED_VALUE = 1e-9
-_MANY_MOVES = 40
+_MANY_MOVES, _PROBED_ROWS = 40, 64
 _MANY_MEMBERS, _FIRST_MEMBERS = 16, 4
 # What a form gains for each value that it brings within bounds, or at most for one that it brings to its
 # start. The starts of coefficients are often careless, so they only break ties.
@@ -80,8 +80,8 @@ def canonical(batch: Batch, q: Array) -> Array:
         wrapped = _try(batch, q, np.arange(len(q)), change)
         q[wrapped.is_same] = wrapped.new[wrapped.is_same]
     if len(moves) > _MANY_MOVES and not _has_wishes(batch):
-        # In a sum of many like terms each move is a symmetry, so one check at the end will do for all.
-        at_once = _try(batch, q, np.arange(len(q)), partial(_unchecked, batch, moves))
+        # Sorting many like terms takes hundreds of moves, so one check at the end must do for all.
+        at_once = _try(batch, q, np.arange(len(q)), partial(_unchecked, _reordering_terms(batch, q, moves)))
         q[at_once.is_same] = at_once.new[at_once.is_same]
     # Exchanges sort the terms like a bubble sort, which takes at most one sweep for each.
     for _ in range(q.shape[1] + 1):
@@ -95,7 +95,17 @@ def _has_wishes(batch: Batch) -> bool:
     return batch.parameters.is_bounded or batch.parameters.has_start
 
 
-def _unchecked(batch: Batch, moves: list[_Move], q: Array) -> Array:
+def _reordering_terms(batch: Batch, q: Array, moves: list[_Move]) -> list[_Move]:
+    """The moves that change only the order and the signs of the terms, as a few rows of one curve show."""
+    first = batch.members(np.zeros(1, int))
+    x = [values[..., :: 1 + values.shape[-1] // _PROBED_ROWS] for values in first.x]
+    changed = np.vstack([q[:1], *(move.change(q[:1]) for move in moves)])
+    terms = batch.design.terms(x, changed.T[:, :, None], first.constants)
+    before, *after = np.sort(np.abs(np.stack(np.broadcast_arrays(*terms), axis=-1)))
+    return [move for move, own in zip(moves, after, strict=True) if np.allclose(own, before, atol=0)]
+
+
+def _unchecked(moves: list[_Move], q: Array) -> Array:
     """With each negative width turned and all like terms sorted, whether or not the curve stays the same."""
     for _ in range(q.shape[1] + 1):
         before = q

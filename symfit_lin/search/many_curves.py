@@ -20,6 +20,7 @@ from symfit_lin.search.seeds import Seeds
 
 _PATTERNED = 4.5  # standard deviations: more than for one curve, since among thousands some look so by chance
 _FURTHER_STARTS = (2, 4, 6)  # for one, two, and more parameters
+_BESIDE = 0.3  # of a parameter, and within its standard error too
 _SAME_MINIMUM = 1e-7  # relative, in the deviance
 
 
@@ -73,7 +74,9 @@ class StackSearch:
         picks, going = dictionary.picks(doubted, count), np.arange(len(doubted))
         for n in range(count):
             members = doubted[going]
-            self._keep_the_lower(members, ends, self.from_q(members, picks.q[n][:, going]))
+            q = picks.q[n][:, going]
+            if (is_new := ~self._is_beside(members, ends.take(members), q)).any():
+                self._keep_the_lower(members[is_new], ends, self.from_q(members[is_new], q[:, is_new]))
             if n + 1 == count:
                 break
             own = ends.take(members)
@@ -84,6 +87,13 @@ class StackSearch:
             going = going[is_promising & ~evidence.is_sure & np.isfinite(picks.excess[n + 1, going])]
             if not len(going):
                 break
+
+    def _is_beside(self, members: Array, ends: Ends, q: Array) -> Array:
+        """Whether a start is so near the minimum that a curve has reached that it would only lead there."""
+        best, count = ends.best, self.design.column_count
+        errors = np.linalg.norm(SmallFactor(best.curvature).inverse_root()[count:], axis=-1)
+        reach = np.minimum(errors * np.sqrt(self.variances(members, ends)), _BESIDE * np.abs(ends.q.T))
+        return np.asarray(ends.is_settled & np.all(np.abs(q - ends.q.T) < reach, axis=0))
 
     def _keep_the_lower(self, members: Array, ends: Ends, new: Ends) -> None:
         old = ends.take(members)

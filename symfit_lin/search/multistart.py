@@ -93,6 +93,7 @@ class Multistart:
         self.drawn = frozenset(np.flatnonzero(np.isnan(self.given)).tolist())
         self.free = self.everything if free is None else frozenset(free)
         self.pool: list[Minimum] = []
+        self.is_placed = False  # whether placing the terms one by one has left only noise
         self.effort = 1  # multiplies the work of an attempt
         self._work_at_start = self._work_at_gain = batch.work.values
         self._rss_at_gain = np.inf

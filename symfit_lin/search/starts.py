@@ -98,7 +98,8 @@ def find_starts(landscape: Landscape, hint: Array | None = None) -> Starts:
 
 def _search_widely(landscape: Landscape, hint: Array | None) -> Multistart:
     search = search_samples(landscape, hint=hint)
-    if search.pool:
+    # Terms that were placed one by one have each had the choice of all features.
+    if search.pool and not search.is_placed:
         try_exchanges(search)
         try_without_negatives(search)
     return search
@@ -124,7 +125,7 @@ def search_samples(
     if len(cells) > MOST_SAMPLED_CELLS:
         group_coefficients = 0
     pool: list[Minimum] = []
-    is_significant = False
+    is_significant = was_placed = False
     for number, stage in enumerate(_STAGES):
         size = max(stage.rows, _ROWS_A_COEFFICIENT * group_coefficients)
         is_last = landscape.count < _WORTH_SAMPLING * size
@@ -140,6 +141,8 @@ def search_samples(
             search.pool and is_significant and (stage is _STAGES[-1] or search.is_white())
         ):
             search.explore(stage.rounds + 1 if design.nonlinear_term_count > 1 else stage.rounds)
+        else:
+            search.is_placed = was_placed = was_placed or is_placed
         pool = search.pool
         is_significant = bool(pool) and search.is_significant()
         if is_last or (number > 0 and is_significant):

@@ -1,7 +1,7 @@
 """Changes of q that may leave the curve as it is: signs, turns, mirrors and exchanges."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from symfit_lin.objective.batch import Batch
 
 _MOST_CHANGES = 24  # of each kind
 _MOST_IN_A_FLIPPED_TERM, _MOST_IN_AN_EXCHANGED_TERM = 4, 8  # parameters; the moves grow with their square
+_MANY_EXCHANGES = 40
 _EXACT_SHIFT = 1e-9  # relative
 
 Change = Callable[[Array], Array]
@@ -120,6 +121,7 @@ def flip(batch: Batch, flipped: frozenset[int], shifted: int | None, q: Array) -
     return new
 
 
+@lru_cache(maxsize=128)
 def exchanges(roles: Roles) -> list[Exchange]:
     """The exchanges of two pieces of the formula whose parameters play the same roles, largest first."""
     kinds = [min((recipe.target.value for recipe in recipes), default=0) for recipes in roles.recipes]
@@ -132,4 +134,16 @@ def exchanges(roles: Roles) -> list[Exchange]:
             order = np.arange(len(kinds))
             order[early + late] = late + early
             found[(*early, *late)] = Exchange(order, min(early), late[early.index(min(early))])
-    return [found[places] for places in sorted(found, key=len, reverse=True)]
+    largest_first = [found[places] for places in sorted(found, key=len, reverse=True)]
+    return largest_first if len(found) <= _MANY_EXCHANGES else _of_whole_pieces(largest_first)
+
+
+def _of_whole_pieces(largest_first: list[Exchange]) -> list[Exchange]:
+    """In a long sum of peaks it is no use to exchange two widths without their centres."""
+    kept, exchanged = [], set[tuple[int, int]]()
+    for exchange in largest_first:
+        pairs = {(j, k) for j, k in enumerate(exchange.order.tolist()) if j < k}
+        if not pairs <= exchanged:
+            kept.append(exchange)
+            exchanged |= pairs
+    return kept

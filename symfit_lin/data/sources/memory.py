@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from numpy.typing import NDArray
 
-from symfit_lin.data.checksum import checksum
+from symfit_lin.data.checksum import Checksum, checksum
 from symfit_lin.data.column import Axis
 from symfit_lin.data.encoding import NO_DOUBTS, Doubts, Encoding
 from symfit_lin.data.rows import Rows
@@ -39,7 +39,7 @@ class Dataset(Source):
     encoding: Encoding = field(default_factory=Encoding)
     doubts: Doubts = NO_DOUBTS
     places: Table = field(default_factory=lambda: Table({}))
-    borrowed: tuple[tuple[NDArray[Any], bytes], ...] = ()
+    borrowed: tuple[tuple[NDArray[Any], Checksum], ...] = ()
     response_unit: Any = None
     response_axes: tuple[Axis, ...] | None = None
 
