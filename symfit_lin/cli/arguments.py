@@ -167,6 +167,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add("--nonlinear", choices=["estimate", "raise"], default="estimate", help="raise refuses to search")
     add("--missing", choices=["drop", "raise"], default="drop", help="for rows with a missing value")
     add("--time-unit", metavar="UNIT", default="s", help="for dates: ns, us, ms, s, min, h, d, week, year")
+    add("--workers", type=int, metavar="N", help="threads for large work; by default one for each core")
     add = parser.add_argument_group("the output").add_argument
     add("--json", action="store_true", help="print JSON in place of the report")
     add("--save", metavar="PATH", help="save the fit, for predict")

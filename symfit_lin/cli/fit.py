@@ -90,7 +90,7 @@ def _options(arguments: Namespace, loaded: Loaded) -> dict[str, Any]:
         **model_options(arguments),
         **{
             name: getattr(arguments, name)
-            for name in (*passed_on, "where", "missing", "nonlinear", "time_unit")
+            for name in (*passed_on, "where", "missing", "nonlinear", "time_unit", "workers")
         },
         "columns": columns,
         "start": dict(arguments.start) or None,

@@ -50,7 +50,7 @@ def find_delimiter(lines: LineBuffer, missing: frozenset[str]) -> str:
             return declared[1]
         scores: dict[str, float] = {}
         for delimiter in DELIMITER_NAMES:
-            can_win = max(scores.values(), default=0) < len(head) * _NAMED * _SPACES
+            can_win = max(scores.values(), default=0) <= len(head) * _NAMED * _SPACES
             if can_win if delimiter == " " else any(delimiter in line for line in head):
                 scores[delimiter] = max(_scores(head, delimiter, missing), default=0)
         best = max(scores, key=scores.__getitem__)

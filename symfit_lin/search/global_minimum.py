@@ -31,6 +31,8 @@ from symfit_lin.search.symmetries import wrap_phases
 _FEW_TRIALS = 10  # for a runner-up, and for a fit that is known to run off
 _MOST_PARAMETERS_FOR_RUNNERS_UP = 30  # with more, each start takes too long to finish them all
 _BETTER = 1e-7  # relative, in the length of the residual: less is a tie, which the earlier start wins
+_OTHER_VALLEY = 1e-3  # of the RSS: a fit that was on its way to a limit has no such gain left
+_FAR = 10.0  # a factor by which a parameter has changed in the final fit
 _MOST_RESTARTS = 3
 _STALLED_GAIN = 1e-2  # residual variances, in one restart
 
@@ -57,13 +59,16 @@ def solve_nonlinear(objective: Objective, hint: Array | None = None) -> Estimate
 
     points = _starting_points(optimizer, search, is_grouped)
     ends = _finished(optimizer, points, _FEW_TRIALS if findings.runaways else MOST_TRIALS)
-    winner = 0 if starts.is_users_choice and not is_grouped else _lowest(optimizer, ends)
+    true_ends = [
+        start if _is_lured(optimizer, start, end) else end for start, end in zip(points, ends, strict=True)
+    ]
+    winner = 0 if starts.is_users_choice and not is_grouped else _lowest(optimizer, true_ends)
     if winner:
         findings = findings.for_another_minimum()
     best, diagnostics = judged(optimizer, points[winner], ends[winner], findings)
     estimate = optimizer.estimate(best, diagnostics)
 
-    others = ends[:winner] + ends[winner + 1 :]
+    others = true_ends[:winner] + true_ends[winner + 1 :]
     alternatives, rivals = alternatives_to(optimizer, best, estimate, others, starts.most_rss_ratio)
     estimate.alternatives = tuple(alternatives)
     estimate.solution.diagnostics = replace(estimate.solution.diagnostics, rivals=rivals)
@@ -106,6 +111,8 @@ def _starting_points(optimizer: VariableProjection, search: _SampleSearch, is_gr
 def _finished(optimizer: VariableProjection, points: list[Point], trials_for_the_first: int) -> list[Point]:
     """The minimum on all the rows that each point leads to."""
     ends = [optimizer.minimise(points[0], trials_for_the_first)]
+    if trials_for_the_first < MOST_TRIALS and ends[0].rss < points[0].rss * (1 - _OTHER_VALLEY):
+        ends = [optimizer.minimise(ends[0])]
     ends += [optimizer.minimise(point, _FEW_TRIALS) for point in points[1:]]
     if optimizer.objective.design.roles.phases:
         return [_with_phases_wrapped(optimizer, end) for end in ends]
@@ -126,7 +133,10 @@ def judged(
         best, is_moving = _converged_or_stalled(optimizer, best)
         is_stalled = not optimizer.has_converged(best)
         failure = NotConvergedError(optimizer.estimate(best)) if is_moving else None
-    if diagnostics.typical is not None and (limits or is_stalled or may_have_run_off(optimizer, best)):
+    is_doubted = (
+        limits or is_stalled or may_have_run_off(optimizer, best) or _is_lured(optimizer, start, best)
+    )
+    if diagnostics.typical is not None and is_doubted:
         typical = optimizer.layout.join(list(diagnostics.typical), design.nonlinear_keys)
         # The search has checked its own answer for rounding errors, but the optimizer is blind to them.
         trusted = start if optimizer.owes_to_rounding(best) else best
@@ -137,6 +147,12 @@ def judged(
     if failure is not None:
         raise failure
     return best, replace(diagnostics, runaways=limits, is_stalled=is_stalled)
+
+
+def _is_lured(optimizer: VariableProjection, start: Point, end: Point) -> bool:
+    """Far out, rounding errors make minima of their own, which look as sharp as any."""
+    growth = np.abs(end.q / start.q)
+    return bool(np.any((growth > _FAR) | (growth < 1 / _FAR))) and optimizer.owes_to_rounding(end)
 
 
 def _lowest(optimizer: VariableProjection, ends: list[Point]) -> int:

@@ -1,5 +1,7 @@
 """Many rows, many groups and many peaks take paths of their own, which must give the usual answers."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.optimize import least_squares
@@ -98,3 +100,10 @@ def test_a_dozen_separate_peaks_are_found_and_come_in_order():
     assert [result.params[f"{name}[{i}]"] for name in "ams" for i in range(1, 13)] == pytest.approx(
         expected, rel=1e-6
     )
+
+
+def test_a_stored_fit_with_packed_groups_opens():
+    saved = FitResult.from_json((Path(__file__).parents[1] / "output/saved/format2_blocks.json").read_text())
+    dense = fit(TWO_RATES, groups(6))
+    assert saved.params == pytest.approx(dense.params, rel=1e-7)
+    np.testing.assert_allclose(saved.covariance, dense.covariance, rtol=1e-5)
