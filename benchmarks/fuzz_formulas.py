@@ -1,9 +1,9 @@
-"""Parse and evaluate generated and damaged formulas, and report those that are mishandled.
+"""Parse and evaluate generated and damaged formulas and models, and report those that are mishandled.
 
     python benchmarks/fuzz_formulas.py [seconds] [--seed N]
 
 A fault is an exception that is no FitError, a warning, printed text that does not parse, or a stage that
-takes more than a second of processor time (ten for evaluating).
+takes more than a second of processor time (ten for evaluating, or for analysing a model).
 Needs a system with interval timers (Linux, macOS).
 """
 
@@ -21,6 +21,7 @@ from typing import Any
 import numpy as np
 import sympy
 
+from symfit_lin import FitWarning, Model
 from symfit_lin.analysis.algebra import derivative
 from symfit_lin.errors import FitError
 from symfit_lin.formula.conditions import parse_condition
@@ -62,10 +63,13 @@ SCRAPS = [
     "1e",
     "9" * 30,
 ]
+SCRAPS += [";", "#", "?", ":", "'", "(0)", "\n="]
 SCRAPS += ["'2024-01-02'", "'u'", "True", "\ud800"]
 CALLS = [(name, len(d.arguments)) for name in FUNCTION_NAMES for d in definitions(name)]
 CALLS += [("phi", 2), ("twist", 1), ("np.sinc", 1), ("special.factorial", 1), ("sympy.cbrt", 1)]
 CALLS += [("exp", 1), ("log", 1), ("sqrt", 1), ("sin", 1)] * 8
+PRIME, RATES = "'", ["y'", "dy/dt", "y'(t)", "a*y' + y"]
+TABLE = {"t": np.arange(1.0, 7), "irf": np.arange(6.0) % 3, "s": ["u"] * 6}
 USERS = {"phi": user_function("phi", np.add), "twist": user_function("twist", lambda u: 1j * u)}
 COLUMNS = {
     "x": np.array([0.5, np.nan, -2]),
@@ -117,6 +121,27 @@ def condition(rng: random.Random, depth: int) -> str:
     if draw < 0.4:
         return f"{left} {rng.choice(['in', 'not in'])} ({right}, {rng.choice(leaves)})"
     return f"{left} {rng.choice(['<', '>=', '==', '!=', '='])} {right}"
+
+
+def model(rng: random.Random) -> str:
+    """Some statements of all kinds, which may or may not use each other."""
+    leaves = ["t", "t", "a", "b", "k", "2", "0.5", "u", "v", "g[s]"]
+
+    def piece(*more: str) -> str:
+        return expression(rng, rng.randint(0, 2), [*leaves, *more, *more])
+
+    makers = [
+        lambda: f"{rng.choice('uvk')} = {piece()}",
+        lambda: f"f(u) = {piece()}; z = f({piece()})",
+        lambda: f"z = {piece()} < {piece()} ? {piece()} : {piece()}  # {piece()}\n",
+        lambda: f"{rng.choice('yz')} = {piece('y')}",
+        lambda: f"y = a*conv({piece()}, irf, {piece()}) + spline({piece()}, c, {rng.choice([2, 5])})",
+        lambda: f"y = broaden({piece()}, {piece()})",
+        lambda: f"{piece('y')} = {piece('y')}",
+        lambda: f"{rng.choice(RATES)} = {piece('y')}; y(0) = {piece()}",
+        lambda: f"y'' = {piece('y', 'y' + PRIME)}; y(1) = {piece()}; y'(1) = {piece()}",
+    ]
+    return rng.choice(["; ", "\n"]).join(rng.choice(makers)() for _ in range(rng.choice([1, 1, 2, 3])))
 
 
 def nested(rng: random.Random) -> str:
@@ -172,6 +197,15 @@ def try_formula(text: str) -> None:
     timed(evaluate, built, seconds=10)
 
 
+def try_model(text: str) -> None:
+    built = timed(Model, text, seconds=10)
+    timed(built.explain, seconds=10)
+    timed(built.latex)
+    params = {name.replace("[s]", "[u]"): 0.7 for name in built.parameters}
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        timed(built.evaluate, TABLE, params, seconds=10)
+
+
 def evaluate(built: sympy.Expr) -> None:
     """Compute the value and one derivative, in both precisions."""
     symbols = sorted(built.free_symbols, key=str)
@@ -199,11 +233,14 @@ def main() -> int:
     deadline = time.monotonic() + arguments.seconds
     while time.monotonic() < deadline:
         draw = rng.random()
-        attempt = try_condition if draw < 0.25 else try_formula
-        if draw < 0.25:
-            text = condition(rng, 2)
+        if draw < 0.2:
+            attempt, text = try_condition, condition(rng, 2)
+        elif draw < 0.23:
+            attempt, text = try_formula, nested(rng)
+        elif draw < 0.6:
+            attempt, text = try_formula, expression(rng, rng.randint(1, 5), NAMES + NUMBERS)
         else:
-            text = nested(rng) if draw < 0.28 else expression(rng, rng.randint(1, 5), NAMES + NUMBERS)
+            attempt, text = try_model, model(rng)
         if rng.random() < 0.35:
             text = damaged(rng, text)
         try:

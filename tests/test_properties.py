@@ -1,6 +1,7 @@
 """Properties that hold for any formula built from the usual terms."""
 
 import pickle
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -83,6 +84,33 @@ def test_what_is_called_linear_is_linear_jointly(text, first, second):
         assert_close_where_tame(
             (python_value(text, first) + python_value(text, second)) / 2, python_value(text, middle)
         )
+
+
+@given(
+    expressions, expressions, points, st.sampled_from(["; ", "\n", "  # a comment; x = 1\n"]), st.booleans()
+)
+@settings(max_examples=60)
+def test_statements_mean_what_they_do_written_out(outer, inner, params, separator, is_function):
+    written_out = re.sub(r"\bx\b", f"({inner})", outer)
+    if (expected := analysed(written_out, params)) is None:
+        return
+    body = re.sub(r"\bx\b", "u", outer)
+    statements = [f"f(u) = {body}", f"y = f({inner})"] if is_function else [f"y = {body}", f"u = {inner}"]
+    model = Model(separator.join(statements), "x")
+    assert model.nonlinear == tuple(name for name in model.parameters if name in expected.nonlinear)
+    assert_close_where_tame(model.evaluate(X, params), python_value(written_out, params))
+
+
+@given(expressions, expressions, points)
+@settings(max_examples=40)
+def test_each_response_and_each_side_of_a_choice_has_its_own_values(first, second, params):
+    if analysed(first, params) is None or analysed(second, params) is None:
+        return
+    expected = [python_value(text, params) for text in (first, second)]
+    both = Model([f"u = {first}", f"v = {second}"], "x").evaluate(X, params)
+    assert_close_where_tame(np.array([both["u"], both["v"]]), np.array(expected))
+    choice = Model(f"x < 2 ? {first} : {second}", "x").evaluate(X, params)
+    assert_close_where_tame(choice, np.where(X < 2, *expected))
 
 
 TERMS = {

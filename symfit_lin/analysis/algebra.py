@@ -35,6 +35,11 @@ def derivative(e: Expr, symbol: Symbol) -> Expr:
         # Selecting, unlike multiplying by 0, leaves out a branch that is not finite.
         branches = inner.get(1, S.Zero), inner.get(2, S.Zero)
         return S.Zero if branches == (0, 0) else call("where", e.args[0], *branches)
+    if name_of(e) == "convolved":  # it is linear in both of its arguments
+        return sympy.Add(*(e.func(*e.args[:i], d, *e.args[i + 1 :]) for i, d in inner.items() if d != 0))
+    if name_of(e) == "broadened":
+        by_sigma = call("broadened_dsigma", *e.args) * inner.get(2, S.Zero)
+        return by_sigma + (e.func(inner[0], *e.args[1:]) if inner.get(0, 0) != 0 else S.Zero)
     if name_of(e) in ("real", "imag", "angle") or (
         name_of(e) in ("abs", "sign") and may_be_complex(e.args[0])
     ):

@@ -9,16 +9,21 @@ from typing import Any
 import sympy
 from sympy import Expr, Symbol
 
-from symfit_lin.analysis.constraints import Affine, eliminate
+from symfit_lin.analysis.constraints import Choices, Constraint, eliminate
 from symfit_lin.analysis.form import Form, separate
+from symfit_lin.analysis.lowering import LoweredModel
 from symfit_lin.analysis.plan import Plan
+from symfit_lin.analysis.rate_guide import RateGuide
+from symfit_lin.analysis.roles import Guide
 from symfit_lin.errors import FormulaError
 from symfit_lin.formula.expressions import is_complex, nodes, symbols_in
 from symfit_lin.formula.functions import Call, user_function
-from symfit_lin.formula.parser import parse
+from symfit_lin.formula.model_formula import ModelFormula
 from symfit_lin.formula.program import Program
+from symfit_lin.formula.python_models import PythonModel
 
 _LARGEST_FIXED_POWER = 40  # that of the highest polynomial that is centred
+_TOO_DEEP = "The formula is nested too deeply to analyse. Write it with fewer levels."
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +33,15 @@ class UserFunction:
     name: str
     callable: Callable[..., Any]
 
+    @property
+    def _identity(self) -> tuple[str, object]:
+        return self.name, self.callable if isinstance(self.callable, PythonModel) else id(self.callable)
+
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, UserFunction) and self.name == other.name and self.callable is other.callable
+        return isinstance(other, UserFunction) and self._identity == other._identity
 
     def __hash__(self) -> int:
-        return hash((self.name, id(self.callable)))
+        return hash(self._identity)
 
 
 @lru_cache(maxsize=128)
@@ -45,12 +54,21 @@ def call_classes(functions: tuple[UserFunction, ...]) -> dict[str, type[Call]]:
 
 
 @lru_cache(maxsize=128)
-def _expression(
-    text: str, known: frozenset[str], functions: tuple[UserFunction, ...]
-) -> tuple[Expr, frozenset[str]]:
-    """The expression, and the names that are exponents in it."""
-    e = parse(text).expression(known, call_classes(functions))
-    return e, frozenset(node.exp.name for node in nodes([e]) if node.is_Pow and node.exp.is_Symbol)
+def lowered(
+    formula: ModelFormula,
+    variables: tuple[str, ...],
+    fixed: frozenset[str],
+    functions: tuple[UserFunction, ...],
+) -> LoweredModel:
+    try:
+        return LoweredModel(formula, variables, fixed.union(variables), call_classes(functions))
+    except RecursionError:
+        raise FormulaError(_TOO_DEEP) from None
+
+
+@lru_cache(maxsize=128)
+def _exponents(e: Expr) -> frozenset[str]:
+    return frozenset(node.exp.name for node in nodes([e]) if node.is_Pow and node.exp.is_Symbol)
 
 
 class Analysis:
@@ -62,59 +80,80 @@ class Analysis:
     Attributes
     ----------
     names, parameters, keys : tuple
-        The free parameters as names and as symbols, and the position of each one's index column, or None.
+        The free parameters as names and as symbols, and the position of each one's index column, or None. The
+        ``slacks`` of any inequalities come last.
+    variables, fixed : tuple of Symbol
+        With the hidden variables, and with the extents that the data decide.
     eliminated : dict
         Each parameter that a constraint removes, in terms of the others.
+    expression, reduced : Expr
+        The model, and the same without the parameters that constraints remove.
+    root_count : int
+        Of the square roots in the constraints, each of which may have either sign.
     form : Form
     """
 
     def __init__(
         self,
-        text: str,
+        formula: ModelFormula,
         variables: tuple[str, ...],
         fixed: tuple[str, ...],
         powers: tuple[tuple[str, int], ...],
         bounded: frozenset[str],
-        constraints: tuple[tuple[str, Affine], ...],
+        constraints: tuple[Constraint, ...],
+        choices: Choices,
         functions: tuple[UserFunction, ...],
+        is_algebraic: bool,
     ) -> None:
-        self.formula = formula = parse(text)
-        known = frozenset([*variables, *fixed])
-        self.names = tuple(name for name in formula.names(known) if name not in known)
+        self.formula, known = formula, frozenset([*variables, *fixed])
+        self.model = model = lowered(formula, variables, frozenset(fixed), functions)
+        self.slacks = {own.slack.name: own for own in constraints if own.slack is not None}
+        self.names = (*(name for name in formula.names(known) if name not in known), *self.slacks)
         self.index_columns = tuple(dict.fromkeys(formula.groups.values()))
-        self.keys = tuple(
-            self.index_columns.index(formula.groups[n]) if n in formula.groups else None for n in self.names
-        )
-        self.variables = tuple(map(Symbol, variables))
+        columns = {
+            **formula.groups,
+            **{name: name.partition("[")[2][:-1] for name in self.slacks if "[" in name},
+        }
+        self.keys = tuple(self.index_columns.index(columns[n]) if n in columns else None for n in self.names)
+        self.variables = (*map(Symbol, variables), *model.hidden)
         self.parameters = tuple(map(Symbol, self.names))
-        self.fixed = tuple(map(Symbol, fixed))
+        self.fixed = (*map(Symbol, fixed), *(own for extent in model.extents.values() for own in extent))
         self._groups = {p: key for p, key in zip(self.parameters, self.keys, strict=True) if key is not None}
-        self.expression = _expression(text, known, functions)[0]
+        self.expression: Expr = model.expression
+        if is_algebraic and model.algebraic is not None:
+            self.expression = model.algebraic
         bounded_symbols = frozenset(map(Symbol, bounded))
-        self.eliminated = eliminate(dict(constraints), self.parameters, bounded_symbols)
+        self.eliminated, self.root_count = eliminate(constraints, self.parameters, bounded_symbols, choices)
         for p, value in self.eliminated.items():
-            if any(self._groups.get(s, self._groups.get(p)) != self._groups.get(p) for s in value.weights):
+            if any(
+                self._groups.get(s, self._groups.get(p)) != self._groups.get(p) for s in symbols_in(value)
+            ):
                 raise FormulaError(
-                    f"A constraint ties {p} to a parameter with another index. "
-                    "Constrain single groups instead."
+                    f"A constraint ties {p} to a parameter with another index. Constrain single groups "
+                    "instead."
                 )
         self._bounded = bounded_symbols.union(
-            *(e.weights for p, e in self.eliminated.items() if p in bounded_symbols)
+            *(symbols_in(e) for p, e in self.eliminated.items() if p in bounded_symbols)
         )
-        replaced = {p: value.expression() for p, value in self.eliminated.items()}
-        self._reduced = self.expression.xreplace(
-            replaced | {Symbol(name): sympy.Integer(n) for name, n in powers}
+        self.reduced = self.expression.xreplace(
+            self.eliminated | {Symbol(name): sympy.Integer(n) for name, n in powers}
         )
         self.form = self._separate(rewrite=True)
 
     def _separate(self, *, rewrite: bool) -> Form:
         free = [p for p in self.parameters if p not in self.eliminated]
-        return separate(self._reduced, free, self.variables, self._groups, rewrite=rewrite)
+        return separate(self.reduced, free, self.variables, self._groups, rewrite=rewrite)
 
     def _plan(self, form: Form) -> Plan:
-        uses = Counter(sympy.preorder_traversal(self._reduced)) if form.nonlinear else {}
-        options = (self._groups, self.eliminated, self._bounded, uses)
+        uses = Counter(sympy.preorder_traversal(self.reduced)) if form.nonlinear else {}
+        options = (self._groups, self.eliminated, self._bounded, uses, self.model.hidden, self._guide)
         return Plan(form, self.parameters, self.variables, self.fixed, *options)
+
+    def _guide(self, nonlinear: tuple[Symbol, ...]) -> Guide | None:
+        system = self.model.system
+        if system is None:
+            return None
+        return RateGuide(system, self.model.written, self.variables, nonlinear, self.fixed)
 
     @cached_property
     def plan(self) -> Plan:
@@ -132,8 +171,10 @@ class Analysis:
         kinds = dict.fromkeys(self.parameters, "linearized")
         kinds |= dict.fromkeys(form.linear, "linear") | dict.fromkeys(form.nonlinear, "nonlinear")
         for p, value in self.eliminated.items():
-            kinds[p] = max((kinds[other] for other in value.weights), key=by_hardness.index, default="linear")
-        return {p.name: kind for p, kind in kinds.items()}
+            kinds[p] = max(
+                (kinds[other] for other in symbols_in(value)), key=by_hardness.index, default="linear"
+            )
+        return {p.name: kind for p, kind in kinds.items() if p.name not in self.slacks}
 
     @cached_property
     def is_complex(self) -> bool:
@@ -155,23 +196,26 @@ _analysis = lru_cache(maxsize=128)(Analysis)
 
 
 def analyse(
-    text: str,
+    formula: ModelFormula,
     variables: tuple[str, ...],
     fixed: Mapping[str, float],
     bounded: frozenset[str],
-    constraints: tuple[tuple[str, Affine], ...],
+    constraints: tuple[Constraint, ...],
+    choices: Choices,
     functions: tuple[UserFunction, ...],
+    is_algebraic: bool,
 ) -> Analysis:
     try:
-        exponents = _expression(text, frozenset([*variables, *fixed]), functions)[1] if fixed else frozenset()
-        whole = [
-            (name, value)
+        model = lowered(formula, variables, frozenset(fixed), functions)
+        powers = tuple(
+            (name, int(value))
             for name, value in fixed.items()
-            if name in exponents and value.is_integer() and 0 < value <= _LARGEST_FIXED_POWER
-        ]
-        powers = tuple((name, int(value)) for name, value in whole)
-        return _analysis(text, variables, tuple(fixed), powers, bounded, constraints, functions)
+            if value.is_integer()
+            and 0 < value <= _LARGEST_FIXED_POWER
+            and name in _exponents(model.expression)
+        )
+        return _analysis(
+            formula, variables, tuple(fixed), powers, bounded, constraints, choices, functions, is_algebraic
+        )
     except RecursionError:
-        raise FormulaError(
-            "The formula is nested too deeply to analyse. Write it with fewer levels."
-        ) from None
+        raise FormulaError(_TOO_DEEP) from None

@@ -15,6 +15,7 @@ class ModelColumns:
     """``offset + Σ c[k] * basis[k]``, in terms of the variables, the nonlinear parameters and constants.
 
     A key is the position of the index column by which a coefficient or nonlinear parameter is grouped.
+    ``hidden`` tells what the last of the variables are, which are not the user's.
     """
 
     variables: tuple[Symbol, ...]
@@ -24,6 +25,7 @@ class ModelColumns:
     basis: tuple[Expr, ...]
     column_keys: tuple[int | None, ...]
     nonlinear_keys: tuple[int | None, ...]
+    hidden: tuple[Symbol, ...] = ()
 
 
 def shift_coefficients(c: list[Any], shifts: Sequence[Shift], distances: Sequence[Any]) -> None:

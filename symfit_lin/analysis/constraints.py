@@ -1,24 +1,53 @@
-"""Linear equality constraints, each of which removes one parameter from the model."""
+"""Constraints, each of which removes one parameter from the model.
+
+An inequality is an equation with one more parameter, its slack, which has a lower bound of zero: ``a >= b``
+is ``a - b = slack``. At first the slack itself is removed, which leaves the model as it was. If the fit then
+breaks the bound, the slack is kept and ``a`` is removed, so that the search itself holds the bound.
+"""
 
 import math
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 import sympy
-from sympy import Expr, Symbol
+from sympy import Dummy, Expr, Symbol
 
-from symfit_lin.analysis.algebra import derivative
+from symfit_lin.analysis.algebra import derivative, undo
 from symfit_lin.errors import FormulaError
+from symfit_lin.formula.calls import Call
 from symfit_lin.formula.expressions import symbols_in
-from symfit_lin.formula.parser import parse
+from symfit_lin.formula.parser import parse, parse_sides
 from symfit_lin.formula.program import ConstantEvaluator
 
 # Fixed values are floats, so 0.3 + 0.7 = 1 holds only to this relative rounding.
 _CONSTRAINT_ROUNDING = 1e-13
-_INEQUALITY = re.compile("[<>≤≥≠]|!=")
 _QUOTED_OR_INDEX = re.compile(r"`[^`]*`|\[[^\]]*\]")
+
+
+class Constraint(NamedTuple):
+    """The ``expression`` must be zero, or with a ``slack`` must be that."""
+
+    text: str
+    expression: Expr
+    slack: Symbol | None = None
+
+
+class Choices(NamedTuple):
+    """How constraints are solved. The ``kept`` parameters are not removed if it can be helped, the last least
+    of all. The ``negative`` ones of the square roots that turn up, counted from 0, are taken as such."""
+
+    kept: tuple[str, ...] = ()
+    negative: frozenset[int] = frozenset()
+
+
+class Elimination(NamedTuple):
+    """Each parameter that is removed, in terms of the others, and how many roots there are to choose from."""
+
+    values: dict[Symbol, Expr]
+    root_count: int
 
 
 @dataclass(frozen=True)
@@ -28,48 +57,37 @@ class Affine:
     weights: dict[Symbol, Fraction]
     constant: Fraction
 
-    def __hash__(self) -> int:
-        return hash((tuple(self.weights.items()), self.constant))
-
     def expression(self) -> Expr:
         return sympy.Add(_rational(self.constant), *(_rational(w) * s for s, w in self.weights.items()))
-
-    def replacing(self, symbol: Symbol, other: "Affine") -> "Affine":
-        """This with ``other`` put in for ``symbol``."""
-        weights = dict(self.weights)
-        factor = weights.pop(symbol, Fraction(0))
-        for s, weight in other.weights.items():
-            weights[s] = weights.get(s, Fraction(0)) + factor * weight
-        return Affine({s: w for s, w in weights.items() if w}, self.constant + factor * other.constant)
 
 
 def _rational(value: Fraction) -> Expr:
     return sympy.Rational(value.numerator, value.denominator)
 
 
-def read_constraint(text: str, fixed: Mapping[str, float]) -> Affine:
-    """The constraint as an expression that must be zero."""
-    if _INEQUALITY.search(_QUOTED_OR_INDEX.sub("", text)):
+def read_constraint(text: str, functions: Mapping[str, type[Call]]) -> list[tuple[Expr, bool]]:
+    """For each link of a chain, the expression that must be zero, or with True must not be negative."""
+    if "~" in _QUOTED_OR_INDEX.sub("", text) and (formula := parse(text)).left is not None:
+        sides, relations = [formula.left, formula], ["=="]
+    else:
+        sides, relations = parse_sides(text)
+    if not relations or "!=" in relations:
         raise FormulaError(
-            f"The constraint {text!r} is an inequality, but there are only equations, like 'a + b = 1', and "
-            "bounds= on single parameters. To keep a above b, write a as (b + d) in the formula and give d "
-            "a lower bound of 0."
+            f"The constraint {text!r} is not an equation or an inequality. Write it like 'a + b = 1' or 'a "
+            ">= b'."
         )
-    formula = parse(text)
-    if formula.left is None or formula.declared:
-        raise FormulaError(f"The constraint {text!r} is not an equation. Write it like 'a + b = 1'.")
-    e = formula.left.expression() - formula.expression()
-    e = e.xreplace({Symbol(name): _rational(Fraction(value)) for name, value in fixed.items()})
-    affine = _as_affine(e)
-    if affine is None:
-        raise FormulaError(
-            f"The constraint {text!r} is not linear in the parameters. Solve it for one of them, and put "
-            "that into the formula."
-        )
-    return affine
+    values = [side.expression(functions=functions) for side in sides]
+    return [
+        (right - left if "<" in relation else left - right, relation != "==")
+        for relation, left, right in zip(relations, values, values[1:], strict=False)
+    ]
 
 
-def _as_affine(e: Expr) -> Affine | None:
+def with_values(e: Expr, fixed: Mapping[str, float]) -> Expr:
+    return e.xreplace({Symbol(name): _rational(Fraction(value)) for name, value in fixed.items()})
+
+
+def as_affine(e: Expr) -> Affine | None:
     # A step has the derivative 0, and would pass for a constant.
     if any(not node.function.smooth for node in e.atoms(sympy.Function)):
         return None
@@ -95,31 +113,61 @@ def _real_constant(e: Expr) -> Fraction | None:
 
 
 def eliminate(
-    constraints: Mapping[str, Affine], parameters: Sequence[Symbol], bounded: Collection[Symbol]
-) -> dict[Symbol, Affine]:
+    constraints: Sequence[Constraint],
+    parameters: Sequence[Symbol],
+    bounded: Collection[Symbol],
+    choices: Choices,
+) -> Elimination:
     """Solve each constraint for its last parameter, preferably one with no bounds."""
+    slacks, sign = {own.slack for own in constraints}, Dummy("sign")
 
-    def preference(p: Symbol) -> tuple[bool, bool, int]:
+    def preference(p: Symbol, value: Expr) -> tuple[int, bool, bool, bool, bool, int]:
         # One that is solved for can have no bounds of its own in the search. An indexed one may follow a
         # shared one, but not the other way round.
-        return p not in bounded, "[" in p.name, parameters.index(p)
+        how_kept = choices.kept.index(p.name) + 1 if p.name in choices.kept else 0
+        return (
+            -how_kept,
+            p in slacks,
+            sign not in symbols_in(value),
+            p not in bounded,
+            "[" in p.name,
+            parameters.index(p),
+        )
 
-    solved: dict[Symbol, Affine] = {}
-    for text, original in constraints.items():
-        constraint = original
-        for symbol, value in solved.items():
-            constraint = constraint.replacing(symbol, value)
-        if not constraint.weights:
-            if abs(constraint.constant) > _CONSTRAINT_ROUNDING * max(1.0, abs(float(original.constant))):
-                raise FormulaError(
-                    f"The constraint {text!r} contradicts the fixed values or the constraints before it. "
-                    "Remove one of them."
-                )
+    solved: dict[Symbol, Expr] = {}
+    root_count = 0
+    # An inequality whose slack is to be kept must find a parameter still free, so it goes before the others.
+    for text, original, slack in sorted(
+        constraints, key=lambda own: own.slack is not None and own.slack.name not in choices.kept
+    ):
+        e = (original if slack is None else original - slack).xreplace(solved)
+        affine = as_affine(e)
+        e = e.as_numer_denom()[0] if affine is None else affine.expression()
+        if not symbols_in(e):
+            _refuse_contradiction(text, e, original)
             continue
-        pivot = max(constraint.weights, key=preference)
-        scale = -1 / constraint.weights[pivot]
-        others = {s: w * scale for s, w in constraint.weights.items() if s != pivot}
-        value = Affine(others, constraint.constant * scale)
-        solved = {s: earlier.replacing(pivot, value) for s, earlier in solved.items()}
-        solved[pivot] = value
-    return solved
+        values = {
+            p: value
+            for p in symbols_in(e)
+            if (value := undo(e, sympy.S.Zero, p, sign)) is not None and not value.has(sympy.zoo, sympy.nan)
+        }
+        if not values or e.has(sympy.I):
+            raise FormulaError(
+                f"The constraint {text!r} cannot be solved for any one of its parameters. Write it so that "
+                "one of them stands in it just once, or only to the first power."
+            )
+        pivot = max(values, key=lambda p: preference(p, values[p]))
+        value = values[pivot].xreplace({sign: sympy.S(-1 if root_count in choices.negative else 1)})
+        root_count += sign in symbols_in(values[pivot])
+        solved = {s: earlier.xreplace({pivot: value}) for s, earlier in solved.items()} | {pivot: value}
+    return Elimination(solved, root_count)
+
+
+def _refuse_contradiction(text: str, left_over: Expr, original: Expr) -> None:
+    affine, miss = as_affine(original), _real_constant(left_over)
+    size = max(1.0, abs(float(affine.constant))) if affine else 1.0
+    if miss is None or abs(miss) > _CONSTRAINT_ROUNDING * size:
+        raise FormulaError(
+            f"The constraint {text!r} contradicts the fixed values or the constraints before it. Remove one "
+            "of them."
+        )

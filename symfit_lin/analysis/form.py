@@ -16,8 +16,8 @@ from sympy import Expr, S, Symbol
 
 from symfit_lin.analysis.invert import Inverse, invert
 from symfit_lin.analysis.split import Splitter, Terms
-from symfit_lin.formula.expressions import is_complex, is_user_call, nodes, partition, symbols_in
-from symfit_lin.formula.functions import call
+from symfit_lin.formula.expressions import is_complex, is_user_call, nodes, partition, rebuilt, symbols_in
+from symfit_lin.formula.functions import Call, call
 from symfit_lin.formula.program import Program
 
 # Each round splits the whole expression again. For this many, a set gives up one parameter at a time, which
@@ -124,16 +124,17 @@ def _offset_and_columns(
 
 
 def _merged(terms: Terms, variables: frozenset[Symbol]) -> list[tuple[Expr, Expr]]:
-    """Add up the coefficients of columns that differ by a constant, unless all are plain parameters."""
+    """Add up the coefficients of columns that differ by a constant, unless each is a parameter of its own."""
     if all(coefficient.is_Symbol for coefficient in terms):
         return list(terms.items())
     alike = defaultdict(list)
     for coefficient, column in terms.items():
         scale, shape = _real_scale_and_shape(column, variables)
         alike[shape].append((coefficient, scale))
+    uses = Counter(p for coefficient in terms for p in symbols_in(coefficient))
     pairs = []
     for shape, members in alike.items():
-        if all(c.is_Symbol for c, _ in members) or any(scale == 0 for _, scale in members):
+        if all(c.is_Symbol and uses[c] == 1 for c, _ in members) or any(scale == 0 for _, scale in members):
             pairs += [(c, terms[c]) for c, _ in members]
         else:
             pairs.append((sympy.Add(*(c * scale for c, scale in members)), shape))
@@ -214,6 +215,9 @@ def _agrees(form: Form, expression: Expr) -> bool:
     # A user's function may not accept made-up arguments, and the identities hold for any function.
     stand_ins = {e: _stand_in(e) for e in nodes(sides) if is_user_call(e)}
     sides = [side.xreplace(stand_ins) for side in sides]
+    # Nor may a convolution, and they hold with any linear operator in its place.
+    if any(map(_is_linear_operator, nodes(sides))):
+        sides = [rebuilt(side, lambda e: e.args[0] if _is_linear_operator(e) else e) for side in sides]
     inputs = sorted(frozenset().union(*map(symbols_in, sides)), key=str)
     points = np.random.default_rng(0).uniform(*_CHECK_RANGE, (len(inputs), _CHECK_POINTS))
     with np.errstate(all="ignore"):
@@ -221,6 +225,10 @@ def _agrees(form: Form, expression: Expr) -> bool:
         # The median lets pass the odd point where large terms cancel.
         errors = (abs(a - b) / (abs(a) + abs(b)) for a, b in zip(values[::2], values[1::2], strict=True))
         return not any(np.median(np.nan_to_num(error)) > _CHECK_TOLERANCE for error in errors)
+
+
+def _is_linear_operator(e: Expr) -> bool:
+    return isinstance(e, Call) and e.function.linear
 
 
 def _stand_in(user_call: Expr) -> Expr:

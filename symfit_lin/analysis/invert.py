@@ -1,7 +1,9 @@
 """Inverts the map from parameters to coefficients, in bounded time or not at all.
 
-Two steps are repeated. An equation with one unknown is undone operation by operation. A pair
-``c1 = R*cos(B)``, ``c2 = R*sin(B)`` becomes ``R = sqrt(c1^2 + c2^2)``, ``B = atan2(c2, c1)``.
+Three steps are repeated. An equation with one unknown is undone operation by operation. A pair
+``c1 = R*cos(B)``, ``c2 = R*sin(B)`` becomes ``R = sqrt(c1^2 + c2^2)``, ``B = atan2(c2, c1)``. Failing both,
+one equation is solved for one of its unknowns, which is put into the others: ``c1 = e*s^12`` and ``c2 =
+e*s^6`` become ``c1 = c2*s^6``.
 """
 
 from collections.abc import Sequence
@@ -11,11 +13,13 @@ import sympy
 from sympy import Dummy, Expr, Symbol
 
 from symfit_lin.analysis.algebra import derivative, undo
-from symfit_lin.formula.expressions import holds, name_of, symbols_in
-from symfit_lin.formula.functions import call
+from symfit_lin.formula.expressions import holds, name_of, nodes, symbols_in
+from symfit_lin.formula.functions import Call, call
 
 # Each solution holds those before it, so a long chain such as a, a*b, b*c, ... would grow without bound.
 _MOST_SYMBOLS_IN_SOLUTION = 24
+
+_MOST_SUBSTITUTED = 4  # parameters of one set, since each substitution multiplies the size of the others
 
 _Equation = tuple[Expr, Expr]
 
@@ -44,6 +48,7 @@ def invert(coefficients: Sequence[Expr], parameters: Sequence[Symbol]) -> Invers
     solutions: dict[Symbol, Expr] = {}
     signs: list[Symbol] = []
     turns: list[Symbol] = []
+    postponed: list[tuple[Symbol, Expr]] = []
     while equations:
         unsolved = []
         for e, value in equations:
@@ -52,7 +57,9 @@ def invert(coefficients: Sequence[Expr], parameters: Sequence[Symbol]) -> Invers
             if len(wanted) == 1:
                 (parameter,) = wanted
                 signs.append(Dummy("sign"))
-                solution = undo(e, value, parameter, signs[-1])
+                solution = undo(e, value, parameter, signs[-1]) or _root_of_a_quadratic(
+                    e - value, parameter, signs[-1]
+                )
             if solution is None:
                 unsolved.append((e, value))
                 continue
@@ -63,10 +70,53 @@ def invert(coefficients: Sequence[Expr], parameters: Sequence[Symbol]) -> Invers
         if len(unsolved) == len(equations):
             signs.append(Dummy("sign"))
             turns.append(Dummy("turn"))
-            if len(turns) > len(parameters) or not _to_polar(unsolved, unknown, signs[-1], turns[-1]):
+            if len(turns) > len(parameters):
                 return None
+            if not _to_polar(unsolved, unknown, signs[-1], turns[-1]):
+                if len(parameters) > _MOST_SUBSTITUTED or not (
+                    step := _substituted(unsolved, unknown, parameters, solutions)
+                ):
+                    return None
+                postponed.append(step)
         equations = unsolved
+    for parameter, solution in reversed(postponed):
+        solutions[parameter] = solution.xreplace(solutions)
     return _with_choices(values, parameters, solutions, signs, turns)
+
+
+def _substituted(
+    equations: list[_Equation], unknown: set[Symbol], order: Sequence[Symbol], solutions: dict[Symbol, Expr]
+) -> tuple[Symbol, Expr] | None:
+    """Remove one equation, and an unknown that it is linear in. Returns that unknown in terms of the rest."""
+    for i, (e, value) in enumerate(equations):
+        for p in (own for own in order if own in unknown and own in symbols_in(e)):
+            slope = derivative(e, p)
+            if holds(slope, {p}) or (solution := undo(e, value, p, sympy.S.One)) is None:
+                continue
+            del equations[i]
+            equations[:] = [_tidied(own.xreplace({p: solution}), other) for own, other in equations]
+            unknown.remove(p)
+            return p, solution
+    return None
+
+
+def _tidied(e: Expr, value: Expr) -> _Equation:
+    """With the exponentials of a product joined, so that a parameter stands in it once."""
+    powers = [own.as_base_exp() for own in sympy.Mul.make_args(e)]
+    exponent = sympy.Add(*(base.args[0] * power for base, power in powers if name_of(base) == "exp"))
+    others = sympy.Mul(*(base**power for base, power in powers if name_of(base) != "exp"))
+    return (others if exponent == 0 else others * call("exp", exponent)), value
+
+
+def _root_of_a_quadratic(e: Expr, p: Symbol, sign: Symbol) -> Expr | None:
+    """The positive sign gives the larger root, since an earlier parameter then gets the smaller."""
+    slope = derivative(e, p)
+    curvature = derivative(slope, p)
+    is_polynomial = all(not isinstance(node, Call) for node in nodes([e]) if holds(node, {p}))
+    if curvature == 0 or holds(curvature, {p}) or not is_polynomial:
+        return None
+    middle, at_zero = (own.xreplace({p: sympy.S.Zero}) / curvature for own in (-slope, e))
+    return middle + sign * sympy.sqrt(middle**2 - 2 * at_zero)
 
 
 def _with_choices(

@@ -13,7 +13,6 @@ from sympy import Expr, S, Symbol
 
 from symfit_lin.analysis.algebra import derivative
 from symfit_lin.analysis.columns import Shift, shift_coefficients
-from symfit_lin.analysis.constraints import Affine
 from symfit_lin.analysis.form import Form, Rewrite
 from symfit_lin.formula.expressions import symbols_in
 from symfit_lin.formula.program import Program
@@ -60,7 +59,7 @@ class ParameterMap:
         shifts: Sequence[Shift],
         parameters: Sequence[Symbol],
         constants: Sequence[Symbol],
-        eliminated: Mapping[Symbol, Affine],
+        eliminated: Mapping[Symbol, Expr],
     ) -> None:
         position = {p: i for i, p in enumerate(parameters)}
         in_theta = {p: len(form.basis) + j for j, p in enumerate(form.nonlinear)}
@@ -70,12 +69,7 @@ class ParameterMap:
             _CompiledInverse(rewrite, position, in_theta, constants) for rewrite in form.rewrites
         ]
         self._eliminated = [
-            (
-                position[p],
-                DoubleDouble.exact(value.constant),
-                [(position[s], float(w)) for s, w in value.weights.items()],
-            )
-            for p, value in eliminated.items()
+            _CompiledElimination(position[p], value, position) for p, value in eliminated.items()
         ]
         self.angles = [i for inverse in self._inverses for i in inverse.angles]
         self.nontrivial_signs = [
@@ -106,13 +100,8 @@ class ParameterMap:
         for n, inverse in enumerate(self._inverses):
             sign = flipped[1] if flipped is not None and flipped[0] == n else None
             inverse.fill(mapped, theta, constants, wanted, sign, precise=self.cancels)
-        for i, constant, weights in self._eliminated:
-            values[i] = sum((lift(values[j]) * weight for j, weight in weights), constant)
-            derivatives[i] = [
-                (k, weight if own is None else own * weight)
-                for j, weight in weights
-                for k, own in derivatives[j]
-            ]
+        for own in self._eliminated:
+            own.fill(mapped)
         mapped.values = list(map(rounded, values))
         return mapped
 
@@ -146,6 +135,24 @@ def _as_column(value: Any) -> Any:
     if isinstance(value, DoubleDouble):
         return DoubleDouble(_as_column(value.hi), _as_column(value.lo))
     return value[..., None] if isinstance(value, np.ndarray) else value
+
+
+class _CompiledElimination:
+    """A parameter that a constraint has removed, from those that it follows."""
+
+    def __init__(self, own_position: int, value: Expr, position: Mapping[Symbol, int]) -> None:
+        others = sorted(symbols_in(value), key=position.__getitem__)
+        self._position, self._others = own_position, [position[s] for s in others]
+        self._program = Program(others, [value, *(derivative(value, s) for s in others)])
+
+    def fill(self, mapped: MappedParameters) -> None:
+        value, *weights = self._program.precise(*(mapped.values[j] for j in self._others))
+        mapped.values[self._position] = value
+        mapped.derivatives[self._position] = [
+            (k, weight if own is None else own * weight)
+            for j, weight in zip(self._others, map(rounded, weights), strict=True)
+            for k, own in mapped.derivatives[j]
+        ]
 
 
 class _CompiledInverse:

@@ -12,7 +12,9 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum, IntEnum, auto
+from typing import Protocol
 
+import numpy as np
 import sympy
 from sympy import Dummy, Expr, Symbol
 
@@ -34,11 +36,12 @@ from symfit_lin.analysis.waves import (
     find_waves,
 )
 from symfit_lin.formula.calls import Call
-from symfit_lin.formula.expressions import holds, is_complex, name_of, nodes, symbols_in
+from symfit_lin.formula.expressions import holds, is_complex, name_of, nodes, rebuilt, symbols_in
 from symfit_lin.formula.functions import call
 from symfit_lin.formula.program import Program
+from symfit_lin.linalg.arrays import Array
 
-__all__ = ["Recipe", "RoleReader", "Roles", "Target", "Wave"]
+__all__ = ["Guide", "Recipe", "RoleReader", "Roles", "Target", "Wave"]
 
 # Functions that change course where their two arguments are equal.
 _SWITCHES = ("less", "less_equal", "equal", "not_equal", "min", "max")
@@ -46,7 +49,7 @@ _STAIRCASES = ("floor", "ceil", "round")
 # Functions whose arguments share a unit, so that one sets the scale of the others.
 _SAME_UNIT_ARGUMENTS = ("voigt", "atan2", "mod")
 # Functions that say nothing about the size of their arguments.
-_SCALE_FREE = ("where", "abs", "real", "imag", "angle", "and", "or", "not")
+_SCALE_FREE = ("where", "abs", "real", "imag", "angle", "and", "or", "not", "convolved", "b_spline")
 
 # The points at which a recipe reads the variables: x0, x1, and one outside the data.
 _ROW, _SECOND_ROW, _OUTSIDE = range(3)
@@ -106,6 +109,22 @@ class Recipe:
     wave: int = -1
 
 
+class Guide(Protocol):
+    """Knows more of a model's parameters than its formula shows. Each row that it gives is a q.
+
+    NaN stands for a parameter that it has no word on.
+    """
+
+    def draw(
+        self, x: Sequence[Array], y: Array, fixed: Sequence[float], count: int, random: np.random.Generator
+    ) -> Array: ...
+
+    def estimates(self, x: Sequence[Array], y: Array, fixed: Sequence[float]) -> Array: ...
+
+    def elapsed(self, x: Sequence[Array]) -> Array:
+        """How far each row lies from the initial values."""
+
+
 @dataclass(frozen=True)
 class Roles:
     """What the search knows about the nonlinear parameters, each of which is given by its position."""
@@ -120,6 +139,8 @@ class Roles:
     parts: tuple[frozenset[int], ...] = ()  # the sets that belong to one term or factor
     nonsmooth: frozenset[int] = frozenset()  # those that move a kink or a step
     singularities: tuple[Singularity, ...] = ()
+    guide: Guide | None = None
+    hidden_count: int = 0  # of the last variables, which say nothing of any parameter's size
 
     @property
     def angles(self) -> frozenset[int]:
@@ -149,7 +170,8 @@ class RoleReader:
         nonlinear: Sequence[Symbol],
         fixed: Sequence[Symbol],
     ) -> None:
-        self._offset, self._terms = offset, [*basis, offset]
+        self._terms = [rebuilt(term, _stand_in) for term in (*basis, offset)]
+        self._offset = self._terms[-1]
         self._variables, self._nonlinear, self._fixed = tuple(variables), tuple(nonlinear), tuple(fixed)
         self._x, self._q = frozenset(variables), frozenset(nonlinear)
         self._position = {p: j for j, p in enumerate(nonlinear)}
@@ -234,6 +256,26 @@ class RoleReader:
         elif name in _SWITCHES:
             difference = [*sympy.Add.make_args(e.args[0]), *sympy.Add.make_args(-e.args[1])]
             yield from self._from_sum(difference, p, is_pole=False)
+        elif name == "delayed":
+            # An instrument response is late or early by a few channels at most.
+            spacing = self._at(e.args[2], _SECOND_ROW) - self._at(e.args[2], _ROW)
+            yield _SymbolicRecipe(
+                _Rank.CHANGE, Target.ZERO, _CHANGE_WEIGHT, self._solve(e.args[1], sympy.S.Zero, p)
+            )
+            yield _SymbolicRecipe(
+                _Rank.CHANGE,
+                Target.CHANGE,
+                _PLAIN_WEIGHT,
+                self._solve(e.args[1], self._target * spacing / 10, p),
+            )
+        elif name == "broadened":
+            spacing = self._at(e.args[1], _SECOND_ROW) - self._at(e.args[1], _ROW)
+            yield _SymbolicRecipe(
+                _Rank.CHANGE,
+                Target.CHANGE,
+                _CHANGE_WEIGHT,
+                self._solve(e.args[2], self._target * spacing / 3, p),
+            )
         elif name in _SAME_UNIT_ARGUMENTS:
             yield from self._from_other_arguments(e.args, p)
         elif name is not None and name not in _SCALE_FREE:
@@ -343,3 +385,11 @@ class RoleReader:
             candidates = used or near
             pivots[p] = pivots[candidates[0]] if candidates else p
         return [pivots[p] for p in self._nonlinear]
+
+
+def _stand_in(e: Expr) -> Expr:
+    if name_of(e) == "first_value":
+        return sympy.S.Zero
+    if name_of(e) == "ramp":
+        return call("tanh", sympy.Mul(*(own for own in sympy.Mul.make_args(e.args[0]) if not own.is_Pow)))
+    return e.function.stand_in(*e.args) if isinstance(e, Call) and e.function.stand_in else e

@@ -3,19 +3,20 @@
 import difflib
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from fractions import Fraction
-from functools import cached_property, lru_cache, partial
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 from sympy import Expr, Float, Integer, Symbol
 
-from symfit_lin.analysis.analysed import Analysis, UserFunction, analyse
-from symfit_lin.analysis.constraints import Affine, read_constraint
+from symfit_lin.analysis.analysed import Analysis, UserFunction, analyse, call_classes, lowered
+from symfit_lin.analysis.constraints import Choices, Constraint, as_affine, read_constraint, with_values
+from symfit_lin.analysis.definitions import check_names, derived_definitions, positive_parameters
 from symfit_lin.analysis.mapping import StartAndBounds
 from symfit_lin.analysis.options import by_name, interval, numbers_by_name, prior
 from symfit_lin.errors import FitError, FormulaError
-from symfit_lin.formula.parser import Formula, parse
+from symfit_lin.formula.expressions import symbols_in
+from symfit_lin.formula.model_formula import ModelFormula, Reading, parse_model
 
 GroupValue = tuple[int, str | None]
 """A parameter's position and, for one group's value alone, the group's label."""
@@ -24,11 +25,13 @@ _MOST_NAMES_LISTED = 40
 _LARGEST_INTEGER = 1e15  # beyond this every float is whole, and was not meant as an integer
 
 
-class Equality(NamedTuple):
-    """A constraint that names single groups: the sum of the values times their weights is ``total``."""
+class GroupConstraint(NamedTuple):
+    """One that names single groups: their weighted sum lies from ``least`` to ``most``."""
 
+    text: str
     weights: Mapping[GroupValue, float]
-    total: float
+    least: float
+    most: float
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,9 @@ class Specification:
 
     ``fixed`` and ``bounds`` keep the user's names. One may stand for a family (``g`` for ``g[inst]``, or
     for ``c[0]`` and ``c[1]``) or for one group (``g[HARPS]``).
+
+    The other fields are not the user's. The table decides the ``reading`` and the values of the ``extents``,
+    a fit the ``choices``, and one that ``is_algebraic`` gives the start for an implicit model.
     """
 
     text: str
@@ -45,6 +51,10 @@ class Specification:
     bounds: tuple[tuple[str, tuple[float, float]], ...] = ()
     constraints: tuple[str, ...] = ()
     functions: tuple[UserFunction, ...] = ()
+    reading: Reading | None = None
+    extents: tuple[float, ...] = ()
+    choices: Choices = Choices()  # noqa: RUF009  (a tuple)
+    is_algebraic: bool = False
 
     def options(self) -> dict[str, Any]:
         """The keyword arguments that make this model again."""
@@ -56,7 +66,7 @@ class Specification:
         }
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(specify, **self.options()), (self.text, self.variables)
+        return Specification, tuple(getattr(self, own.name) for own in fields(self))
 
     @cached_property
     def resolved(self) -> "Resolved":
@@ -67,7 +77,7 @@ class Specification:
         return self.resolved.analysis
 
     @property
-    def formula(self) -> Formula:
+    def formula(self) -> ModelFormula:
         return self.resolved.formula
 
     def fixing(self, name: str, value: float) -> "Specification":
@@ -75,7 +85,13 @@ class Specification:
 
 
 def specify(
-    text: str, variables: tuple[str, ...], fixed: Any, bounds: Any, constraints: Any, functions: Any
+    text: str,
+    variables: tuple[str, ...],
+    fixed: Any,
+    bounds: Any,
+    constraints: Any,
+    functions: Any,
+    reading: Reading | None = None,
 ) -> Specification:
     if isinstance(constraints, str):
         constraints = (constraints,)
@@ -83,10 +99,12 @@ def specify(
         constraints = ()
     # Most models have no option, and a small fit cannot spare the time to check each.
     is_unconstrained = type(constraints) is tuple and not constraints
-    if is_unconstrained and fixed is None and bounds is None and functions is None:
+    if is_unconstrained and fixed is None and bounds is None and functions is None and reading is None:
         return _plain(text, variables)
     if not isinstance(constraints, Collection) or not all(isinstance(c, str) for c in constraints):
-        raise FormulaError('constraints must be a list of equations, like constraints=["a + b = 1"].')
+        raise FormulaError(
+            'constraints must be a list of equations or inequalities, like constraints=["a + b = 1"].'
+        )
     return Specification(
         text,
         variables,
@@ -94,6 +112,7 @@ def specify(
         tuple((name, interval(name, pair)) for name, pair in by_name(bounds, "bounds", "(0, None)").items()),
         tuple(constraints),
         tuple(UserFunction(name, f) for name, f in by_name(functions, "functions", "callable").items()),
+        reading,
     )
 
 
@@ -112,16 +131,28 @@ class Resolved:
         The bounds of each parameter. There are no starts here.
     of_single_groups : dict
         The bounds that hold for one group alone.
-    equalities : tuple of Equality
+    constants : tuple of float
+        The values of the analysis's fixed symbols.
+    group_constraints : tuple of GroupConstraint
+    derived : dict
+        The expression of each definition that holds parameters alone.
     is_bounded : bool
-        Whether there is any bound or equality.
+        Whether there is any bound, inequality or constraint on single groups.
     """
 
     def __init__(self, specification: Specification) -> None:
-        self.formula = formula = parse(specification.text)
+        functions = specification.functions
+        self.formula = formula = parse_model(
+            specification.text, [own.name for own in functions], specification.reading
+        )
         self._variables = specification.variables
         self._names = formula.names(self._variables)
-        _check_names(formula, self._variables, self._names)
+        check_names(formula, self._variables, self._names)
+        self.derived = derived_definitions(
+            formula, self._variables, [name for name, _ in specification.fixed], call_classes(functions)
+        )
+        only_derived = {s.name for e in self.derived.values() for s in symbols_in(e)}.difference(self._names)
+        self._names += tuple(sorted(only_derived))
         fixed = {meant: value for name, value in specification.fixed for meant in self._meant(name, "fixed")}
         self.fixed = {name: value for (name, level), value in fixed.items() if level is None}
         self.fixed_groups = {
@@ -134,19 +165,37 @@ class Resolved:
             )
             if level is not None:
                 bounds[name, level] = (value, value)
-        constraints = {text: self._constraint(text) for text in specification.constraints}
+        for name in positive_parameters(
+            lowered(formula, self._variables, frozenset(self.fixed), functions).positive
+        ):
+            lower, upper = bounds.get((name, None), (0.0, math.inf))
+            if name not in self.fixed and name not in self._variables and name in self._names:
+                bounds[name, None] = (0.0 if lower == -math.inf and upper > 0 else lower, upper)
+        constraints = self._constraints(specification)
         # A constraint on whole parameters removes one of them. One on single groups is left to the solver.
         of_groups = [
-            own for own in constraints.values() if any(s.name not in self._names for s in own.weights)
+            own for own in constraints if any(s.name not in self._names for s in symbols_in(own.expression))
         ]
-        general = tuple((text, own) for text, own in constraints.items() if own not in of_groups)
+        general = tuple(own for own in constraints if own not in of_groups)
+        bounds |= {(own.slack.name, None): (0.0, math.inf) for own in general if own.slack is not None}
         bounded = {name for name, _ in bounds}
-        bounded.update(self._meant(symbol.name, "")[0][0] for own in of_groups for symbol in own.weights)
+        bounded.update(self._meant(s.name, "")[0][0] for own in of_groups for s in symbols_in(own.expression))
         self.analysis: Analysis = analyse(
-            formula.text, self._variables, self.fixed, frozenset(bounded), general, specification.functions
+            formula,
+            self._variables,
+            self.fixed,
+            frozenset(bounded),
+            general,
+            specification.choices,
+            functions,
+            specification.is_algebraic,
         )
+        self.has_only_linear_equations = all(
+            own.slack is None and as_affine(own.expression) for own in constraints
+        )
+        self.constants = (*self.fixed.values(), *specification.extents)
         self._position = {name: i for i, name in enumerate(self.analysis.names)}
-        self.equalities = tuple(map(self._equality, of_groups))
+        self.group_constraints = tuple(map(self._group_constraint, of_groups))
         self.is_bounded = bool(bounded)
         given = {
             (self._position[name], level): StartAndBounds(math.nan, *pair)
@@ -160,6 +209,15 @@ class Resolved:
     @property
     def all_fixed(self) -> dict[str, float]:
         return self.fixed | self.fixed_groups
+
+    def is_reported(self, name: str) -> bool:
+        """Whether a flat parameter is one of a result's: neither a fixed group nor a slack."""
+        stems = (own.partition("[")[0] for own in self.analysis.slacks)
+        return name not in self.fixed_groups and name.partition("[")[0] not in stems
+
+    @property
+    def reported_names(self) -> tuple[str, ...]:
+        return tuple(filter(self.is_reported, self.analysis.names))
 
     def with_starts(self, start: Any) -> tuple[tuple[StartAndBounds, ...], dict[GroupValue, StartAndBounds]]:
         """``starts_and_bounds`` and ``of_single_groups`` with the user's starts."""
@@ -192,7 +250,7 @@ class Resolved:
         """The parameters' names, a grouped one once for each of its index column's ``levels``."""
         if not levels:
             return list(self.analysis.names)
-        names = []
+        names: list[str] = []
         for name, key in zip(self.analysis.names, self.analysis.keys, strict=True):
             names += [name] if key is None else [label_of(name, level) for level in levels[key]]
         return names
@@ -205,13 +263,23 @@ class Resolved:
             else Float(value)
             for name, value in self.fixed.items()
         }
-        return expression.xreplace(numbers)
+        extents = zip(self.analysis.fixed[len(numbers) :], self.constants[len(numbers) :], strict=False)
+        return expression.xreplace(numbers | {symbol: Float(value) for symbol, value in extents})
 
-    def _equality(self, constraint: Affine) -> Equality:
-        weights = {
-            self._values_meant(s.name, "")[0]: float(weight) for s, weight in constraint.weights.items()
-        }
-        return Equality(weights, -float(constraint.constant))
+    def _group_constraint(self, constraint: Constraint) -> GroupConstraint:
+        affine = as_affine(constraint.expression) or as_affine(
+            constraint.expression.as_numer_denom()[0] if constraint.slack is None else constraint.expression
+        )
+        if affine is None:
+            raise FormulaError(
+                f"The constraint {constraint.text!r} names single groups, and so must be linear. Write it as "
+                "a sum of parameters times numbers."
+            )
+        weights = {self._values_meant(s.name, "")[0]: float(weight) for s, weight in affine.weights.items()}
+        least = -float(affine.constant)
+        return GroupConstraint(
+            constraint.text, weights, least, least if constraint.slack is None else math.inf
+        )
 
     def _values_meant(self, name: str, option: str) -> list[GroupValue]:
         return [
@@ -224,6 +292,11 @@ class Resolved:
             raise FormulaError(f"{option} names {name}, which is a variable. It applies to parameters only.")
         if name in self._names:
             return [(name, None)]
+        if name in self.formula.statements.definitions:
+            raise FormulaError(
+                f"{option} names {name}, which the model defines.\n{self.formula.statements.place_of(name)}\n"
+                f'Name the parameters in it, or pass a constraint such as "{name} = 1" or "{name} >= 0".'
+            )
         base, bracket, rest = name.partition("[")
         family = [n for n in (self.formula.groups if bracket else self._names) if n.startswith(f"{base}[")]
         if family and (not bracket or rest.endswith("]")):
@@ -236,30 +309,46 @@ class Resolved:
             f"{', '.join(parameters[:_MOST_NAMES_LISTED])}."
         )
 
-    def _constraint(self, text: str) -> Affine:
-        constraint = read_constraint(text, self.all_fixed)
-        for symbol in list(constraint.weights):
-            (name, level), *more = self._meant(symbol.name, f"The constraint {text!r}")
-            if more or (name in self.fixed and level is not None):
-                raise FormulaError(
-                    f"The constraint {text!r} names {symbol}, which is not one free parameter. "
-                    "Name single ones."
+    def _constraints(self, specification: Specification) -> list[Constraint]:
+        found: list[Constraint] = []
+        definitions = {Symbol(name): e for name, e in self.derived.items()}
+        for text in dict.fromkeys(specification.constraints):
+            for written, is_inequality in read_constraint(text, call_classes(specification.functions)):
+                e = with_values(written.xreplace(definitions), self.all_fixed)
+                e = e.xreplace({symbol: self._in_constraint(symbol, text) for symbol in symbols_in(e)})
+                index = next(
+                    (
+                        f"[{column}]"
+                        for name, column in self.formula.groups.items()
+                        if Symbol(name) in symbols_in(e)
+                    ),
+                    "",
                 )
-            if level is None and name != symbol.name:
-                constraint = constraint.replacing(symbol, Affine({Symbol(name): Fraction(1)}, Fraction(0)))
-        return constraint
+                slack = Symbol(f"the slack of constraint {len(found) + 1}{index}") if is_inequality else None
+                found.append(Constraint(text, e, slack))
+        return found
+
+    def _in_constraint(self, symbol: Symbol, text: str) -> Symbol:
+        (name, level), *more = self._meant(symbol.name, f"The constraint {text!r}")
+        if more or (name in self.fixed and level is not None):
+            raise FormulaError(
+                f"The constraint {text!r} names {symbol}, which is not one free parameter. Name single ones."
+            )
+        return Symbol(name) if level is None else symbol
 
     def _handed_on(self, shared: list[StartAndBounds]) -> list[StartAndBounds]:
         """A parameter that a constraint ties to just one other hands its bounds on to that one."""
-        for p, value in self.analysis.eliminated.items():
-            if len(value.weights) != 1:
+        for p, e in self.analysis.eliminated.items():
+            if (value := as_affine(e)) is None or len(value.weights) != 1:
                 continue
             ((other, weight),) = value.weights.items()
             own, i = shared[self._position[p.name]], self._position[other.name]
             lower, upper = sorted((side - float(value.constant)) / float(weight) for side in own.bounds)
             shared[i] = StartAndBounds(math.nan, max(lower, shared[i].lower), min(upper, shared[i].upper))
             if shared[i].lower > shared[i].upper:
-                raise FitError(f"The bounds of {p} and {other} contradict their constraint. Loosen one.")
+                raise FitError(
+                    f"The bounds and the constraints of {other} contradict each other. Loosen one."
+                )
         return shared
 
 
@@ -278,20 +367,3 @@ def _check_inside(name: str, value: float, bounds: Iterable[float] | None, optio
             f"{option}[{name!r}] is {value:g}, outside its bounds, {lower:g} to {upper:g}. "
             "Change one of them."
         )
-
-
-def _check_names(formula: Formula, variables: tuple[str, ...], names: tuple[str, ...]) -> None:
-    absent = [name for name in variables if name not in names]
-    if absent and len(names) > 1 and len(absent) == len(variables):
-        raise FormulaError(
-            f"The variable {absent[0]} does not occur in the formula, whose names are "
-            f"{', '.join(names[:_MOST_NAMES_LISTED])}. Check its spelling."
-        )
-    for name in formula.groups:
-        base = name.partition("[")[0]
-        twin = next((other for other in names if other != name and other.startswith(f"{base}[")), None)
-        if twin is not None:
-            raise FormulaError(
-                f"{name} and {twin} would give their values the same names.\n"
-                f"{formula.underline(formula.span(twin))}\nRename one of them."
-            )

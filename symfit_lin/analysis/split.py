@@ -21,6 +21,7 @@ import sympy
 from sympy import Expr, S, Symbol
 
 from symfit_lin.analysis.algebra import LOGARITHM_BASES
+from symfit_lin.formula.calls import Call
 from symfit_lin.formula.expressions import holds, is_complex, name_of, partition, symbols_in
 from symfit_lin.formula.functions import call
 
@@ -56,6 +57,8 @@ class Splitter:
             return {S.One: e}
         if e.is_Add:
             return _collect(pair for term in e.args for pair in self.split(term).items())
+        if holds(e, self._variables) and (expanded := self._by_an_identity(e)) is not None:
+            return self.split(expanded)
         if e.is_Mul:
             return self._product(e, [self.split(factor) for factor in e.args])
         if not holds(e, self._variables) and not is_complex(e):
@@ -72,7 +75,55 @@ class Splitter:
             return {c: e.func(column) for c, column in self.split(e.args[0]).items()}
         if name == "where":
             return self._branches(e)
+        if isinstance(e, Call) and e.function.linear:
+            return self._linear_operator(e)
         return self._give_up(e, e)
+
+    def _by_an_identity(self, e: Expr) -> Expr | None:
+        """The same as a sum of simpler things, if that may free a parameter."""
+        name = name_of(e)
+        if name in ("cosh", "sinh"):
+            (u,) = e.args
+            return (
+                (call("exp", u) + call("exp", -u) * (1 if name == "cosh" else -1)) / 2
+                if self._is_shifted(u)
+                else None
+            )
+        if name == "log" or name in LOGARITHM_BASES:
+            tangled = [
+                f
+                for f in sympy.Mul.make_args(e.args[0])
+                if holds(f, self._variables) and holds(f, self._active)
+            ]
+            logs = [_logarithm_of_a_power(e.func, f) for f in tangled]
+            if not tangled or None in logs or is_complex(e):
+                return None
+            rest = e.args[0] / sympy.Mul(*tangled)
+            return sympy.Add(*logs, S.Zero if rest == 1 else e.func(rest))
+        for factor in sympy.Mul.make_args(e):
+            wave, power = factor.as_base_exp()
+            if name_of(wave) in ("sin", "cos") and self._is_shifted(u := wave.args[0]):
+                if power == 2:
+                    return e / factor * (1 + call("cos", 2 * u) * (1 if name_of(wave) == "cos" else -1)) / 2
+                if factor == call("sin", u) and call("cos", u) in e.args:
+                    return e / (factor * call("cos", u)) * call("sin", 2 * u) / 2
+        return None
+
+    def _is_shifted(self, argument: Expr) -> bool:
+        """Whether the parameters do no more than add to an argument that varies."""
+        if not holds(argument, self._active) or not holds(argument, self._variables):
+            return False
+        trial = Splitter(self._active, self._variables)
+        terms = trial.split(argument)
+        return not trial.entangled and not any(
+            holds(column, self._variables) for c, column in terms.items() if c != 1
+        )
+
+    def _linear_operator(self, e: Expr) -> Terms:
+        first, *others = e.args
+        if holds(sympy.Tuple(*others), self._active):
+            return self._give_up(e, sympy.Tuple(*others))
+        return {c: e.func(column, *others) for c, column in self.split(first).items()}
 
     def _give_up(self, node: Expr, culprit: Expr) -> Terms:
         """Note that the parameters of ``culprit`` are entangled in ``node``, and go on to find others."""
@@ -140,6 +191,17 @@ class Splitter:
             return self._give_up(e, condition)
         first, second = self.split(left), self.split(right)
         return {c: e.func(condition, first.get(c, S.Zero), second.get(c, S.Zero)) for c in first | second}
+
+
+def _logarithm_of_a_power(logarithm: type[Expr], e: Expr) -> Expr | None:
+    if name_of(e) == "exp":
+        return (
+            e.args[0]
+            if name_of(logarithm(e)) == "log"
+            else e.args[0] / call("log", LOGARITHM_BASES[name_of(logarithm(e))])
+        )
+    # With an even exponent, the base may be negative.
+    return e.exp * logarithm(e.base) if e.is_Pow and not e.exp.is_Integer else None
 
 
 def _with_exponent(exponential: Expr, exponent: Expr) -> Expr:

@@ -15,7 +15,7 @@ from symfit_lin.output.explanation import explain
 from symfit_lin.output.html import report_html
 from symfit_lin.output.latex import formula_latex
 from symfit_lin.output.report import model_report
-from symfit_lin.pipeline.evaluation import design_matrix, model_values
+from symfit_lin.pipeline.evaluation import design_matrix, for_each_response, model_values
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -37,7 +37,7 @@ class AnalysedFormula:
     @property
     def parameters(self) -> tuple[str, ...]:
         """The free parameters, in order of first appearance. A grouped one is listed once, as ``g[inst]``."""
-        return self._specification.analysis.names
+        return self._specification.resolved.reported_names
 
     def _of_kind(self, wanted: str) -> tuple[str, ...]:
         return tuple(name for name, kind in self._specification.analysis.kinds.items() if kind == wanted)
@@ -78,9 +78,10 @@ class AnalysedFormula:
         return self._specification.constraints
 
     @cached_property
-    def expression(self) -> Expr:
-        """The right side in sympy, with the fixed values put in."""
-        return self._in_sympy(self._specification.analysis.expression)
+    def expression(self) -> Expr | Mapping[str, Expr]:
+        """The right side in sympy, with the fixed values put in; by response, if there are several."""
+        written = list(self._specification.analysis.model.written.values())
+        return for_each_response(self._specification, lambda number: self._in_sympy(written[number]))
 
     @cached_property
     def basis(self) -> tuple[Expr, ...]:
@@ -112,9 +113,9 @@ class AnalysedFormula:
         <BLANKLINE>
         The fit is one linear solve, with no search and no starting value.
         """
-        return explain(self._specification.resolved)
+        return explain(self._specification)
 
-    def evaluate(self, data: Any, params: Mapping[str, float]) -> Array:
+    def evaluate(self, data: Any, params: Mapping[str, float]) -> Any:
         """The model's values for given parameters.
 
         Parameters
@@ -128,7 +129,7 @@ class AnalysedFormula:
         Returns
         -------
         array
-            In the shape of the variables.
+            In the shape of the variables. For several responses, a dict with one for each.
 
         Examples
         --------

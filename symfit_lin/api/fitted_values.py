@@ -3,10 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from symfit_lin.api.frozen import FrozenDict, read_only
+from symfit_lin.inference.derived import Derived, derived_values
 from symfit_lin.inference.record import Record
 from symfit_lin.linalg.arrays import Array
 
@@ -26,6 +28,11 @@ class FittedValues:
     def stderr(self) -> Mapping[str, float]:
         """The standard error of each free parameter. It is infinite if the data do not determine that."""
         return FrozenDict(self._record.stderr)
+
+    @cached_property
+    def derived(self) -> Mapping[str, Derived]:
+        """The model's definitions that hold parameters alone, each with its value and its error."""
+        return FrozenDict(derived_values(self._record))
 
     @property
     def fixed(self) -> Mapping[str, float]:
@@ -135,16 +142,21 @@ class FittedValues:
         return self._record.warnings
 
     @property
-    def fitted(self) -> Array:
-        """The model at each row of the input, NaN at rows left out."""
+    def fitted(self) -> Any:
+        """The model at each row of the input, NaN at rows left out; by response, if there are several."""
         return self._fitted_and_residuals[0]
 
     @property
-    def residuals(self) -> Array:
+    def residuals(self) -> Any:
         """The response less `fitted`, not weighted."""
         return self._fitted_and_residuals[1]
 
     @cached_property
-    def _fitted_and_residuals(self) -> tuple[Array, Array]:
-        fitted, residuals = self._record.fitted_and_residuals()
-        return read_only(fitted), read_only(residuals)
+    def _fitted_and_residuals(self) -> list[Any]:
+        titles, pair = (
+            self._record.specification.formula.reading.responses,
+            self._record.fitted_and_residuals(),
+        )
+        if len(titles) == 1:
+            return list(map(read_only, pair))
+        return [FrozenDict(dict(zip(titles, read_only(own), strict=True))) for own in pair]

@@ -10,6 +10,7 @@ from symfit_lin.errors import DataError, FitError
 from symfit_lin.inference.record import ManyRecord, Record
 from symfit_lin.pipeline.comparison import comparison_table
 from symfit_lin.pipeline.many_fits import fit_curves
+from symfit_lin.pipeline.model_input import textual
 from symfit_lin.pipeline.one_fit import fit_stream, fit_table
 from symfit_lin.pipeline.preparation import FitOptions, ModelOptions
 
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def fit(
-    formula: str | Model,
+    formula: Any,
     data: Any,
     y: Any = None,
     *,
@@ -52,8 +53,9 @@ def fit(
 
     Parameters
     ----------
-    formula : str or Model
-        Such as ``"a*sin(w*t + theta)"``, or with the response on the left, ``"V = V0*exp(-t/tau)"``.
+    formula : str, list of str, sympy expression, function or Model
+        Such as ``"a*sin(w*t + theta)"``, or with the response on the left, ``"V = V0*exp(-t/tau)"``. It may
+        have several statements, and implicit or differential equations.
     data : array or table
         The single variable, or a table: a dict, a DataFrame (pandas, polars or Dask), an xarray Dataset, a
         structured array or the path of a file. The formula's names that are columns are variables.
@@ -65,7 +67,7 @@ def fit(
         Binds a name to a column, given by name or by position from 1.
     sigma : number, array or str, optional
         Absolute one-sigma errors. Text is a column or a formula of columns, such as ``"0.1*y"``. It may
-        name the model's value, as in ``"sqrt(fitted + 25)"``.
+        name the model's value, as in ``"sqrt(fitted + 25)"``. A mapping gives them by response.
     weights : number, array or str, optional
         Relative weights, proportional to 1/σ². A weight of 0 removes its row.
     y_covariance : matrix, optional
@@ -118,6 +120,8 @@ def fit(
     >>> print(f"{result.params['tau']:.2f} ± {result.stderr['tau']:.2f}")
     1.98 ± 0.04
     """
+    if callable(formula) and not isinstance(formula, Model):
+        formula, variables, functions = textual(formula, variables, functions, data, y)
     model = _model_options(formula, variables, fixed, bounds, constraints, functions)
     reading = DataOptions(y, columns, sigma, weights, where, missing, time_unit, (), trials, sigma_x, cluster)
     options = FitOptions(
@@ -138,7 +142,7 @@ def fit(
 
 
 def fit_chunks(
-    formula: str | Model,
+    formula: Any,
     chunks: Iterable[Any] | Any,
     y: str | None = None,
     *,
@@ -204,7 +208,7 @@ def fit_chunks(
 
 
 def fit_many(
-    formula: str | Model,
+    formula: Any,
     data: Any,
     y: Any = None,
     *,
@@ -313,9 +317,11 @@ def compare(*results: FitResult) -> "pandas.DataFrame":
     return comparison_table([result._record for result in results])
 
 
-def _model_options(formula: str | Model, *options: Any) -> ModelOptions:
+def _model_options(formula: Any, *options: Any) -> ModelOptions:
     if not isinstance(formula, Model):
-        return ModelOptions(formula, *options)
+        variables, fixed, bounds, constraints, functions = options
+        text, variables, functions = textual(formula, variables, functions)
+        return ModelOptions(text, variables, fixed, bounds, constraints, functions)
     if any(option is not None and (not isinstance(option, Sized) or len(option)) for option in options):
         raise FitError(
             "A Model has its own variables, fixed, bounds, constraints and functions. Pass them to "
@@ -324,5 +330,9 @@ def _model_options(formula: str | Model, *options: Any) -> ModelOptions:
     return formula._options()
 
 
-def _model_of(formula: str | Model, record: Record | ManyRecord) -> Model:
-    return formula if isinstance(formula, Model) else Model._of(record.specification)
+def _model_of(formula: Any, record: Record | ManyRecord) -> Model:
+    return (
+        formula._as_fitted(record.specification)
+        if isinstance(formula, Model)
+        else Model._of(record.specification)
+    )

@@ -12,9 +12,13 @@ from symfit_lin.analysis.specification import Specification, specify
 from symfit_lin.api.analysed_formula import AnalysedFormula
 from symfit_lin.api.recorded_fit import RecordedFit
 from symfit_lin.data.arguments import DataOptions, default_variables, variable_names
-from symfit_lin.formula.parser import parse
+from symfit_lin.data.responses import default_reading
+from symfit_lin.formula.model_formula import parse_model
 from symfit_lin.output.restoring import restore
-from symfit_lin.output.saving import parse_json, state_of
+from symfit_lin.output.restoring_model import restored_specification
+from symfit_lin.output.saved_object import SavedObject
+from symfit_lin.output.saving import model_state, parse_json, state_of
+from symfit_lin.pipeline.model_input import textual
 from symfit_lin.pipeline.one_fit import fit_table
 from symfit_lin.pipeline.preparation import FitOptions, ModelOptions
 
@@ -32,8 +36,9 @@ class Model(AnalysedFormula):
 
     Parameters
     ----------
-    formula : str
-        Such as ``"a*sin(w*t + theta)"`` or ``"V(t) = V0*exp(-t/tau)"``.
+    formula : str, list of str, sympy expression or function
+        Such as ``"a*sin(w*t + theta)"`` or ``"V(t) = V0*exp(-t/tau)"``. It may have several statements. A
+        Python function takes the variable and then each parameter.
     variables : str or sequence of str, optional
         By default those that the left side declares, else whichever one of ``x`` and ``t`` occurs.
         Every other name is a parameter.
@@ -42,7 +47,7 @@ class Model(AnalysedFormula):
     bounds : mapping, optional
         ``(lower, upper)`` for a parameter, with None for no limit.
     constraints : sequence of str, optional
-        Linear equations between parameters, such as ``"a + b = 1"``.
+        Equations or inequalities between parameters, such as ``"a + b = 1"`` or ``"a >= b"``.
     functions : mapping, optional
         Callables that the formula may use by name. Each must treat the elements of its arrays one by one.
 
@@ -58,7 +63,7 @@ class Model(AnalysedFormula):
 
     def __init__(
         self,
-        formula: str,
+        formula: Any,
         variables: str | Sequence[str] | None = None,
         *,
         fixed: Mapping[str, float] | None = None,
@@ -66,11 +71,15 @@ class Model(AnalysedFormula):
         constraints: Sequence[str] = (),
         functions: Functions | None = None,
     ) -> None:
-        text, names = parse(formula).text, variable_names(variables)
-        if names is None:
-            parameters = frozenset([*by_name(fixed, "fixed", "1.5"), *by_name(bounds, "bounds", "(0, None)")])
-            names = default_variables(text, parameters)
-        specification = specify(text, names, fixed, bounds, constraints, functions)
+        text, variables, functions = textual(formula, variables, functions)
+        parsed, names = (
+            parse_model(text, by_name(functions, "functions", "callable")),
+            variable_names(variables),
+        )
+        parameters = frozenset([*by_name(fixed, "fixed", "1.5"), *by_name(bounds, "bounds", "(0, None)")])
+        names = default_variables(parsed, parameters) if names is None else names
+        reading = default_reading(parsed, names, parameters)
+        specification = specify(parsed.text, names, fixed, bounds, constraints, functions, reading)
         specification.resolved  # noqa: B018  (errors in the formula are raised here, not at first use)
         object.__setattr__(self, "_specification", specification)
         object.__setattr__(self, "_was_given_variables", variables is not None)
@@ -148,10 +157,18 @@ class Model(AnalysedFormula):
             cov_lags,
             workers,
         )
-        return FitResult(fit_table(self._options(), data, reading, options), self)
+        record = fit_table(self._options(), data, reading, options)
+        return FitResult(record, self._as_fitted(record.specification))
+
+    def _as_fitted(self, specification: Specification) -> "Model":
+        """This model, unless the data have decided more of it."""
+        return self if specification == self._specification else Model._of(specification)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(Model, **self._specification.options()), (self.formula, self.variables)
+        specification = self._specification
+        if specification.reading is None and not specification.extents:
+            return partial(Model, **specification.options()), (self.formula, self.variables)
+        return restored_model, (model_state(specification), specification.options()["functions"])
 
     def __repr__(self) -> str:
         options = {
@@ -230,3 +247,8 @@ def restored_result(document: Any, functions: Functions | None) -> FitResult:
     """Pickles call this by its module and name."""
     record = restore(document, functions)
     return FitResult(record, Model._of(record.specification))
+
+
+def restored_model(document: Any, functions: Functions | None) -> Model:
+    """Pickles call this by its module and name."""
+    return Model._of(restored_specification(SavedObject(document, "model"), functions))

@@ -10,10 +10,8 @@ from symfit_lin.api.fitted_values import FittedValues
 from symfit_lin.api.frozen import FrozenDict
 from symfit_lin.data.points import Points, read_points
 from symfit_lin.errors import check_choice
-from symfit_lin.inference.bands import band
 from symfit_lin.inference.derived import Derived, derive
 from symfit_lin.inference.inverse import InversePrediction
-from symfit_lin.linalg.arrays import Array
 from symfit_lin.output.html import report_html
 from symfit_lin.output.latex import report_latex
 from symfit_lin.output.plot import plot_record
@@ -22,6 +20,7 @@ from symfit_lin.output.saving import write_json
 from symfit_lin.output.text import report_text
 from symfit_lin.pipeline.bootstrap import bootstrap_intervals
 from symfit_lin.pipeline.inverse_prediction import inverse_prediction
+from symfit_lin.pipeline.prediction import bands, components, predicted, with_states
 from symfit_lin.pipeline.profile_intervals import profile_intervals
 
 if TYPE_CHECKING:
@@ -38,7 +37,9 @@ class RecordedFit(FittedValues):
         return read_points(data, self._record.specification, self._record.encoding, columns)
 
     @np.errstate(all="ignore")
-    def predict(self, data: Any, *, columns: Mapping[str, str | int] | None = None) -> Array:
+    def predict(
+        self, data: Any, *, columns: Mapping[str, str | int] | None = None, states: bool = False
+    ) -> Any:
         """The fitted curve at new data.
 
         Parameters
@@ -47,11 +48,14 @@ class RecordedFit(FittedValues):
             The single variable, or a table. Units and dates are converted to those of the fit.
         columns : mapping, optional
             Binds a name to another column than it had in the fit.
+        states : bool
+            For differential equations: gives a dict of all states, measured or not, and of the responses.
 
         Returns
         -------
         array
-            In the shape of the variables.
+            In the shape of the variables. For several responses, a dict with one for each. For a curve or
+            surface that was fitted by distance, the signed distance of each point from it.
 
         Examples
         --------
@@ -60,7 +64,30 @@ class RecordedFit(FittedValues):
         array([20.83, 40.63])
         """
         points = self._points(data, columns)
-        return self._record.curve.values(points).reshape(points.shape)[()]
+        return with_states(self._record, points) if states else predicted(self._record, points)
+
+    @np.errstate(all="ignore")
+    def components(self, data: Any = None, *, columns: Mapping[str, str | int] | None = None) -> Any:
+        """The terms whose sum is the fitted curve, such as each peak and the baseline.
+
+        Parameters
+        ----------
+        data, columns
+            As for `predict`. By default the rows of the fit, with NaN at those that were left out.
+
+        Returns
+        -------
+        dict of str to array
+            By the text of each term. For several responses, a dict of those.
+
+        Examples
+        --------
+        >>> from symfit_lin import fit
+        >>> terms = fit("a + b*x", [0, 1, 2, 3], [1.0, 3.1, 4.9, 7.0]).components([1, 2])
+        >>> list(terms), terms["b*x"].round(2)
+        (['a', 'b*x'], array([1.98, 3.96]))
+        """
+        return components(self._record, None if data is None else self._points(data, columns))
 
     @np.errstate(all="ignore")
     def band(
@@ -73,7 +100,7 @@ class RecordedFit(FittedValues):
         weights: Any = None,
         trials: Any = None,
         columns: Mapping[str, str | int] | None = None,
-    ) -> tuple[Array, Array]:
+    ) -> Any:
         """Pointwise limits for the curve, or for a new observation.
 
         Parameters
@@ -89,7 +116,8 @@ class RecordedFit(FittedValues):
         Returns
         -------
         lower, upper : array
-            For a complex response, the real and the imaginary part each hold their own limit.
+            For a complex response, the real and the imaginary part each hold their own limit. For several
+            responses, a dict holds a pair for each.
 
         Examples
         --------
@@ -98,7 +126,7 @@ class RecordedFit(FittedValues):
         >>> print(f"{lower:.2f} to {upper:.2f}")
         3.80 to 4.20
         """
-        return band(
+        return bands(
             self._record,
             self._points(data, columns),
             level,

@@ -98,6 +98,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     _add_binding(_add_file(fit))
     predict = command("predict", "FIT FILE", "evaluate a saved fit at the rows of a file", _PREDICT_EXAMPLES)
     predict.add_argument("fit", metavar="FIT", help="a file that fit --save wrote")
+    predict.add_argument("--states", action="store_true", help="add all states of differential equations")
     _add_binding(_add_file(predict))
     show = command("show", "FILE", "print the first rows of a file as they are read", _SHOW_EXAMPLES)
     show.add_argument(
@@ -110,7 +111,9 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
 
 
 def _add_model(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("formula", metavar="FORMULA", help='such as "signal = a*exp(-k*t) + c"')
+    parser.add_argument(
+        "formula", metavar="FORMULA", help='such as "signal = a*exp(-k*t) + c", or @model.txt'
+    )
     add = parser.add_argument_group("the model").add_argument
     each = partial(add, action="append", default=[])
     add("--variables", metavar="NAMES", help="the variables, with commas between them")
@@ -118,14 +121,21 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         "--fix", type=flag_values.setting, metavar="NAME=VALUE", help="hold a parameter, as in w=11 or w=4*pi"
     )
     each("--bound", type=flag_values.bound, metavar="NAME=LOW:HIGH", help="limit a parameter, as in k=0:")
-    each("--constraint", metavar="EQUATION", help='tie parameters together, as in "a + b = 1"')
+    each("--constraint", metavar="EQUATION", help='tie parameters together, as in "a + b = 1" or "a >= b"')
 
 
 def _add_noise(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the noise")
-    add, errors = group.add_argument, group.add_mutually_exclusive_group().add_argument
+    add, errors = (
+        group.add_argument,
+        partial(group.add_mutually_exclusive_group().add_argument, action="append"),
+    )
     each = partial(add, action="append", default=[])
-    errors("--sigma", metavar="ERRORS", help='absolute errors: a column, a number or a formula, "0.1*fitted"')
+    errors(
+        "--sigma",
+        metavar="[NAME=]ERRORS",
+        help='absolute errors: a column, a number or a formula, "0.1*fitted"',
+    )
     errors("--weights", metavar="WEIGHTS", help="relative weights 1/sigma^2, given likewise")
     errors("--trials", metavar="TRIALS", help="of each row, for binomial noise, given likewise")
     each("--sigma-x", metavar="[NAME=]ERRORS", help="errors of a variable, given likewise")

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from argparse import Namespace
 from contextlib import suppress
 from dataclasses import replace
@@ -25,7 +26,7 @@ from symfit_lin.data.table import title
 from symfit_lin.errors import FitError, FormulaError, warn
 from symfit_lin.files import Loaded, load
 from symfit_lin.files.opening import opened
-from symfit_lin.formula.parser import parse
+from symfit_lin.formula.model_formula import parse_model
 from symfit_lin.output.plot import detached_figure
 from symfit_lin.output.report import Report, many_report, result_report
 from symfit_lin.output.saving import plain
@@ -35,6 +36,7 @@ from symfit_lin.pipeline.remedies import with_remedy
 # In bytes. A smaller file fits in memory many times over, and is quicker to read once than in passes.
 STREAMED_ABOVE = 100_000_000
 _DOTS_PER_INCH = 200
+_NAMED_ERRORS = re.compile(r"([^=<>!(`]+|[^=<>!`]+\))=(?!=)(.*)")
 
 
 def run_fit(arguments: Namespace) -> None:
@@ -62,7 +64,7 @@ def run_fit(arguments: Namespace) -> None:
 def _check_syntax(arguments: Namespace) -> None:
     """A slip in the formula should not wait for a large file, or for standard input."""
     try:
-        parse(arguments.formula)
+        parse_model(arguments.formula)
     except FormulaError as error:
         head = None
         with suppress(FitError):
@@ -77,15 +79,16 @@ def _report_without_warnings(report: Report) -> str:
 
 
 def _options(arguments: Namespace, loaded: Loaded) -> dict[str, Any]:
-    sigma_x = _errors_in_x(arguments.sigma_x)
-    given = [(f"--{name}", getattr(arguments, name)) for name in ("sigma", "weights", "trials")]
-    for flag, text in (*given, *(("--sigma-x", own) for own in arguments.sigma_x)):
-        if text is not None and text.isdecimal() and int(text) in loaded.frame.columns:
+    errors = {name: getattr(arguments, name) or [] for name in ("sigma", "weights", "trials", "sigma_x")}
+    for flag, text in (
+        (f"--{name.replace('_', '-')}", own) for name, texts in errors.items() for own in texts
+    ):
+        if text.isdecimal() and int(text) in loaded.frame.columns:
             warn(f"{flag} {text} is taken as that number. For column {text}, write -c err={text} {flag} err.")
     columns, cluster = columns_of(arguments, loaded), arguments.cluster
     if cluster is not None and isinstance(cluster := column_of(cluster, loaded), int):
         columns[title(cluster)] = cluster
-    passed_on = ("sigma", "weights", "trials", "noise", "cov_type", "cov_lags")
+    passed_on = ("noise", "cov_type", "cov_lags")
     return {
         **model_options(arguments),
         **{
@@ -95,19 +98,21 @@ def _options(arguments: Namespace, loaded: Loaded) -> dict[str, Any]:
         "columns": columns,
         "start": dict(arguments.start) or None,
         "absolute_sigma": False if arguments.rescale else None,
-        "sigma_x": sigma_x,
+        **{name: _errors(texts, name) for name, texts in errors.items()},
         "priors": dict(arguments.prior) or None,
         "cluster": None if cluster is None else title(cluster),
     }
 
 
-def _errors_in_x(texts: list[str]) -> str | dict[str, str] | None:
-    if len(texts) == 1 and "=" not in texts[0]:
-        return texts[0]
-    pairs = [text.partition("=") for text in texts]
-    if not all(sign for _, sign, _ in pairs):
-        raise FitError("With several --sigma-x, each must name its variable, as in --sigma-x t=0.1.")
-    return {name.strip(): errors.strip() for name, _, errors in pairs} or None
+def _errors(texts: list[str], option: str) -> str | dict[str, str] | None:
+    """One text for all, or one for each variable or response. Of several for all, the last counts."""
+    named = [_NAMED_ERRORS.fullmatch(text) for text in texts]
+    if not any(named) and (len(texts) < 2 or option != "sigma_x"):
+        return texts[-1] if texts else None
+    if not all(named):
+        flag, owner = f"--{option.replace('_', '-')}", "variable" if option == "sigma_x" else "response"
+        raise FitError(f"With several {flag}, each must name its {owner}, as in {flag} t=0.1.")
+    return {own[1].strip(): own[2].strip() for own in named if own}
 
 
 def _read(arguments: Namespace) -> Loaded:
@@ -125,6 +130,7 @@ def _is_streamed(arguments: Namespace) -> bool:
     path = os.path.expanduser(arguments.file)
     needs_all_rows = arguments.loss != "linear" or arguments.noise == "ar1" or arguments.sigma_x
     needs_all_rows = needs_all_rows or arguments.cluster is not None or arguments.cov_type == "HAC"
+    needs_all_rows = needs_all_rows or "conv" in parse_model(arguments.formula).called
     if arguments.plot or needs_all_rows or path == "-" or not os.path.isfile(path):
         return False
     with opened(path) as file:

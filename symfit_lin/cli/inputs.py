@@ -1,10 +1,13 @@
 """From flags to the arguments of the library."""
 
 from argparse import Namespace
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections.abc import Iterator
 from dataclasses import fields
+from pathlib import Path
 from typing import Any
 
+from symfit_lin.errors import FormulaError
 from symfit_lin.files import Layout, Loaded, load_chunks
 
 # Enough rows to keep the parser and the solver busy, in some tens of megabytes.
@@ -23,6 +26,21 @@ def chunk_summary(first: Loaded) -> str:
     if len(first.frame) < CHUNK_ROWS:
         return first.summary
     return f"{first.summary} (the first chunk; the rest is streamed)"
+
+
+def model_text(given: str) -> str:
+    """``@model.txt`` stands for the text in that file."""
+    if not given.startswith("@"):
+        return given
+    try:
+        data = Path(given[1:]).expanduser().read_bytes()
+        return data.decode("utf-16" if data.startswith((BOM_UTF16_LE, BOM_UTF16_BE)) else "utf-8-sig").strip()
+    except UnicodeError:
+        raise FormulaError(f"The model in {given[1:]} is not UTF-8 text. Save it as that.") from None
+    except (OSError, ValueError, RuntimeError) as error:
+        raise FormulaError(
+            f"Cannot open {given[1:]}: {getattr(error, 'strerror', error)}. Check the path."
+        ) from None
 
 
 def model_options(arguments: Namespace) -> dict[str, Any]:

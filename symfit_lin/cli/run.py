@@ -10,6 +10,7 @@ from symfit_lin.cli import console
 from symfit_lin.cli.arguments import parse_arguments
 from symfit_lin.cli.explain import run_explain
 from symfit_lin.cli.fit import run_fit
+from symfit_lin.cli.inputs import model_text
 from symfit_lin.cli.predict import run_predict
 from symfit_lin.cli.show import run_show
 from symfit_lin.errors import FitError
@@ -26,6 +27,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments = parse_arguments(sys.argv[1:] if argv is None else argv)
         with warnings.catch_warnings():
             console.show_warnings()
+            if hasattr(arguments, "formula"):
+                arguments.formula = model_text(arguments.formula)
             _COMMANDS[arguments.command](arguments)
     except SystemExit as stop:
         return int(stop.code or 0)

@@ -5,11 +5,14 @@ from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from symfit_lin.data.column import Column
 from symfit_lin.data.containers import to_column, to_table
 from symfit_lin.data.table import Argument, Label, Table
 from symfit_lin.errors import DataError, FormulaError
-from symfit_lin.formula.parser import Formula, parse
+from symfit_lin.formula.model_formula import ModelFormula
+from symfit_lin.formula.parser import Formula
 
 RESPONSE, WHERE, CLUSTER = map(Argument, ("y", "where", "cluster"))
 UNUSED = Argument("x")
@@ -39,15 +42,27 @@ class DataOptions(NamedTuple):
         given = {"y": self.y, "sigma": self.sigma, "weights": self.weights, "where": self.where}
         if self.trials is not None or self.cluster is not None:
             given |= {"trials": self.trials, "cluster": self.cluster}
-        if isinstance(self.sigma_x, Mapping):
-            given |= {sigma_x_option(name): value for name, value in self.sigma_x.items()}
-        elif self.sigma_x is not None:
+        if self.sigma_x is not None:
             given["sigma_x"] = self.sigma_x
+        for option in [option for option, value in given.items() if isinstance(value, Mapping)]:
+            entries = given.pop(option).items()
+            if option == "y" and not all(isinstance(name, str) for name, _ in entries):
+                raise DataError(
+                    "y is of type dict, so its keys must be the names of responses. Pass one response as a "
+                    "list."
+                )
+            given |= {name if option == "y" else entry_of(option, name): value for name, value in entries}
         return given
 
     def without_arrays(self) -> "DataOptions | None":
         """All that binding needs of the options, if that is hashable: of an array, only that it is there."""
         if self.columns is not None or self.sigma_x is not None:
+            return None
+        if any(
+            type(own) is not np.ndarray and isinstance(own, Mapping)
+            for own in (self.y, self.sigma, self.weights, self.trials)
+            if own is not None
+        ):
             return None
         if not (isinstance(self.missing, str) and isinstance(self.time_unit, str)):
             return None
@@ -60,8 +75,9 @@ class DataOptions(NamedTuple):
         )
 
 
-def sigma_x_option(variable: object) -> str:
-    return f"sigma_x[{variable}]"
+def entry_of(option: str, key: object) -> str:
+    """Of an option that is given by variable or by response."""
+    return f"{option}[{key}]"
 
 
 def variable_names(variables: str | Sequence[str] | None) -> tuple[str, ...] | None:
@@ -75,17 +91,24 @@ def variable_names(variables: str | Sequence[str] | None) -> tuple[str, ...] | N
 
 
 @lru_cache(maxsize=128)
-def default_variables(text: str, parameters: frozenset[str]) -> tuple[str, ...]:
+def default_variables(formula: ModelFormula, parameters: frozenset[str]) -> tuple[str, ...]:
     """The variables of a formula that has no table to go by. ``parameters`` are known to be none."""
-    formula = parse(text)
     if formula.declared:
         return formula.declared
+    if formula.rates:
+        used = {name for own in formula.rates.values() for name in own.names()}.difference(formula.rates)
+        return (formula.statements.time or ("x" if "x" in used and "t" not in used else "t"),)
+    on_the_left = () if formula.left is None else formula.left.names()
+    if {"x", "y"} < set(on_the_left) and not {"x", "t"}.intersection(formula.names()):
+        return tuple(name for name in _COORDINATES if name in on_the_left)  # as of a circle
     names = [name for name in formula.names() if name not in parameters]
     found = tuple([name for name in names if name in ("x", "t")])
     plain = [name for name in names if name not in formula.groups and not _SERIES_ENTRY.fullmatch(name)]
     is_constant = not plain or (not found and len(names) <= 1)
     if len(found) == 1 or is_constant:
-        return found
+        is_convolved = "conv" in formula.called - formula.statements.own_functions
+        responses = formula.instrument_responses() if is_convolved else []
+        return tuple(dict.fromkeys([*found, *responses]))
     if found:
         raise FormulaError(
             "Both x and t occur, so it is unclear which is the variable.\n"
@@ -99,7 +122,7 @@ def default_variables(text: str, parameters: frozenset[str]) -> tuple[str, ...]:
 
 
 def gather(
-    formula: Formula,
+    formula: ModelFormula,
     data: Any,
     options: DataOptions,
     variables: tuple[str, ...] | None,
@@ -116,18 +139,21 @@ def gather(
         columns = _bare_columns(formula, data, variables, has_response=options.y is not None)
     for name, value in options.beside_the_table().items():
         if value is not None and not isinstance(value, str):
-            columns[Argument(name)] = value
+            is_response = isinstance(options.y, Mapping) and name in options.y
+            columns[name if is_response else Argument(name)] = value
     return Table(columns) if table is None else table.with_columns(columns), variables
 
 
-def _variables_of_arrays(formula: Formula, data: Any, parameters: frozenset[str]) -> tuple[str, ...]:
+def _variables_of_arrays(formula: ModelFormula, data: Any, parameters: frozenset[str]) -> tuple[str, ...]:
     """A tuple of two or three arrays holds x and y, or x, y and z, if the formula names them all."""
     if isinstance(data, tuple) and len(data) in (2, 3):
         coordinates = _COORDINATES[: len(data)]
         are_arrays = all(hasattr(item, "__len__") for item in data)
         if are_arrays and set(coordinates) <= set(formula.names()) - parameters:
             return coordinates
-    return default_variables(formula.text, parameters)
+    variables = default_variables(formula, parameters)
+    # The y of a curve such as a circle comes as the response.
+    return variables[:1] if variables == _COORDINATES[:2] and not formula.declared else variables
 
 
 def _bare_columns(

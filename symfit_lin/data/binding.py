@@ -4,7 +4,8 @@
 the columns that group and select the rows.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from symfit_lin.data.arguments import CLUSTER, UNUSED, WHERE, DataOptions, default_variables
@@ -18,12 +19,14 @@ from symfit_lin.data.fields import (
     response_names,
 )
 from symfit_lin.data.names import ColumnFinder
+from symfit_lin.data.responses import TableReading
 from symfit_lin.data.table import Argument, Label, Table
 from symfit_lin.data.times import seconds_in
 from symfit_lin.data.variables import VariableFinder
 from symfit_lin.errors import DataError, check_choice
 from symfit_lin.formula.conditions import parse_condition
-from symfit_lin.formula.parser import Formula
+from symfit_lin.formula.model_formula import ModelFormula, Reading
+from symfit_lin.wording import listed
 
 __all__ = ["Binding", "Field", "bind"]
 
@@ -55,6 +58,12 @@ class Binding:
         All the names of the table.
     has_unused_array : bool
         An array was passed to a model that has no variable. It must still match the response.
+    reading : Reading or None
+        None is that of one explicit formula.
+    parts : tuple of Binding
+        One for each of several responses.
+    optional : frozenset
+        The variables that this response does not use, and so may lack.
     """
 
     variables: dict[str, Label]
@@ -73,11 +82,14 @@ class Binding:
     warnings: tuple[str, ...]
     offered: tuple[str, ...]
     has_unused_array: bool
+    reading: Reading | None = None
+    parts: tuple["Binding", ...] = ()
+    optional: frozenset[Label] = frozenset()
 
     @cached_property
     def numeric(self) -> list[Label]:
         """The columns that must hold numbers."""
-        fields = (self.errors, *self.errors_in_x.values())
+        fields = (self.errors, *self.errors_in_x.values(), *(part.errors for part in self.parts))
         errors = [label for field in fields if field is not None for label in field.labels]
         return list(dict.fromkeys([*self.variables.values(), *self.response.labels, *errors]))
 
@@ -95,7 +107,7 @@ class Binding:
 
 
 def bind(
-    formula: Formula,
+    formula: ModelFormula,
     table: Table,
     options: DataOptions,
     variables: tuple[str, ...] | None,
@@ -111,7 +123,7 @@ class _Binder:
     """The steps of binding, which share the columns found so far and the warnings."""
 
     def __init__(
-        self, formula: Formula, table: Table, options: DataOptions, parameters: frozenset[str]
+        self, formula: ModelFormula, table: Table, options: DataOptions, parameters: frozenset[str]
     ) -> None:
         self.formula, self.table, self.options, self.parameters = formula, table, options, parameters
         self.finder = ColumnFinder(table, options.columns)
@@ -124,22 +136,35 @@ class _Binder:
         if self.table.is_unnamed and not finder.chosen:
             variables = self._bind_by_position(variables)
         passed = passed_response(finder, options, self.last_column)
-        response = find_response(self.formula, finder, passed, self.warnings)
+        reading, variables = self._read_model(passed, variables)
+        measured = self._responses(passed)
+        response, *others = measured.values()
+        if others:
+            labels = tuple(label for own in measured.values() for label in own.labels)
+            response = Field(listed([own.title for own in measured.values()]), labels)
         finder.response = response.labels
         option = error_option(options)
-        errors = find_errors(finder, option, getattr(options, option))
+        by_response = self._errors(option)
+        errors = next(iter(by_response.values()))
         groups = self.formula.groups.items()
         index_columns = {key: finder.require(key, f"to group {name} by") for name, key in groups}
         variable_finder = VariableFinder(self.formula, finder, options, self.parameters, self.warnings)
         if variables is None:
             variables = variable_finder.find(response, errors)
+        if (time := self.formula.reading.time) is not None:
+            variables = tuple(dict.fromkeys([time, *variables]))
         bound = {name: finder.require(name, "for the variable of that name") for name in variables}
-        is_response_implied = self.formula.left is None and passed is None
-        variable_finder.refuse_response_on_both_sides(response, bound, is_response_implied)
+        for name, own in self.formula.responses.items():
+            if name not in self.formula.rates and self.formula.reading.form == "explicit":
+                checker = VariableFinder(own, finder, options, self.parameters, self.warnings)
+                checker.refuse_response_on_both_sides(
+                    measured[name], bound, own.left is None and passed is None
+                )
         where = options.where if isinstance(options.where, str | None) else WHERE
         tested = self._tested_columns(where) if isinstance(where, str) else {}
         by = {name: finder.require(name, "to part the curves by") for name in options.by}
-        errors_in_x = find_errors_in_x(finder, options.sigma_x, list(bound))
+        is_surface = self.formula.reading.form == "surface"
+        errors_in_x = find_errors_in_x(finder, options.sigma_x, list(bound), may_serve_all=is_surface)
         if on_the_left := [
             name for j, name in enumerate(bound) if j in errors_in_x and bound[name] in response.labels
         ]:
@@ -150,7 +175,7 @@ class _Binder:
         cluster = self._cluster_column()
         self._refuse_unused_choices({*bound, *index_columns, *tested, *by})
         variable_finder.warn_of_split_columns(bound)
-        return Binding(
+        binding = Binding(
             variables=bound,
             index_columns=index_columns,
             response=response,
@@ -167,13 +192,67 @@ class _Binder:
             warnings=tuple(self.warnings),
             offered=tuple(self.table.names),
             has_unused_array=UNUSED in self.table.columns,
+            reading=reading,
         )
+        if not others:
+            return binding
+        parts = [
+            replace(binding, response=own, errors=by_response[name], optional=self._unused_by(name, bound))
+            for name, own in measured.items()
+        ]
+        return replace(binding, parts=tuple(parts))
+
+    def _read_model(
+        self, passed: Label | None, variables: tuple[str, ...] | None
+    ) -> tuple[Reading | None, tuple[str, ...] | None]:
+        """The reading, and the variables, which for a surface are all of its columns."""
+        reader = TableReading(self.formula, self.finder, passed, variables, self.parameters)
+        reading = reader.reading()
+        self.formula = self.formula.read_as(reading)
+        each = self.formula.responses.values()
+        self.left_names = tuple(name for own in each for name in response_names(own, self.finder))
+        if reading is not None and variables is not None and reading.solved_for in variables:
+            variables = tuple(name for name in variables if name != reading.solved_for)
+        return reading, reader.coordinates or variables
+
+    def _responses(self, passed: Label | None) -> dict[str, Field]:
+        responses = self.formula.responses
+        if passed is not None and len(responses) > 1:
+            raise DataError(
+                f"The model has the responses {listed(list(responses))}, but y gives only one. Put them in "
+                "the table, or pass y as a dict."
+            )
+        return {
+            name: find_response(own, self.finder, passed, self.warnings) for name, own in responses.items()
+        }
+
+    def _errors(self, option: str) -> dict[str, Field | None]:
+        given, names = getattr(self.options, option), list(self.formula.responses)
+        if isinstance(given, Mapping) and (
+            set(given) != set(names) or any(own is None for own in given.values())
+        ):
+            raise DataError(
+                f"{option} has entries for {listed(list(map(str, given))) or 'nothing'}, but the responses "
+                f"are {listed(names)}. Give one for each."
+            )
+        found = {name: find_errors(self.finder, option, given, name) for name in names}
+        if len({own and own.of_the_fit for own in found.values()}) > 1:
+            raise DataError(
+                f"A {option} that names fitted must be the same for all responses. Pass one formula."
+            )
+        return found
+
+    def _unused_by(self, response: str, variables: Mapping[str, Label]) -> frozenset[Label]:
+        if self.formula.rates:
+            return frozenset()
+        used = self.formula.responses[response].names(variables)
+        return frozenset(variables.values()).difference(variables[name] for name in used if name in variables)
 
     def _bind_by_position(self, variables: tuple[str, ...] | None) -> tuple[str, ...] | None:
         """A table with no names holds the variables in order, and then the response."""
         labels = self.table.labels
         if variables is None and len(labels) == 2:
-            variables = default_variables(self.formula.text, self.parameters)
+            variables = default_variables(self.formula, self.parameters)[:1]
         if variables is None:
             return None
         has_response = self.options.y is None and bool(self.left_names)

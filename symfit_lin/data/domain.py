@@ -1,6 +1,7 @@
 """Explains why a model is not finite on the data, and checks that both are real or both complex."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import sympy
@@ -13,6 +14,7 @@ from symfit_lin.errors import DataError
 from symfit_lin.formula.expressions import partition
 from symfit_lin.formula.program import Program
 
+_OPERATORS = frozenset(["broaden", "spline_basis"])
 REAL_RESPONSE = (
     "The formula is complex but the response is real. Fit real(...) or abs(...) of it, or pass a complex "
     "response, as with a left side like 're + 1j*im = ...'."
@@ -27,11 +29,22 @@ def refuse_undefined_terms(specification: Specification, rows: Rows, place: Call
     resolved = specification.resolved
     known_names = [*specification.variables, *resolved.fixed]
     parameters = frozenset(resolved.analysis.parameters)
-    for piece in resolved.formula.pieces():
+    if resolved.formula.rates or resolved.formula.reading.solved_for or resolved.analysis.model.mixes_rows:
+        return  # a piece need not be evaluated at the rows themselves
+    is_stacked = len(resolved.formula.responses) > 1
+    pieces = [
+        (n, piece) for n, own in enumerate(resolved.formula.responses.values()) for piece in own.pieces()
+    ]
+    for number, piece in pieces:
+        if piece.called & _OPERATORS:
+            continue
         expression = piece.expression(known_names, call_classes(specification.functions))
         _, known_factors = partition(sympy.Mul.make_args(expression), parameters)
         program = Program([sympy.Symbol(name) for name in known_names], [sympy.Mul(*known_factors)])
-        found = _first_undefined_row(program, rows, list(resolved.fixed.values()))
+        own = replace(rows, x=rows.x[: len(specification.variables)])
+        if is_stacked:
+            own.keep = (rows.x[-1][:] == number) & (True if rows.keep is None else rows.keep)
+        found = _first_undefined_row(program, own, list(resolved.fixed.values()))
         if found is None:
             continue
         row, x = found

@@ -29,6 +29,8 @@ class Encoding:
         Each variable that had one value in all the fitted rows, with that value.
     ranges : tuple
         The least and the greatest fitted value of each variable, if the rows are not at hand to show them.
+    responses : tuple
+        For each of several, its column and its unit.
     """
 
     labels: Mapping[str, str | int] = field(default_factory=dict)
@@ -44,6 +46,7 @@ class Encoding:
     inexact: tuple[tuple[str, str], ...] = ()
     constants: tuple[tuple[str, float], ...] = ()
     ranges: tuple[tuple[float, float], ...] = ()
+    responses: tuple[tuple[str, str | None], ...] = ()
 
     @property
     def time_origin(self) -> Origin | None:
@@ -51,7 +54,9 @@ class Encoding:
 
     def merge(self, other: "Encoding") -> "Encoding":
         """Both must be of parts that had rows to fit."""
-        kinds = [(own.units, own.response_unit, own.dates, own.durations) for own in (self, other)]
+        kinds = [
+            (own.units, own.response_unit, own.dates, own.durations, own.responses) for own in (self, other)
+        ]
         if kinds[0] != kinds[1]:
             raise DataError(
                 "The chunks differ in their units, or in which columns are dates. Convert them to one kind."

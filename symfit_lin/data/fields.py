@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from sympy import Expr, Symbol
 
-from symfit_lin.data.arguments import RESPONSE, DataOptions, sigma_x_option
+from symfit_lin.data.arguments import RESPONSE, DataOptions, entry_of
 from symfit_lin.data.interleaving import floats
 from symfit_lin.data.names import ColumnFinder
 from symfit_lin.data.rows import Values, computed
@@ -17,6 +17,7 @@ from symfit_lin.data.table import Argument, Label, title
 from symfit_lin.errors import DataError, FormulaError
 from symfit_lin.formula.parser import Formula, parse
 from symfit_lin.formula.program import Program
+from symfit_lin.formula.statements import initial_value_line
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.wording import listed
 
@@ -26,7 +27,7 @@ CLUSTERS = "cluster"
 """The key among the rows' ``noise_columns`` of the number of each row's cluster."""
 
 # As in dy/dt, d²y/dt² and ∂u/∂x.
-_DERIVATIVE = re.compile(r"\(?[d∂](?:\^?\d|²)?\s*\w+\s*\)?/\s*\(?(?P<differential>[d∂]\w+)")
+_DERIVATIVE = re.compile(r"\(?[d∂](?:\^?\d|²)?\s*(?P<state>\w+)\s*\)?/\s*\(?(?P<differential>[d∂]\w+)")
 
 
 @dataclass(frozen=True)
@@ -83,14 +84,13 @@ def find_response(formula: Formula, finder: ColumnFinder, passed: Label | None, 
         unbound = [name for name in left_names if finder.find(name) is None]
         if unbound:
             finder.chosen[unbound[0]] = passed
-        elif passed not in map(finder.find, left_names):
+        elif passed not in map(finder.find, left_names) and passed not in finder.chosen.values():
             warnings.append("y is not used, since the formula's left side names the response.")
     # The name y means the response only if the table has no column y of its own.
     if passed is not None and finder.find("y") is None:
         finder.chosen["y"] = passed
     if left is not None:
-        remedy = _implicit_equation_hint(left, formula) if len(left_names) > 1 else ""
-        return _formula_field(left, finder, "for the response", remedy)
+        return _formula_field(left, finder, "for the response")
     if passed is None:
         passed = finder.require(
             "y", "for the response (a left side, as in 'signal = a + b*x', names another)"
@@ -118,12 +118,18 @@ def error_option(options: DataOptions) -> str:
     return given[0] if given else "weights"
 
 
-def find_errors(finder: ColumnFinder, option: str, given: Any) -> Field | None:
-    """What an option gives for each row. Text is tried as the name of a column, and then as a formula."""
+def find_errors(finder: ColumnFinder, option: str, given: Any, response: str | None = None) -> Field | None:
+    """What an option gives for each row. Text is tried as the name of a column, and then as a formula.
+
+    A mapping has an entry for each ``response``.
+    """
+    argument = option
+    if isinstance(given, Mapping) and response is not None:
+        argument, given = entry_of(option, response), given[response]
     if given is None:
         return None
     if not isinstance(given, str):
-        return Field(option, (Argument(option),))
+        return Field(argument, (Argument(argument),))
     if finder.closest(given) is not None:
         label = finder.require(given, f"for {option}")
         return Field(f"{option} ({title(label)})", (label,))
@@ -143,52 +149,51 @@ def find_errors(finder: ColumnFinder, option: str, given: Any) -> Field | None:
     return replace(_formula_field(formula, finder, f"for {option}"), title=f"{option} ({given})")
 
 
-def find_errors_in_x(finder: ColumnFinder, given: Any, variables: Sequence[str]) -> dict[int, Field]:
+def find_errors_in_x(
+    finder: ColumnFinder, given: Any, variables: Sequence[str], may_serve_all: bool
+) -> dict[int, Field]:
     """By the position of each variable that has any."""
     if given is None:
         return {}
-    by_option = {"sigma_x": (0, given)}
+    wanted = dict.fromkeys(range(len(variables)), ("sigma_x", given))
     if isinstance(given, Mapping):
         for name in given:
             if name not in variables:
                 raise DataError(
                     f"sigma_x names {name!r}, which is no variable. Those are {listed(variables)}."
                 )
-        by_option = {sigma_x_option(name): (variables.index(name), value) for name, value in given.items()}
+        wanted = {variables.index(name): (entry_of("sigma_x", name), value) for name, value in given.items()}
     elif not variables:
         raise DataError("sigma_x gives the errors of a variable, but the model has none. Leave it out.")
-    elif len(variables) > 1:
+    elif len(variables) > 1 and not may_serve_all:
         raise DataError(
             f"The model has the variables {listed(variables)}, so sigma_x must say whose errors it gives, as "
             f"in sigma_x={{{variables[0]!r}: 0.1}} (--sigma-x {variables[0]}=0.1)."
         )
-    found = {j: find_errors(finder, option, value) for option, (j, value) in by_option.items()}
+    found = {j: find_errors(finder, option, value) for j, (option, value) in wanted.items()}
     return {j: field for j, field in found.items() if field is not None}
 
 
-def _formula_field(formula: Formula, finder: ColumnFinder, purpose: str, remedy: str = "") -> Field:
+def _formula_field(formula: Formula, finder: ColumnFinder, purpose: str) -> Field:
     names = formula.names(finder.table.names)
-    labels = tuple(finder.require(name, purpose, remedy) for name in names)
+    labels = tuple(finder.require(name, purpose) for name in names)
     if formula.name is not None and labels:
         is_unnamed = isinstance(labels[0], Argument | int)
         return Field(formula.name if is_unnamed else title(labels[0]), labels)
     return Field(formula.source, labels, names, formula.expression(frozenset(names)))
 
 
+def is_written_as_derivative(left: Formula) -> bool:
+    return _DERIVATIVE.match(left.source) is not None
+
+
 def _refuse_derivative(left: Formula, finder: ColumnFinder) -> None:
     """``dy/dt`` is an ordinary quotient if the table has a column ``dt``."""
     written = _DERIVATIVE.match(left.source)
-    if written and finder.closest(written["differential"]) is None:
+    if written and left.name is None and finder.closest(written["differential"]) is None:
         raise FormulaError(
-            "The left side is a derivative, and differential equations cannot be fitted.\n"
-            f"{left.underline(left.extent)}\nWrite their solution instead. If the derivative was "
-            "measured, put the name of its column in backticks."
+            f"The left side is a derivative, but {written['state']} has no initial value.\n"
+            f"{left.underline(left.extent)}\nAdd, with a number or a parameter on the right:\n"
+            f"    {initial_value_line(written['state'])}\nIf the derivative was measured, put the name of "
+            "its column in backticks."
         )
-
-
-def _implicit_equation_hint(left: Formula, right: Formula) -> str:
-    return (
-        "Every name on the left side must be a column. If it holds parameters, the equation is implicit, "
-        "which cannot be fitted as it stands. To minimise the difference of its two sides, write "
-        f"0 = {left.source} - ({right.source})."
-    )

@@ -39,7 +39,8 @@ _FAR_BEYOND, _FIRST_SLIVER = 5, 1e-4
 class Points:
     """Flat variables, the shape that they came in, and each point's cell if the model has groups.
 
-    ``labelled`` is one of the columns as it was paired with the others, if any has labels.
+    ``labelled`` is one of the columns as it was paired with the others, if any has labels. ``measured`` is
+    the response of an implicit model, if the table has it.
     """
 
     x: list[Any]
@@ -47,6 +48,7 @@ class Points:
     codes: Codes | None = None
     cells: tuple[Cell, ...] = ((),)
     labelled: Column | None = None
+    measured: NDArray[Any] | None = None
 
     @property
     def count(self) -> int:
@@ -71,7 +73,8 @@ def read_points(
     names = list(dict.fromkeys([*variables, *analysis.index_columns]))
     table = _table_of(data, names, bool(analysis.index_columns), encoding)
     labels = _labels(table, names, encoding or Encoding(), columns)
-    wanted = typed_columns(table, list(labels.values()) or table.labels[:1])
+    measured = _column_of_an_implicit_response(specification, table, encoding)
+    wanted = typed_columns(table, [*labels.values(), *measured] or table.labels[:1])
     paired = _paired_like_the_response(in_memory(wanted), table, encoding)
     for name in variables:
         if encoding and name in encoding.dates and paired[labels[name]].kind in "UO":
@@ -93,9 +96,19 @@ def read_points(
     shapes = flat.given_shapes - {()}
     shape = shapes.pop() if len(shapes) == 1 else flat.shape
     labelled = next((column for column in paired.values() if column.axes), None)
+    near = next((floats(flat.numbers(label, None, "s")[:]) for label in measured), None)
     if not analysis.index_columns:
-        return Points(x, shape, labelled=labelled)
-    return Points(x, shape, *flat.cells([labels[name] for name in analysis.index_columns]), labelled)
+        return Points(x, shape, labelled=labelled, measured=near)
+    return Points(x, shape, *flat.cells([labels[name] for name in analysis.index_columns]), labelled, near)
+
+
+def _column_of_an_implicit_response(
+    specification: Specification, table: Table, encoding: Encoding | None
+) -> list[Label]:
+    if (name := specification.formula.reading.solved_for) is None:
+        return []
+    labels: list[Label] = [name] if encoding is None else [encoding.response, name]
+    return [label for label in labels if label in table.columns][:1]
 
 
 def _table_of(data: Any, names: list[str], has_groups: bool, encoding: Encoding | None) -> Table:

@@ -6,19 +6,23 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from sympy import Symbol
 
+from symfit_lin.analysis.hidden import MEASURED, RESPONSE_NUMBER, ROW_NUMBER
 from symfit_lin.analysis.specification import Specification
 from symfit_lin.data.angles import angle_warnings
 from symfit_lin.data.binding import Binding
 from symfit_lin.data.checksum import Checksum, checksum
 from symfit_lin.data.containers import in_memory, typed_columns
 from symfit_lin.data.encoding import Encoding
+from symfit_lin.data.fields import sigma_x_column
 from symfit_lin.data.flat import FlatTable
 from symfit_lin.data.interleaving import floats
 from symfit_lin.data.row_errors import with_errors
 from symfit_lin.data.rows import Rows, Values, is_complex
 from symfit_lin.data.screening import Screen, chosen_rows
 from symfit_lin.data.sources.memory import Dataset
+from symfit_lin.data.stacking import stacked
 from symfit_lin.data.table import Label, Table
 from symfit_lin.data.times import Origin, elapsed, first_date
 from symfit_lin.errors import DataError
@@ -45,6 +49,19 @@ class Reader:
     def read(self, table: Table, origin: Origin | None = None, *, to_keep: bool = False) -> Dataset:
         """Dates count from ``origin``, or from their earliest. Rows that a result is ``to_keep`` are
         protected from later changes to the table: by a copy if they are few, and else by a checksum."""
+        if self.binding.parts:
+            parts = [
+                replace(self, binding=part)._read_one(table, origin, to_keep=False)
+                for part in self.binding.parts
+            ]
+            dataset = stacked(parts, self.binding.response.title)
+        else:
+            dataset = self._read_one(table, origin, to_keep=to_keep)
+        if hidden := self.specification.analysis.model.hidden:
+            dataset.rows = _with_hidden_variables(dataset.rows, hidden, len(self.binding.variables))
+        return dataset
+
+    def _read_one(self, table: Table, origin: Origin | None, *, to_keep: bool) -> Dataset:
         binding = self.binding
         flat = FlatTable(table, binding.labels, binding.response.labels)
         if not flat.shape:
@@ -54,6 +71,10 @@ class Reader:
         origin = origin or first_date([flat.columns[label] for label in binding.numeric])
         screen = Screen(flat, chosen_rows(flat, binding))
         numbers = {label: flat.numbers(label, origin, binding.time_unit) for label in binding.numeric}
+        numbers |= {
+            label: _without_gaps(numbers[label])
+            for label in binding.optional.difference(binding.response.labels)
+        }
         borrowed: tuple[tuple[NDArray[Any], Checksum], ...] = ()
         if to_keep and flat.length * len(numbers) <= _LARGEST_COPY:
             numbers = {label: floats(values[:]).copy() for label, values in numbers.items()}
@@ -103,6 +124,30 @@ class Reader:
                 yield from angle_warnings(
                     field.expression, dict(zip(field.names, field.labels, strict=True)), columns
                 )
+
+
+def _without_gaps(values: Values) -> Values:
+    whole = floats(values[:])
+    is_known = np.isfinite(whole)
+    return np.where(is_known, whole, whole[is_known.argmax()] if is_known.any() else 0.0)
+
+
+def _with_hidden_variables(rows: Rows, hidden: Sequence[Symbol], count: int) -> Rows:
+    """The number of the response is there already. A surface takes the errors in x for its own."""
+    if MEASURED in hidden:
+        if rows.values_per_row > 1:
+            raise DataError("The response is complex, which that of an implicit equation cannot be.")
+        return replace(rows, x=(*rows.x, rows.y))
+    if ROW_NUMBER in hidden:
+        return replace(rows, x=(*rows.x, np.arange(float(len(rows.y)))))
+    if RESPONSE_NUMBER in hidden:
+        return rows
+    columns, ones = dict(rows.noise_columns), np.ones(len(rows.y))
+    given = [columns.pop(sigma_x_column(j), None) for j in range(count)]
+    if all(own is None for own in given):
+        return replace(rows, x=(*rows.x, *[ones] * count))
+    sigmas = [0 * ones if own is None else own for own in given]
+    return replace(rows, x=(*rows.x, *sigmas), sqrt_weights=ones, noise_columns=columns)
 
 
 def _variables(binding: Binding, numbers: Mapping[Label, Values]) -> tuple[Values, ...]:

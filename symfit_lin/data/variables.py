@@ -121,15 +121,16 @@ class VariableFinder:
             if name in response_names(self.formula, self.finder) or name == label:
                 raise FormulaError(
                     f"{name} is the response, but it stands on the right side too. That makes the equation "
-                    "implicit, which cannot be fitted.\n"
+                    "implicit, which takes a left side, and a model with no other response or state.\n"
                     f"{self.formula.underline(self.formula.span(name))}\nSolve it for {name}. If "
                     f"{name} is a parameter here, rename it; if the response is another column, name that "
                     "on the left side."
                 )
             # An amplitude A beside the response "A (AU)" is common, so if the unit alone differs, only warn.
             self.warnings.append(
-                f"{name} is fitted as a parameter, though the response {title(label)!r} has its name. An "
-                "implicit equation cannot be fitted. If it is a parameter, rename it to silence this warning."
+                f"{name} is fitted as a parameter, though the response {title(label)!r} has its name. If the "
+                "equation is implicit, put that name on the left side. Else rename it, to silence this "
+                "warning."
             )
 
     def warn_of_split_columns(self, variables: Collection[str]) -> None:

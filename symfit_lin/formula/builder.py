@@ -17,16 +17,17 @@ from symfit_lin.formula.libraries import library_meaning
 from symfit_lin.formula.resolve import is_plain_e, resolve
 from symfit_lin.formula.spans import error_at, excerpt
 from symfit_lin.formula.syntax import read
-from symfit_lin.formula.tree import Node
+from symfit_lin.formula.tree import Node, built_in
 
 _RELATIONS = {"<": "less", "<=": "less_equal", "==": "equal", "!=": "not_equal"}
+_OPERATORS = {name: FUNCTIONS[name].arguments for name in ("conv", "broaden", "spline_basis")}
 
 
 class Builder:
     """Builds the expression of one side of a formula, or of the arithmetic in a condition.
 
     ``known`` are the names that are no free parameters, and ``functions`` the user's own. ``euler`` says
-    whether ``e`` is Euler's number.
+    whether ``e`` is Euler's number. ``positive`` gathers the arguments of shapes that must be so.
     """
 
     def __init__(
@@ -43,8 +44,10 @@ class Builder:
         self._known = frozenset(known)
         self._functions = functions
         self._euler = euler
+        self.positive: list[Expr] = []
         self._exponent_depth = 0
         self._expanded: dict[Node, Expr] = {}
+        self._sizes: dict[Expr, int] = {}
 
     def build(self, node: Node) -> Expr:
         try:
@@ -115,6 +118,11 @@ class Builder:
     def _call(self, node: Node) -> Expr:
         if node.value in self._functions:
             return self._functions[node.value](*(self.build(child) for child in node.children))
+        if node.function_name in _OPERATORS and node.value in (
+            node.function_name,
+            built_in(node.function_name),
+        ):
+            return self._operator(node)
         definition = self._definition(node)
         if isinstance(definition, Shorthand):
             return self._expand(definition, node)
@@ -127,6 +135,16 @@ class Builder:
         if definition.arguments[0] == "n":
             self._arithmetic.check_order(args[0])
         return _apply(definition, args)
+
+    def _operator(self, node: Node) -> Expr:
+        """The analysis gives it its meaning, which depends on the variables."""
+        name, arguments = node.function_name, _OPERATORS[node.function_name]
+        args = [self.build(child) for child in node.children]
+        if name == "conv" and len(args) == 2:
+            args.append(sympy.S.Zero)
+        if len(args) != len(arguments):
+            raise wrong_arity(self._text, node, name, arguments)
+        return call(name, *args)
 
     def _definition(self, node: Node) -> Function | Shorthand:
         """The row of the table that a call means, by its module, its name and the number of its arguments."""
@@ -143,12 +161,26 @@ class Builder:
         # A definition may use an argument twice, which would double the work at each level of nesting.
         if node not in self._expanded:
             if shorthand.default is not None and self.build(node.children[-1]) == shorthand.default:
-                meant = node._replace(value=_built_in(shorthand.name), children=node.children[:-1])
+                meant = node._replace(value=built_in(shorthand.name), children=node.children[:-1])
             else:
                 arguments = dict(zip(shorthand.arguments, node.children, strict=True))
+                if shorthand.positive:
+                    arguments = {
+                        name: Node("brackets", "", (own,), *own.span) for name, own in arguments.items()
+                    }
+                    self.positive += [self.build(arguments[name]) for name in shorthand.positive]
                 meant = _substitute(_parsed(shorthand.definition), arguments, node)
             self._expanded[node] = self.build(meant)
+            if self._size(self._expanded[node]) > limits.MAX_NODES:
+                cause = f"Written out, {{}} is over the limit of {limits.MAX_NODES:,} operations."
+                raise RefusedError(cause, "Put fewer shapes inside one another.")
         return self._expanded[node]
+
+    def _size(self, e: Expr) -> int:
+        """Of the tree, in which a part counts as often as it is used."""
+        if e not in self._sizes:
+            self._sizes[e] = 1 + sum(map(self._size, e.args))
+        return self._sizes[e]
 
     def _condition(self, node: Node) -> Expr:
         node = node.bare
@@ -183,15 +215,10 @@ def _parsed(definition: str) -> Node:
     return resolve(definition, read(definition, "condition"))
 
 
-def _built_in(name: str) -> str:
-    """A function's name behind an empty module, where no function of the user's can replace it."""
-    return f".{name}"
-
-
 def _substitute(definition: Node, arguments: Mapping[str, Node], use: Node) -> Node:
     """A definition with the arguments put in. Its own nodes take the place of its use, for errors."""
     if definition.is_name:
         return arguments[definition.value]
     children = tuple(_substitute(child, arguments, use) for child in definition.children)
-    value = _built_in(definition.value) if definition.kind == "call" else definition.value
+    value = built_in(definition.value) if definition.kind == "call" else definition.value
     return Node(definition.kind, value, children, use.start, use.end)

@@ -1,6 +1,5 @@
 """What to tell the user about a call that fits no function."""
 
-import difflib
 from collections.abc import Collection
 
 from symfit_lin.errors import FormulaError
@@ -15,16 +14,19 @@ from symfit_lin.formula.tree import Node
 # Shorter names resemble too many functions, and are more often a factor without its *, as in k(1 + x).
 _SHORTEST_MISSPELLING = 3
 _LONGEST_MISSPELLING = 40  # bounds the cost of the comparison
-_LEAST_SIMILARITY = 0.65  # lets through one wrong letter in three
+_LETTERS_FOR_A_SLIP = 6  # one wrong letter is always allowed, and one more for so many
 # What other languages call our functions.
 _ELSEWHERE = {
-    "where": ("if", "ifelse", "iif", "piecewise"),
+    "where": ("if", "iif", "piecewise"),
     "heaviside": ("step", "theta"),
     "log10": ("lg",),
     "real": ("re",),
     "imag": ("im",),
     "besselj": ("j0", "j1", "jn"),
-    "expit": ("sigmoid", "logistic"),
+    "expit": ("sigmoid",),
+    "gaussian": ("gauss", "gaus"),
+    "lorentzian": ("lorentz",),
+    "conv": ("convolve",),
     "tan": ("tg",),
 }
 
@@ -69,7 +71,9 @@ def complex_argument(function: Function, position: int, place: str) -> tuple[str
 
 def _nearest(name: str, users: Collection[str]) -> str | None:
     lower = name.lower()
-    spellings = {spelling.lower(): spelling for spelling in (*FUNCTION_NAMES, *users)}
+    spellings = {
+        spelling.lower(): spelling for spelling in (*FUNCTION_NAMES, "conv", "broaden", "spline", *users)
+    }
     if lower in spellings:
         return spellings[lower]
     for ours, theirs in _ELSEWHERE.items():
@@ -81,5 +85,20 @@ def _nearest(name: str, users: Collection[str]) -> str | None:
     for cut in (1, 2):
         if len(name) - cut >= _SHORTEST_MISSPELLING and lookup(name[cut:]):
             return f"{name[:cut]}*{name[cut:]}"
-    close = difflib.get_close_matches(lower, spellings, n=1, cutoff=_LEAST_SIMILARITY)
-    return spellings[close[0]] if close else None
+    slips = {spelling: _edit_distance(lower, spelling) for spelling in spellings}
+    # Of equally near names, one with the same letters is the likeliest, and then one with the same start.
+    nearest = min(slips, key=lambda own: (slips[own], sorted(own) != sorted(lower), own[0] != lower[0]))
+    return spellings[nearest] if slips[nearest] <= 1 + (len(name) - 1) // _LETTERS_FOR_A_SLIP else None
+
+
+def _edit_distance(first: str, second: str) -> int:
+    """How many letters must be added, dropped, changed, or exchanged with a neighbour."""
+    rows = [list(range(len(second) + 1))]
+    for i, letter in enumerate(first, 1):
+        row = [i]
+        for j, other in enumerate(second, 1):
+            row.append(min(rows[-1][j] + 1, row[-1] + 1, rows[-1][j - 1] + (letter != other)))
+            if i > 1 and j > 1 and (first[i - 2], letter) == (other, second[j - 2]):
+                row[-1] = min(row[-1], rows[-2][j - 2] + 1)
+        rows.append(row)
+    return rows[-1][-1]

@@ -36,6 +36,17 @@ class Function:
         Those of its arguments that must not be complex.
     variadic : bool
         True if its last argument may be repeated, as in ``max(x, y, z)``.
+    entry : int or None
+        Set if ``numeric`` gives several functions at once, along a first axis, of which this is one.
+    extends : callable or None
+        Another ``numeric``, whose entries are the first of this one's, so that one solve can serve both.
+    linear : bool
+        True for an operator such as a convolution, which is linear in its first argument.
+    binds : bool
+        True if it evaluates its first argument at other values of its second, which is a variable.
+        ``numeric`` then takes the `Program` of the first, and gives the function of that program's inputs.
+    stand_in : callable or None
+        For an opaque function, an expression of its arguments that shows what each of them does.
     """
 
     name: str
@@ -49,6 +60,11 @@ class Function:
     user: bool = False
     real_arguments: tuple[str, ...] = ()
     variadic: bool = False
+    entry: int | None = None
+    extends: Callable[..., Any] | None = None
+    linear: bool = False
+    binds: bool = False
+    stand_in: Callable[..., sympy.Expr] | None = None
 
     def accepts(self, count: int) -> bool:
         """Whether it can be called with this many arguments."""
@@ -66,6 +82,7 @@ class Shorthand:
     """A function that is defined in the formula language, and written out wherever it is called.
 
     If the last argument equals ``default``, the call means the function of this name without that argument.
+    A shape has a ``doc`` for the manual, and some arguments that are ``positive``.
     """
 
     name: str
@@ -73,6 +90,8 @@ class Shorthand:
     definition: str
     aliases: tuple[str, ...] = ()
     default: sympy.Expr | None = None
+    doc: str = ""
+    positive: tuple[str, ...] = ()
 
     def accepts(self, count: int) -> bool:
         """Whether it can be called with this many arguments."""

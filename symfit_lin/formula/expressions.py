@@ -1,7 +1,7 @@
 """Questions about a sympy expression: its symbols, its nodes, and whether it is complex."""
 
-from collections.abc import Iterable, Iterator
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache, lru_cache
 
 import sympy
 from sympy import Expr, Symbol
@@ -44,6 +44,17 @@ def nodes(expressions: Iterable[Expr]) -> Iterator[Expr]:
 _REAL_VALUED = ("abs", "real", "imag", "angle", "less", "less_equal", "equal", "not_equal")
 
 
+def rebuilt(e: Expr, change: Callable[[Expr], Expr]) -> Expr:
+    """With ``change`` applied to each node, from the leaves up."""
+
+    @cache
+    def visit(node: Expr) -> Expr:
+        args = tuple(map(visit, node.args))
+        return change(node if args == node.args else node.func(*args))
+
+    return visit(e)
+
+
 def is_user_call(e: Expr) -> bool:
     return isinstance(e, Call) and e.function.user
 
@@ -52,7 +63,7 @@ def is_complex(e: Expr) -> bool:
     """Whether the imaginary unit reaches the value. A user's function is taken to pass it on."""
     if name_of(e) in _REAL_VALUED:
         return False
-    return e is sympy.I or any(map(is_complex, e.args))
+    return e is sympy.I or name_of(e) == "wofz" or any(map(is_complex, e.args))
 
 
 @lru_cache(maxsize=1 << 12)
@@ -60,6 +71,8 @@ def value_sources(e: Expr) -> frozenset[Expr]:
     """What could make the value complex: the imaginary unit, symbols, and calls of a user's function."""
     if e is sympy.I or e.is_Symbol or is_user_call(e):
         return frozenset([e])
+    if name_of(e) == "wofz":
+        return frozenset([sympy.I])
     if name_of(e) in _REAL_VALUED:
         return frozenset()
     return frozenset().union(*map(value_sources, e.args))

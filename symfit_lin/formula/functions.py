@@ -1,17 +1,19 @@
 """The one table of functions, for the parser, sympy, numpy and the manual."""
 
 from collections.abc import Callable, Mapping
-from functools import reduce
+from dataclasses import replace
+from functools import partial, reduce
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 import sympy
-from sympy import Expr, Rational, pi, sqrt
+from sympy import Expr, Rational, S, pi, sqrt
 
-from symfit_lin.formula import special
+from symfit_lin.formula import operators, special
 from symfit_lin.formula.calls import Call, Function, Shorthand, call_class, differenced
 from symfit_lin.formula.expressions import is_complex
+from symfit_lin.formula.shapes import SHAPES
 from symfit_lin.formula.special import bessel, from_scipy, left_to_right, of_whole_order, one_over
 from symfit_lin.formula.sympy_form import to_sympy
 from symfit_lin.formula.user_functions import user_function
@@ -19,6 +21,7 @@ from symfit_lin.formula.user_functions import user_function
 __all__ = [
     "FUNCTIONS",
     "FUNCTION_NAMES",
+    "INTERNAL_CALLS",
     "SHORTHANDS",
     "Call",
     "Function",
@@ -33,8 +36,8 @@ __all__ = [
 # Nearer to zero than this, cos(x) - sinc(x) cancels, and four terms of the series are exact to rounding.
 _SINC_SERIES_RADIUS = Rational(1, 16)
 # Steps that balance rounding and truncation, for differences of the fourth and the second order.
-_BESSEL_ORDER_STEP = Rational(1, 2**10)
-_GEGENBAUER_STEP = Rational(1, 2**17)
+_FOURTH_ORDER_STEP = Rational(1, 2**10)
+_SECOND_ORDER_STEP = Rational(1, 2**17)
 
 
 def call(name: str, *args: Expr | int) -> Expr:
@@ -140,7 +143,7 @@ def _bessel_derivatives(name: str, below: int, above: int) -> Callable[[Expr, Ex
         def at(shift: Expr | int) -> Expr:
             return call(name, order + shift, x)
 
-        step = _BESSEL_ORDER_STEP
+        step = _FOURTH_ORDER_STEP
         by_order = (8 * (at(step) - at(-step)) - (at(2 * step) - at(-2 * step))) / (12 * step)
         return by_order, (below * at(-1) + above * at(1)) / 2
 
@@ -148,9 +151,15 @@ def _bessel_derivatives(name: str, below: int, above: int) -> Callable[[Expr, Ex
 
 
 def _gegenbauer_derivatives(n: Expr, alpha: Expr, x: Expr) -> tuple[Expr | int, ...]:
-    step = _GEGENBAUER_STEP
+    step = _SECOND_ORDER_STEP
     by_alpha = (call("gegenbauer", n, alpha + step, x) - call("gegenbauer", n, alpha - step, x)) / (2 * step)
     return 0, by_alpha, 2 * alpha * call("gegenbauer", n - 1, alpha + 1, x)
+
+
+def _gammainc_derivatives(a: Expr, x: Expr) -> tuple[Expr, Expr]:
+    step = a * _SECOND_ORDER_STEP
+    by_a = (call("gammainc", a + step, x) - call("gammainc", a - step, x)) / (2 * step)
+    return by_a, call("exp", (a - 1) * call("log", x) - x - call("loggamma", a))
 
 
 def _voigt_derivatives(*args: Expr) -> tuple[Expr, ...]:
@@ -201,9 +210,9 @@ _TABLE = (
            smooth=False, real="x"),
     _entry("mod(x, y)", np.mod, lambda x, y: (1, -call("floor", x / y)), "Mod",
            "remainder, with the sign of y", smooth=False, real="x y"),
-    _entry("min minimum(x, y)", np.minimum, lambda x, y: _selected(call("less_equal", x, y)), "Min",
+    _entry("min minimum pmin(x, y)", np.minimum, lambda x, y: _selected(call("less_equal", x, y)), "Min",
            "smallest of two or more", smooth=False, real="x y", variadic=True),
-    _entry("max maximum(x, y)", np.maximum, lambda x, y: _selected(call("less_equal", y, x)), "Max",
+    _entry("max maximum pmax(x, y)", np.maximum, lambda x, y: _selected(call("less_equal", y, x)), "Max",
            "largest of two or more", smooth=False, real="x y", variadic=True),
     _entry("heaviside(x)", special.heaviside, _zero, "Heaviside", "0 below zero, 1/2 at zero, 1 above",
            smooth=False, real="x"),
@@ -221,6 +230,14 @@ _TABLE = (
            "1 - erf(x)"),
     _entry("erfcx(x)", from_scipy("erfcx"), lambda x: 2 * x * call("erfcx", x) - 2 / sqrt(pi), "",
            "exp(x^2)*erfc(x), without overflow"),
+    _entry("log_ndtr(x)", from_scipy("log_ndtr"), lambda x: sqrt(2 / pi) / call("erfcx", -x / sqrt(2)), "",
+           "logarithm of the normal distribution function, without underflow"),
+    _entry("wofz(z)", from_scipy("wofz"), lambda z: 2 * sympy.I / sqrt(pi) - 2 * z * call("wofz", z), "",
+           "Faddeeva function exp(-z^2)*erfc(-1j*z), which is always complex"),
+    _entry("exp1(x)", from_scipy("exp1"), lambda x: -call("exp", -x) / x, "", "exponential integral E1"),
+    _entry("expi(x)", from_scipy("expi"), lambda x: call("exp", x) / x, "Ei", "exponential integral Ei"),
+    _entry("gammainc(a, x)", from_scipy("gammainc"), _gammainc_derivatives, "",
+           "regularized lower incomplete gamma function, as in SciPy", real="a x"),
     _entry("gamma(x)", from_scipy("gamma"), lambda x: call("gamma", x) * call("digamma", x), "gamma",
            "gamma function"),
     _entry("factorial(x)", special.factorial,
@@ -271,6 +288,27 @@ _TABLE = (
     _entry("not(x)", np.logical_not, _zero, "Not", "", smooth=False),
     _entry("group(x)", special.identity, lambda x: 1, "", ""),
 
+    # These are what conv, broaden and spline become once the variables are known. The derivatives of
+    # the two convolutions are convolutions of derivatives, which `algebra` knows.
+    _entry("first_value(x)", operators.first_value, _zero, "", ""),
+    _entry("delayed(irf, shift, t)", operators.delayed,
+           lambda irf, shift, t: (0, call("delayed_dshift", irf, shift, t), 0), "", ""),
+    _entry("delayed_dshift(irf, shift, t)", operators.delayed_dshift, None, "", ""),
+    replace(_entry("convolved(f, irf)", operators.convolved, _zero, "", ""), linear=True),
+    replace(_entry("broadened(f, x, sigma, step)", partial(operators.Broadening, False),
+                   _zero, "", ""),
+            linear=True, binds=True),
+    replace(_entry("broadened_dsigma(f, x, sigma, step)", partial(operators.Broadening, True), _zero, "", ""),
+            binds=True),
+    _entry("ramp(u)", operators.ramp,
+           lambda u: call("where", call("and", call("less_equal", -S.Half, u), call("less", u, S.Half)),
+                          1, 0), "", ""),
+    _entry("b_spline(u, number, count, order)", operators.b_spline,
+           lambda u, i, n, order: (call("b_spline", u, i, n, order + 1), 0, 0, 0), "", ""),
+    _entry("conv(f, irf, shift)", special.refuse_operator, None, "", ""),
+    _entry("broaden(f, sigma)", special.refuse_operator, None, "", ""),
+    _entry("spline_basis(x, number, count)", special.refuse_operator, None, "", ""),
+
     # This one arises only as a derivative.
     _entry("trigamma(x)", special.trigamma, lambda x: call("polygamma", 2, x), "trigamma", ""),
 
@@ -283,18 +321,30 @@ _TABLE = (
 )
 # fmt: on
 
-# numpy's and C's names for what the language writes in another way. Brackets keep a sum of columns whole.
+# numpy's, C's and R's names for what the language writes in another way. Brackets keep a sum of columns
+# whole.
 SHORTHANDS = (
     Shorthand("pow", ("x", "y"), "x^y", aliases=("power",)),
     Shorthand("square", ("x",), "(x)^2"),
     Shorthand("radians", ("x",), "(x)*(pi/180)", aliases=("deg2rad",)),
     Shorthand("degrees", ("x",), "(x)*(180/pi)", aliases=("rad2deg",)),
     Shorthand("heaviside", ("x", "h"), "where(x == 0, h, heaviside(x))", default=sympy.S.Half),
+    Shorthand("ifelse", ("c", "x", "y"), "where(c, x, y)"),
+    Shorthand("pnorm", ("x",), "erfc(-(x)/sqrt(2))/2"),
+    Shorthand("pnorm", ("x", "mean"), "pnorm(x - mean)"),
+    Shorthand("pnorm", ("x", "mean", "sd"), "pnorm((x - mean)/sd)"),
+    Shorthand("plogis", ("x",), "expit(x)"),
+    Shorthand("plogis", ("x", "location"), "expit(x - location)"),
+    Shorthand("plogis", ("x", "location", "scale"), "expit((x - location)/scale)"),
 )
 
 
 def _definitions_by_name() -> dict[str, tuple[Function | Shorthand, ...]]:
-    named: list[Function | Shorthand] = [*(function for function in _TABLE if function.doc), *SHORTHANDS]
+    named: list[Function | Shorthand] = [
+        *(function for function in _TABLE if function.doc),
+        *SHORTHANDS,
+        *SHAPES,
+    ]
     found: dict[str, tuple[Function | Shorthand, ...]] = {}
     for definition in named:
         for name in (definition.name, *definition.aliases):
@@ -307,6 +357,11 @@ _SPELLINGS = {name: function for function in _TABLE for name in (function.name, 
 _DEFINITIONS = _definitions_by_name()
 FUNCTION_NAMES = tuple(_DEFINITIONS)
 _CLASSES = {function.name: call_class(function) for function in _TABLE}
+
+INTERNAL_CALLS = {
+    name: _CLASSES[name] for name in ("first_value", "delayed", "convolved", "broadened", "ramp", "b_spline")
+}
+"""The functions that a saved curve may call, though no formula can."""
 
 
 def __getattr__(name: str) -> type[Call]:

@@ -1,5 +1,6 @@
 """A parsed formula: its names, its expression and the places of its parts."""
 
+import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -10,14 +11,13 @@ from types import MappingProxyType
 import sympy
 
 from symfit_lin.errors import FormulaError
+from symfit_lin.formula import limits
 from symfit_lin.formula.arithmetic import ExactArithmetic
 from symfit_lin.formula.builder import Builder
 from symfit_lin.formula.calls import Call
-from symfit_lin.formula.functions import definitions, is_function
 from symfit_lin.formula.resolve import e_is_euler, is_plain_e, resolve
 from symfit_lin.formula.spans import Span, error_at, underline
 from symfit_lin.formula.syntax import read
-from symfit_lin.formula.syntax_errors import ALSO_QUANTITIES
 from symfit_lin.formula.tree import Node
 
 _Path = tuple[Node, ...]
@@ -26,7 +26,7 @@ _START = attrgetter("start")
 
 @dataclass(frozen=True)
 class Formula:
-    """The right side of a formula, its left side, or a piece of either.
+    """The right side of a statement, its left side, or a piece of either.
 
     Attributes
     ----------
@@ -72,14 +72,31 @@ class Formula:
         """The names in order of first appearance, without the constants pi and e."""
         return self._names_without_euler if self._euler and "e" not in columns else tuple(self._paths)
 
+    def instrument_responses(self) -> list[str]:
+        """The names that stand as the second argument of conv."""
+        calls = (node for node in self._tree.walk() if node.kind == "call" and node.function_name == "conv")
+        seconds = (own.bare for node in calls for own in node.children[1:2])
+        return list(dict.fromkeys(own.value for own in seconds if own.is_name))
+
     def expression(
         self,
         known: Collection[str] = frozenset(),
         functions: Mapping[str, type[Call]] = MappingProxyType({}),
     ) -> sympy.Expr:
         """This side in sympy. ``known`` are the names that are no free parameters."""
-        euler = self._euler and "e" not in known
-        return Builder(self.text, ExactArithmetic(), known, functions, euler=euler).build(self._tree)
+        return self.built(known, functions)[0]
+
+    def built(
+        self, known: Collection[str], functions: Mapping[str, type[Call]]
+    ) -> tuple[sympy.Expr, list[sympy.Expr]]:
+        """The `expression`, and those arguments of its shapes that must be positive."""
+        builder = Builder(
+            self.text, ExactArithmetic(), known, functions, euler=self._euler and "e" not in known
+        )
+        try:
+            return builder.build(self._tree), builder.positive
+        except RecursionError:  # each shape adds levels of its own
+            raise error_at(self.text, self.extent, limits.TOO_DEEP, limits.FLATTEN) from None
 
     def span(self, name: str, beside: Collection[str] = ()) -> Span:
         """Where a name first stands, or the smallest piece that holds it and one of the names ``beside``.
@@ -114,6 +131,19 @@ class Formula:
         nodes = tuple(node.children[0] if node.kind == "negative" else node for node in nodes)
         return [self.text[n.start : n.end] for n in nodes if any(below.is_name for below in n.walk())]
 
+    def components(self) -> list[tuple[str, "Formula"]]:
+        """The terms of the outermost sum with their signs, each with its text.
+
+        A series counts as its terms.
+        """
+        tree = self._tree
+        while tree.kind == "brackets":
+            tree = tree.children[0]
+        return [
+            (text, Formula(self.text, node, self._euler))
+            for text, node in _signed_terms(self.text, tree, False, {})
+        ]
+
     def pieces(self) -> Iterator["Formula"]:
         """Every call, power and quotient, innermost first."""
         return (Formula(self.text, node, self._euler) for node in _pieces(self._tree))
@@ -141,50 +171,48 @@ class Formula:
 
 
 def parse(text: str) -> Formula:
-    """Read a formula."""
-    if not isinstance(text, str):
-        message = f'The formula must be text, such as "a + b*x", but it is of type {type(text).__name__}.'
-        if callable(text):
-            message += ' To fit a Python function, pass "f(x, a, b)" and functions={"f": f}.'
-        raise FormulaError(message)
+    """Read one formula, such as that of a sigma or of a derived value. A model goes to `parse_model`."""
+    require_text(text)
     return _parse(str(text))
+
+
+def require_text(text: object) -> None:
+    if not isinstance(text, str):
+        raise FormulaError(
+            f'The formula must be text, such as "a + b*x", but it is of type {type(text).__name__}.'
+        )
 
 
 @lru_cache(maxsize=128)
 def _parse(text: str) -> Formula:
-    *sides, right = read(text, "formula").children
-    right = resolve(text, right)
-    if not sides:
-        return Formula(text, right, e_is_euler(right))
-    left = sides[0]
-    declared: tuple[str, ...] = ()
-    if _is_declaration(left, right):
-        declared = tuple(child.value for child in left.children)
-        if len(set(declared)) < len(declared):
-            raise error_at(text, left.span, "A variable is declared twice.", "Name each variable once.")
-        written = text[left.start : left.children[0].start].rpartition("(")[0].rstrip()
-        left = Node("quoted", left.value, (), left.start, left.start + len(written))
-    left = resolve(text, left)
-    euler = e_is_euler(right) and "e" not in declared
-    return Formula(text, right, euler, Formula(text, left, e_is_euler(left)), declared)
+    *sides, right = (resolve(text, side) for side in read(text, "formula").children)
+    return Formula(
+        text, right, e_is_euler(right), next((Formula(text, left, e_is_euler(left)) for left in sides), None)
+    )
 
 
-def _is_declaration(left: Node, right: Node) -> bool:
-    """Whether the left side is like ``V(t)``, rather than like ``log(y)``."""
-    if left.kind != "call" or not left.children or not all(child.is_name for child in left.children):
-        return False
-    if "." in left.value:
-        return False
-    on_right = {node.value for node in right.walk() if node.is_name}
-    if left.value in ALSO_QUANTITIES:
-        # If it is the response, its argument is a variable, and so stands on the right.
-        return left.children[0].value in on_right
-    if is_function(left.value):
-        return False
-    if any(shorthand.accepts(len(left.children)) for shorthand in definitions(left.value)):
-        # The same holds for power and degrees, unless the right side is one constant.
-        return len(on_right) < 2 or any(child.value in on_right for child in left.children)
-    return True
+def parse_sides(text: str) -> tuple[list[Formula], list[str]]:
+    """The operands of a comparison such as ``0 <= a + b <= 1``, and the relations between them."""
+    tree = resolve(text, read(text, "condition")).bare
+    if tree.kind != "comparison":
+        return [], []
+    return [Formula(text, side, e_is_euler(side)) for side in tree.children], tree.value.split()
+
+
+def _signed_terms(
+    text: str, node: Node, is_negative: bool, counters: Mapping[str, str]
+) -> Iterator[tuple[str, Node]]:
+    if node.kind in ("sum", "negative"):
+        for child in node.children:
+            yield from _signed_terms(text, child, is_negative != (node.kind == "negative"), counters)
+    elif node.kind == "series" and node.value:
+        counter, first = node.value.split()
+        for value, child in enumerate(node.children, int(first)):
+            yield from _signed_terms(text, child, is_negative, {**counters, counter: str(value)})
+    else:
+        written = " ".join(text[node.start : node.end].split())
+        written = re.sub(r"`[^`]*`|\w+", lambda name: counters.get(name[0], name[0]), written)
+        yield (f"-{written}", Node("negative", "", (node,), *node.span)) if is_negative else (written, node)
 
 
 def _length(span: Span) -> int:

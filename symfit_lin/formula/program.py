@@ -37,9 +37,9 @@ class Program:
         self, inputs: Sequence[Symbol], outputs: Sequence[Expr], varying: Collection[Symbol] = ()
     ) -> None:
         expressions = [sympy.S(output) for output in outputs]
-        tape = Tape(inputs, varying, expressions)
+        tape = Tape(inputs, varying, expressions, Program)
         self._outputs = [tape.slot(expression) for expression in expressions]
-        self._input_count, self._constants, self._steps = len(inputs), tape.constants, tape.steps
+        self.input_count, self._constants, self._steps = len(inputs), tape.constants, tape.steps
         self.is_disturbed = False
         self.cost = sum(_cost(function) for function, _ in tape.steps.values())
 
@@ -57,6 +57,15 @@ class Program:
         """The same with other rounding errors, to show by the difference how large those are."""
         other = copy.copy(self)
         other._code, other.is_disturbed = self._code, True
+        return other
+
+    def rough(self) -> "Program":
+        """The same with the quicker and less exact form of each solver that has one, for a search."""
+        other = copy.copy(self)
+        other._steps = {
+            slot: (getattr(own, "rough", own), operands) for slot, (own, operands) in self._steps.items()
+        }
+        vars(other).pop("_functions", None)
         return other
 
     def __getstate__(self) -> dict[str, object]:
@@ -87,7 +96,7 @@ class Program:
 
     @cached_property
     def _code(self) -> CodeType:
-        names = {slot: Symbol(f"v{slot}") for slot in range(self._input_count)}
+        names = {slot: Symbol(f"v{slot}") for slot in range(self.input_count)}
         arguments = list(names.values())
         names |= {slot: Symbol(f"k{slot}") for slot in self._constants}
         functions = {function: sympy.Function(f"f{i}") for i, function in enumerate(self._functions)}

@@ -15,6 +15,8 @@ _INDENT = "    "
 def underline(text: str, *spans: Span) -> str:
     """Show the text on one line with carets below the spans; long text is cut to a window."""
     first = min((start for start, _ in spans), default=0)
+    if "\n" in text.strip() and ("#" in text or text.count("=") > 1):
+        return _underlined_line(text, first, spans)
     start, end = _window_span(text, first)
     marks = ""
     # A caret may stand just after the text, where something is missing.
@@ -23,6 +25,17 @@ def underline(text: str, *spans: Span) -> str:
         marks += ("^" if marked else " ") * _display_width(text[position : position + 1] or " ")
     margin = _INDENT + ("    " if start else "")
     return f"{window(text, first)}\n{margin}{marks}".rstrip()
+
+
+def _underlined_line(text: str, position: int, spans: tuple[Span, ...]) -> str:
+    """Of a model that has several lines, only the one in question is shown."""
+    start, number = text.rfind("\n", 0, position) + 1, text.count("\n", 0, position) + 1
+    line = text[start:].partition("\n")[0].rstrip()
+    label = f"line {number}: "
+    shift = len(label) - start - (len(line) - len(line.lstrip()))
+    end = start + len(line)
+    inside = [(low + shift, min(high, end) + shift) for low, high in spans if low <= end]
+    return underline(label + line.lstrip(), *inside)
 
 
 def window(text: str, position: int) -> str:

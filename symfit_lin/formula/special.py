@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from symfit_lin.errors import FormulaError
 from symfit_lin.formula.limits import MAX_EXPONENT
 
 Array = NDArray[Any]
@@ -96,6 +97,10 @@ def trigamma(x: Array) -> Array:
 
 def factorial(x: Array) -> Array:
     return _scipy("gamma", np.add(x, 1))
+
+
+def refuse_operator(*_: Array) -> Array:
+    raise FormulaError("conv, broaden and spline act on a model's curve, and can stand only in the model.")
 
 
 def identity(x: Array) -> Array:

@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 from lark import Lark, Token, Transformer
@@ -11,14 +10,16 @@ from lark.exceptions import UnexpectedCharacters, UnexpectedToken
 
 from symfit_lin.errors import FormulaError
 from symfit_lin.formula import limits
+from symfit_lin.formula.leibniz import with_primes
+from symfit_lin.formula.shapes import grammar_file
 from symfit_lin.formula.spans import Span, error_at
+from symfit_lin.formula.statement_breaks import with_semicolons
 from symfit_lin.formula.syntax_errors import (
-    differential_equation,
     span_of,
     unexpected_character,
     unexpected_token,
 )
-from symfit_lin.formula.tree import Node
+from symfit_lin.formula.tree import Node, built_in
 
 _RELATIONS = {"=": "==", "≤": "<=", "≥": ">=", "≠": "!="}
 # An open call, sum and product hold at most this many entries of the parser's stack for each level.
@@ -27,21 +28,19 @@ _ROUGH_TOKEN = re.compile(r"`[^`]*`|[0-9.]+[eE][-+]?[0-9]+|[\w.]+|\*\*|\S")
 
 
 def read(text: str, start: str) -> Node:
-    """The tree of a ``"formula"`` (whose children are its sides) or of a ``"condition"``."""
-    try:
-        return _read(text, start)
-    except FormulaError:
-        if start == "formula" and (refusal := differential_equation(text)):
-            raise refusal from None
-        raise
+    """The tree of a ``"model"``, of one ``"formula"`` or of a ``"condition"``.
 
-
-def _read(text: str, start: str) -> Node:
+    The children of a model are its formulas, and those of a formula are its sides.
+    """
     _check_size(text, start)
     tokens = tokenize(text)
+    if start != "model":
+        _refuse_statements(text)
+    if start != "condition":
+        tokens = with_primes(text, with_semicolons(text, tokens))
     if not tokens:
-        example = "a + b*x" if start == "formula" else "t > 0"
-        raise FormulaError(f'The {start} is empty. Write one such as "{example}".')
+        example = "t > 0" if start == "condition" else "a + b*x"
+        raise FormulaError(f'The {_title(start)} is empty. Write one such as "{example}".')
     parser = _lark().parse_interactive(start=start)
     position = 0
     try:
@@ -65,29 +64,37 @@ def tokenize(text: str) -> list[Token]:
         raise unexpected_character(text, error.pos_in_stream or 0) from None
 
 
+def _refuse_statements(text: str) -> None:
+    """Only a model has comments. Elsewhere a # is more likely part of a column's name."""
+    for token in _lark().lex(text, dont_ignore=True) if "#" in text or ";" in text else ():
+        if token.type in ("COMMENT", "SEMICOLON"):
+            raise unexpected_character(text, span_of(token)[0])
+
+
+def _title(start: str) -> str:
+    return "formula" if start == "model" else start
+
+
 def _check_size(text: str, start: str) -> None:
     series = "Write repeated terms as a series, such as sum(c[k]*x^k, k, 0, 10)."
     if len(text) > limits.MAX_LENGTH:
         raise FormulaError(
-            f"The {start} has {len(text):,} characters; the limit is {limits.MAX_LENGTH:,}. {series}"
+            f"The {_title(start)} has {len(text):,} characters; the limit is {limits.MAX_LENGTH:,}. {series}"
         )
     if len(text) > limits.MAX_TOKENS and len(_ROUGH_TOKEN.findall(text)) > limits.MAX_TOKENS:
         raise FormulaError(
-            f"The {start} is over the limit of {limits.MAX_TOKENS:,} names, numbers, operators "
+            f"The {_title(start)} is over the limit of {limits.MAX_TOKENS:,} names, numbers, operators "
             f"and brackets. {series}"
         )
 
 
 @cache
 def _lark() -> Lark:
-    here = Path(__file__).resolve().parent
-    shipped = here / "formula.lark"
-    path = shipped if shipped.exists() else here.parents[1] / "grammar" / "formula.lark"
     return Lark(
-        path.read_text(encoding="utf-8"),
+        grammar_file("formula.lark"),
         parser="lalr",
         lexer="basic",
-        start=["formula", "condition"],
+        start=["model", "formula", "condition"],
         transformer=_ToNodes(),
     )
 
@@ -108,7 +115,9 @@ def _branch(kind: str, children: list[Node], written: list[Node | Token], value:
         last.end if isinstance(last, Node) else span_of(last)[1],
     )
     # Brackets add no operation, and the limit on the parser's stack bounds those that hold only brackets.
-    counts = kind not in ("formula", "brackets") or (kind == "brackets" and children[0].kind == "brackets")
+    counts = kind not in ("model", "formula", "brackets") or (
+        kind == "brackets" and children[0].kind == "brackets"
+    )
     depth = max((child.depth for child in children), default=0) + counts
     if depth > limits.MAX_DEPTH:
         raise _TooDeepError(span)
@@ -129,6 +138,12 @@ class _ToNodes(Transformer[Token, Any]):
 
     ``parts`` holds the tokens and nodes of the rule, in the order of the grammar.
     """
+
+    def model(self, parts: list[Any]) -> Node:
+        return _branch("model", parts[::2], parts)
+
+    def ternary(self, parts: list[Any]) -> Node:
+        return _branch("call", parts[::2], parts, built_in("where"))
 
     def formula(self, parts: list[Any]) -> Node:
         return _branch("formula", parts[::2], parts)
@@ -173,13 +188,16 @@ class _ToNodes(Transformer[Token, Any]):
         return _leaf("text", parts[0][1:-1], parts[0])
 
     def name(self, parts: list[Token]) -> Node:
-        (token,) = parts
-        if token.type == "QUOTED":
-            return _leaf("quoted", token[1:-1].replace("``", "`"), token)
-        return _leaf("name", token.value, token)
+        token, *primes = parts
+        value = token[1:-1].replace("``", "`") if token.type == "QUOTED" else token.value
+        if not primes:
+            return _leaf("quoted" if token.type == "QUOTED" else "name", value, token)
+        order = len(primes[0]) + primes[0].count("″")
+        return _branch("primed", [], [*parts], value + "'" * order)._replace(depth=0)
 
     def call(self, parts: list[Any]) -> Node:
-        return _branch("call", parts[2] if len(parts) == 4 else [], parts, parts[0].value)
+        kind = "primed" if parts[0].kind == "primed" else "call"
+        return _branch(kind, parts[2] if len(parts) == 4 else [], parts, parts[0].value)
 
     def index(self, parts: list[Any]) -> Node:
         return _branch("index", parts[2], parts, parts[0].value)

@@ -11,7 +11,7 @@ from symfit_lin.errors import FormulaError
 from symfit_lin.formula.functions import is_function
 from symfit_lin.formula.spans import Span, error_at, excerpt, window
 
-_ENDS_OPERAND = {"NUMBER", "NAME", "QUOTED", "CLOSE", "CLOSE_SQUARE", "SUPERSCRIPT"}
+ENDS_OPERAND = {"NUMBER", "NAME", "QUOTED", "CLOSE", "CLOSE_SQUARE", "SUPERSCRIPT", "PRIMES"}
 _STARTS_OPERAND = {"NUMBER", "NAME", "QUOTED", "OPEN"}
 _CLOSERS = {"OPEN": "CLOSE", "OPEN_SQUARE": "CLOSE_SQUARE"}
 _BACKTICKS = "If it is part of a column's name, put the name in backticks: `Time (s)`."
@@ -29,47 +29,28 @@ _CHARACTER_REMEDIES = {
     "°": f"Angles are in radians: write 30*pi/180. {_BACKTICKS}",
     ".": f"Write * to multiply. {_BACKTICKS}",
     ";": "Give one formula, and separate the arguments of a function with commas.",
-    ":?": f"Write = after a left side, * for a product and where(x < 0, a, b) for a choice. {_BACKTICKS}",
-    "#": f"A formula holds no comments. {_BACKTICKS}",
+    "#": f"Only a model holds comments. {_BACKTICKS}",
     "$": f"Write the formula as plain text, with no $ signs. {_BACKTICKS}",
+    "∂": "Partial derivatives cannot be fitted. Write an ordinary one as A' or dA/dt.",
     "∑": "Write a series as sum(c[k]*x^k, k, 0, 10).",
     "—": "Write - to subtract.",
 }
+_ONE_EQUALS = "A statement has at most one = or ~, with the response on its left. Part statements by ;."
 _TOKEN_REMEDIES = {
     "BAR": "For an absolute value write abs(x).",
     "BANG": "For a factorial write factorial(n).",
     "NOT": "'not' belongs to conditions. As a name it goes in backticks: `not`.",
     "TEXT": "A column's name goes in backticks, not quotes: `Time (s)`.",
     "COMMA": "Commas only separate the arguments of a function.",
-    "EQUALS": "A formula has at most one = or ~, with the response on its left.",
-    "TILDE": "A formula has at most one = or ~, with the response on its left.",
+    "SEMICOLON": "A semicolon parts statements. Separate the arguments of a function with commas.",
+    "COLON": f"Write = after a left side, * for a product and c ? a : b for a choice. {_BACKTICKS}",
+    "QUESTION": f"A choice is written c ? a : b, or where(c, a, b). {_BACKTICKS}",
+    "EQUALS": _ONE_EQUALS,
+    "TILDE": _ONE_EQUALS,
     "RELATION": "Write one = after a left side. A comparison goes inside where(x < x0, left, right).",
 }
 
-_QUOTED_NAME = re.compile(r"`[^`]*`")
-_QUOTES = re.compile(r"""['"‘’“”′″‴]+""")
-# d^2x/dt^2, d²x/dt², ∂u/∂t, and d/dt before what it acts on. dB/dt itself is a well-formed quotient.
-_LEIBNIZ_DERIVATIVE = re.compile(
-    r"(?<!\w)(d(\^[2-9]|[²³])\w{1,40} ?/ ?d\w+|∂[\w^]{0,40} ?/ ?∂\w+|d ?/ ?d\w+(?= ?\(| \w))"
-)
 _FUNCTION_AFTER_DOT = re.compile(r"\.[\w.]+\(")
-
-
-def differential_equation(text: str) -> FormulaError | None:
-    """The true cause, if a formula that cannot be read has a derivative before an equals sign."""
-    masked = _QUOTED_NAME.sub(lambda name: "_" * len(name[0]), text)
-    before_equals = masked[: masked.rfind("=") + 1]
-    remedy = "Write its solution: for B' = -k*B that is B = B0*exp(-k*t)."
-    derivative = _LEIBNIZ_DERIVATIVE.search(before_equals)
-    # Only the first quote can be told from the end of a text: it is a prime if it touches a name.
-    quotes = _QUOTES.search(before_equals)
-    if quotes and re.fullmatch(r"[\w)\]]", before_equals[quotes.start() - 1 : quotes.start()]):
-        derivative = quotes
-        remedy += " If the prime is part of a column's name, put the name in backticks: `k'`."
-    if derivative is None:
-        return None
-    cause = "This is a derivative, and differential equations are not supported."
-    return error_at(text, derivative.span(), cause, remedy)
 
 
 def span_of(token: Token) -> Span:
@@ -102,13 +83,20 @@ def unexpected_token(text: str, tokens: list[Token], position: int) -> FormulaEr
     token = tokens[position] if position < len(tokens) else None
     previous = tokens[position - 1] if position else None
     unclosed = _unclosed(tokens[:position])
-    after_operand = previous is not None and previous.type in _ENDS_OPERAND | {"TEXT"}
+    after_operand = previous is not None and previous.type in ENDS_OPERAND | {"TEXT"}
 
     def error(place: Token, cause: str, remedy: str) -> FormulaError:
         return error_at(text, span_of(place), cause, remedy)
 
-    if token is None:
-        last = tokens[-1]
+    is_unwritten = token is not None and token.start_pos == token.end_pos
+    if (
+        is_unwritten
+        and after_operand
+        and (asked := [own for own in tokens[:position] if own.type == "QUESTION"])
+    ):
+        return error(asked[-1], "This choice is not complete.", _TOKEN_REMEDIES["QUESTION"])
+    if token is None or is_unwritten:
+        last = tokens[position - 1]
         if unclosed and (after_operand or last is unclosed[-1]):
             closer = ")" if unclosed[-1].type == "OPEN" else "]"
             return error(unclosed[-1], "This bracket is never closed.", f"Add the missing {closer!r}.")
@@ -120,12 +108,14 @@ def unexpected_token(text: str, tokens: list[Token], position: int) -> FormulaEr
             return error(token, f"{token.value!r} cannot close {unclosed[-1].value!r}.", ROUND_BRACKETS)
         if previous is unclosed[-1]:
             return error(token, "These brackets are empty.", "Put a value between them, or remove them.")
+    if token.type == "SEMICOLON" and unclosed and not _closes(tokens[position:]):
+        return error(unclosed[-1], "This bracket is never closed.", "Add the missing bracket.")
     if token.type == "OPEN_SQUARE":
         return error(token, "Square brackets cannot stand here.", ROUND_BRACKETS)
     if token.type == "COMMA" and re.fullmatch(r"\d,\d", text[span_of(token)[0] - 1 : span_of(token)[1] + 1]):
         remedy = "Write decimals with a point (1.5), and thousands with no separator (1500)."
         return error(token, "A number cannot hold a comma.", remedy)
-    if previous is not None and previous.type in _ENDS_OPERAND and token.type in _STARTS_OPERAND:
+    if previous is not None and previous.type in ENDS_OPERAND and token.type in _STARTS_OPERAND:
         return _missing_operator(text, tokens, position)
     if previous is not None and previous.type == "TEXT" and token.type in _STARTS_OPERAND:
         return error(token, "An operator is missing here.", "Join conditions with 'and' or 'or'.")
@@ -153,7 +143,7 @@ def with_stars(text: str, tokens: list[Token], position: int, values: Collection
     bare.update(values, ("pi",))
     pieces, done, shift = [], 0, 0
     for left, right in pairwise(tokens):
-        if left.type not in _ENDS_OPERAND or right.type not in _STARTS_OPERAND:
+        if left.type not in ENDS_OPERAND or right.type not in _STARTS_OPERAND:
             continue
         is_value = left.value in values or ((left.value in bare or len(left) == 1) and not is_function(left))
         if left.type == "NAME" and right.type == "OPEN" and not is_value:
@@ -174,6 +164,10 @@ def _unclosed(tokens: list[Token]) -> list[Token]:
         elif token.type in _CLOSERS.values():
             stack.pop()
     return stack
+
+
+def _closes(tokens: list[Token]) -> bool:
+    return sum((token.type in _CLOSERS.values()) - (token.type in _CLOSERS) for token in tokens) > 0
 
 
 def _missing_operator(text: str, tokens: list[Token], position: int) -> FormulaError:

@@ -19,7 +19,7 @@ from sympy import Expr, Symbol
 from symfit_lin.errors import DataError
 from symfit_lin.formula.call_errors import complex_argument
 from symfit_lin.formula.calls import Call
-from symfit_lin.formula.expressions import name_of, nodes, value_sources
+from symfit_lin.formula.expressions import name_of, nodes, symbols_in, value_sources
 from symfit_lin.formula.special import Array
 from symfit_lin.linalg import doubledouble
 
@@ -52,18 +52,26 @@ class Tape:
     """Records the steps that compute expressions, and never the same step twice.
 
     The inputs take the first slots. ``varying`` is as for a `Program`. If the ``outputs`` are given, the
-    sines and cosines of a Fourier series in them are computed from one another.
+    sines and cosines of a Fourier series in them are computed from one another. ``compile_inner`` makes the
+    programs of arguments that a function evaluates itself.
     """
 
     def __init__(
-        self, inputs: Sequence[Symbol], varying: Collection[Symbol], outputs: Sequence[Expr] = ()
+        self,
+        inputs: Sequence[Symbol],
+        varying: Collection[Symbol],
+        outputs: Sequence[Expr] = (),
+        compile_inner: Callable[..., Any] | None = None,
     ) -> None:
+        self._compile = compile_inner
         self.constants: dict[int, Constant] = {}
         self.steps: dict[int, Step] = {}
         self._slots: dict[Expr | Step, int] = {symbol: slot for slot, symbol in enumerate(inputs)}
         self._is_varying = [symbol in varying for symbol in inputs]
         self._inputs_are_real = bool(varying)
         self._harmonics = _harmonics(outputs)
+        calls = (e.function for e in nodes(outputs) if isinstance(e, Call))
+        self._fullest = {own.extends: own.numeric for own in calls if own.extends}
         self._waves: dict[tuple[int, int], tuple[int, int]] = {}
 
     def slot(self, e: Expr) -> int:
@@ -104,7 +112,18 @@ class Tape:
             angle, multiple = self._harmonics[e.args[0]]
             cosine, sine = self._wave(self.slot(angle), multiple)
             return cosine if name == "cos" else sine
-        return self._step(e.function.numeric, *(self._argument(e, i) for i in range(len(e.args))))
+        if e.function.binds:
+            return self._binding_call(e)
+        numeric = self._fullest.get(e.function.numeric, e.function.numeric)
+        slot = self._step(numeric, *(self._argument(e, i) for i in range(len(e.args))))
+        return slot if e.function.entry is None else self._step(_entry_getter(e.function.entry), slot)
+
+    def _binding_call(self, e: Call) -> int:
+        assert self._compile is not None
+        inner, variable, *rest = e.args
+        others = sorted(symbols_in(inner) - {variable}, key=str)
+        function = e.function.numeric(self._compile([variable, *others], [inner], [variable]))
+        return self._step(function, *map(self.slot, (variable, *rest, *others)))
 
     def _argument(self, e: Call, position: int) -> int:
         """An argument of a call. If it must be real, and only its values can tell, they are checked."""
@@ -184,6 +203,9 @@ class Tape:
             sine = self._step(operator.add, sin_cos, cos_sin)
         self._waves[angle, n] = cosine, sine
         return cosine, sine
+
+
+_entry_getter = lru_cache(maxsize=None)(operator.itemgetter)
 
 
 def _is_divisor(e: Expr) -> bool:

@@ -14,11 +14,13 @@ class Node(NamedTuple):
     ===========================  =====================  =============================
     number, text                 the literal
     name, quoted                 the name
+    primed                       ``x''``                the t of ``x''(t)``, if written
     pi                                                  (only after resolving)
     grouped                      ``g[inst]``            the column (after resolving)
     index                        the name               indexes (before resolving)
     call                         the name as written    arguments
-    sum, series, product                                terms or factors
+    sum, product                                        terms or factors
+    series                       counter, first value   terms (after resolving)
     negative, reciprocal                                the operand
     brackets, not                                       the operand
     power                                               base and exponent
@@ -71,3 +73,8 @@ class Node(NamedTuple):
             yield node
             if node.kind != "grouped":
                 pending.extend(reversed(node.children))
+
+
+def built_in(name: str) -> str:
+    """A function's name behind an empty module, where no function of the user's can replace it."""
+    return f".{name}"

@@ -9,6 +9,7 @@ import numpy as np
 
 from symfit_lin.errors import FitError
 from symfit_lin.formula.calls import Call, Function, call_class, differenced
+from symfit_lin.formula.python_models import PythonModel, python_model_class
 from symfit_lin.formula.special import Array
 
 # The math module's words: the first up to Python 3.13, and the others since.
@@ -24,6 +25,8 @@ def user_function(name: str, callable: Callable[..., Any]) -> type[Call]:
             f"functions[{name!r}] is of type {type(callable).__name__}, which cannot be called. "
             "Pass the function itself; a constant goes in fixed=."
         )
+    if isinstance(callable, PythonModel):
+        return python_model_class(name, callable)
     numeric = _ElementwiseFunction(name, callable)
     return call_class(Function(name, numeric, differenced(name, numeric, user=True), user=True))
 

@@ -87,7 +87,7 @@ def _new_errors(
 
 def noise_columns_at(record: Record, points: Points) -> dict[str, Array]:
     """Those of the fit's rows if the points are those rows, and in any case the variables."""
-    variables = zip(record.specification.variables, points.x, strict=True)
+    variables = zip(record.specification.variables, points.x, strict=False)
     columns = {formula_column(name): values for name, values in variables}
     if record.statistics.noise.options.formula is not None and (rows := _rows_at(record, points)) is not None:
         columns |= {key: floats(values[:]) for key, values in rows.noise_columns.items()}
@@ -133,12 +133,16 @@ def _given_sigmas(record: Record, points: Points, option: str, given: Any) -> Ar
 
 
 def _rows_at(record: Record, points: Points) -> Rows | None:
-    """The rows of the fit, if the points are those."""
-    if record.dataset is None or len(record.dataset.rows.y) != points.count:
+    """The rows of the fit, or of one of its responses, if the points are those."""
+    responses, selector = len(record.specification.formula.responses), record.curve.design.selector
+    if record.dataset is None or len(record.dataset.rows.y) != responses * points.count or not points.count:
         return None
     rows = record.rows("A prediction band")
-    are_same = all(np.array_equal(x[:], new, equal_nan=True) for x, new in zip(rows.x, points.x, strict=True))
-    return rows if are_same else None
+    if selector is not None:
+        own = rows.x[selector][:] == points.x[selector][0]
+        rows = replace(rows.take(np.flatnonzero(own)), keep=None if rows.keep is None else rows.keep[own])
+    pairs = zip(rows.x, points.x[: len(record.specification.variables)], strict=False)
+    return rows if all(np.array_equal(x[:], new, equal_nan=True) for x, new in pairs) else None
 
 
 def _sigmas_of_the_fit(record: Record, points: Points) -> Array:

@@ -1,13 +1,17 @@
 """A function of the fitted parameters, with its error to first order."""
 
+import math
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
-from sympy import Symbol
+from sympy import Expr, Symbol
 
 from symfit_lin.analysis.algebra import derivative
 from symfit_lin.analysis.analysed import call_classes
+from symfit_lin.analysis.specification import label_of
 from symfit_lin.errors import FitError, FormulaError, warn
+from symfit_lin.formula.expressions import symbols_in
 from symfit_lin.formula.parser import parse
 from symfit_lin.formula.program import Program
 from symfit_lin.formula.quoting import backticked
@@ -47,18 +51,52 @@ def derive(text: str, record: Record) -> Derived:
     params, specification = record.params, record.specification
     known = params | specification.resolved.all_fixed
     formula = parse(backticked(text, known)[0] if isinstance(text, str) else text)
-    names = formula.names(known)
-    for name in names:
-        if name not in known:
+    definitions = specification.resolved.derived
+    for name in formula.names(known):
+        if name not in known and name not in definitions:
             raise FormulaError(
                 f"{name} is no parameter of this fit.\n{formula.underline(formula.span(name))}\n"
-                f"Use {', '.join(list(known)[:40])}, and numbers. For the curve at some point, use predict "
-                "or band."
+                f"Use {', '.join([*known, *definitions][:40])}, and numbers. For the curve at some point, "
+                "use predict or band."
             )
-    expression, symbols = (
-        formula.expression(names, call_classes(specification.functions)),
-        [Symbol(name) for name in names],
-    )
+    expression = formula.expression(formula.names(known), call_classes(specification.functions))
+    expression = expression.xreplace({Symbol(name): e for name, e in definitions.items()})
+    if grouped := [own.name for own in symbols_in(expression) if own.name not in known]:
+        raise FormulaError(
+            f"{text} holds {grouped[0]}, and so has a value for each group. Those are in .derived."
+        )
+    return _of_expression(text, expression, record)
+
+
+@np.errstate(all="ignore")
+def derived_values(record: Record) -> dict[str, Derived]:
+    """The model's definitions of parameters.
+
+    One that holds a grouped parameter has a value for each group.
+    """
+    resolved, found = record.specification.resolved, {}
+    groups, columns = resolved.formula.groups, resolved.analysis.index_columns
+    for name, e in resolved.derived.items():
+        used = sorted({groups[own.name] for own in symbols_in(e) if own.name in groups}, key=columns.index)
+        for cell in product(*(record.curve.layout.levels[columns.index(column)] for column in used)):
+            level_in = dict(zip(used, cell, strict=True))
+            single = {
+                Symbol(own): Symbol(label_of(own, level_in[column]))
+                for own, column in groups.items()
+                if column in level_in
+            }
+            title = f"{name}[{','.join(map(str, cell))}]" if cell else name
+            try:
+                found[title] = _of_expression(title, e.xreplace(single), record)
+            except FitError:
+                found[title] = Derived(title, math.nan, math.nan)
+    return found
+
+
+def _of_expression(text: str, expression: Expr, record: Record) -> Derived:
+    params = record.params
+    known, symbols = params | record.specification.resolved.all_fixed, sorted(symbols_in(expression), key=str)
+    names = [symbol.name for symbol in symbols]
     program = Program(symbols, [expression, *(derivative(expression, symbol) for symbol in symbols)])
     value, *derivatives = program(*(np.float64(known[name]) for name in names))
     if np.iscomplexobj(value) or not np.isfinite(value):

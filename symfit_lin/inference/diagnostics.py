@@ -15,6 +15,7 @@ _MOST_ROWS_FOR_PATTERN = 20_000
 # A pattern is worth a note if it is both beyond chance and strong. In many rows the slightest is the first.
 _PATTERN_SCORE, _PATTERN_CORRELATION = 4.5, 0.5
 _TREND_SCORE, _TREND_RATIO, _FEWEST_DEGREES_FOR_TREND = 4.0, 2.5, 8  # likewise, for a trend in the scatter
+_BY_CHANCE = 1e-3
 _OUTLIER = 3.0  # times the next largest residual
 _TREND_RATIO_BESIDE_AN_OUTLIER = 30.0
 _PRINTED = 1e-3  # relative: a sigma that was written with four digits
@@ -28,7 +29,9 @@ _VISIBLE_SHIFT_IF_EXACT = 1e-9  # of the response
 def residual_correlation(record: Record) -> float | None:
     """That of neighbouring residuals, if it is high. This sign of a wrong model needs no sigma."""
     statistics, dataset = record.statistics, record.dataset
-    if dataset is None or dataset.borrowed or len(dataset.rows.x) != 1:
+    specification = record.specification
+    has_one_axis = len(specification.variables) == 1 or specification.analysis.model.system is not None
+    if dataset is None or dataset.borrowed or not has_one_axis:
         return None
     noise = statistics.noise
     if (
@@ -39,7 +42,14 @@ def residual_correlation(record: Record) -> float | None:
         return None
     rows = dataset.rows.sample(_MOST_ROWS_FOR_PATTERN)
     # Replicates are sorted by their response, which would look like a pattern, so one of each is taken.
-    _, first, counts = np.unique(rows.x[0][:], return_index=True, return_counts=True)
+    selector = record.curve.design.selector
+    if selector is None:
+        _, first, counts = np.unique(rows.x[0][:], return_index=True, return_counts=True)
+    else:
+        rows = rows.take(np.argsort(rows.x[selector][:], kind="stable"))
+        _, first, counts = np.unique(
+            [rows.x[selector][:], rows.x[0][:]], axis=1, return_index=True, return_counts=True
+        )
     chosen = rows.take(first + np.random.default_rng(0).integers(counts))
     residuals = noise.standardised(record.curve.residuals(chosen))
     score = float(autocorrelation_score(residuals, rows.values_per_row, len(residuals)))
@@ -67,6 +77,7 @@ def growing_scatter(record: Record) -> ScatterGrowth | None:
     if (
         "scatter" not in statistics.noise.residual_checks
         or statistics.noise.options.cov_type
+        or record.specification.formula.reading.form == "surface"  # whose fitted values are the residuals
         or is_exact(record)
     ):
         return None
@@ -77,7 +88,7 @@ def growing_scatter(record: Record) -> ScatterGrowth | None:
     second_largest, largest = np.sort(sizes)[-2:]
     least_ratio = _TREND_RATIO_BESIDE_AN_OUTLIER if largest > _OUTLIER * second_largest else _TREND_RATIO
     along: dict[str | None, Array] = {None: np.abs(by_row(residuals.fitted, rows.values_per_row))}
-    along |= dict(zip(record.specification.variables, (x[:] for x in rows.x), strict=True))
+    along |= dict(zip(record.specification.variables, (x[:] for x in rows.x), strict=False))
     is_positive = rows.values_per_row == 1 and bool(np.all((residuals.y > 0) & (residuals.fitted > 0)))
     for variable, values in along.items():
         # Rows are sorted by their response, so ties are put in a random order lest that show as a trend.
@@ -89,6 +100,31 @@ def growing_scatter(record: Record) -> ScatterGrowth | None:
             is_whole = bool(np.all(residuals.y == np.abs(np.rint(residuals.y))))
             return ScatterGrowth(variable, ratio, is_positive, is_whole)
     return None
+
+
+def scatter_by_response(record: Record) -> dict[str, float] | None:
+    """The root mean square residual of each, if they have no errors of their own and differ beyond chance."""
+    selector, noise = record.curve.design.selector, record.statistics.noise
+    if (
+        record.dataset is None
+        or selector is None
+        or noise.errors != "none"
+        or noise.options.noise != "normal"
+        or is_exact(record)
+    ):
+        return None
+    from scipy.special import fdtrc
+
+    rows = record.dataset.rows.sample(_MOST_ROWS_FOR_PATTERN)
+    squares, numbers = np.abs(rows.y[:] - record.curve.fitted(rows)) ** 2, rows.x[selector][:].astype(int)
+    titles = record.specification.formula.reading.responses
+    counts = np.bincount(numbers, minlength=len(titles))
+    variances = np.bincount(numbers, squares, len(titles)) / counts
+    most, least = np.nanargmax(variances), np.nanargmin(variances)
+    ratio, degrees = variances[most] / variances[least], counts * record.statistics.dof / record.statistics.n
+    if not (ratio > _TREND_RATIO**2 and fdtrc(degrees[most], degrees[least], ratio) < _BY_CHANCE):
+        return None
+    return dict(zip(titles, np.sqrt(variances).tolist(), strict=True))
 
 
 def bias_from_own_counts(record: Record) -> float | None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from sympy import Expr
 
 from symfit_lin.analysis.columns import ModelColumns
 from symfit_lin.analysis.specification import Specification, label_of
@@ -40,6 +41,9 @@ class Record:
         Other answers to the same question, which have none of their own.
     priors : mapping
         The mean and the standard deviation of each, by the name of its flat parameter.
+    branch : array or None
+        Of an implicit model, some points of its curve: a row for each variable, for the response, and for the
+        position of the level in each index column.
     """
 
     specification: Specification
@@ -59,6 +63,7 @@ class Record:
     dataset: Dataset | None
     alternatives: tuple["Record", ...] = ()
     priors: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    branch: Array | None = None
     errors: Array = field(init=False)
 
     def __post_init__(self) -> None:
@@ -88,7 +93,7 @@ class Record:
         resolved = self.specification.resolved
         names = resolved.flat_names(self.curve.layout.levels)
         _, lower, upper = parameters_of(resolved, resolved.analysis.plan).flat(self.curve.layout)
-        return np.array([lower, upper])[:, [name not in resolved.fixed_groups for name in names]]
+        return np.array([lower, upper])[:, list(map(resolved.is_reported, names))]
 
     @property
     def params(self) -> dict[str, float]:
@@ -117,20 +122,40 @@ class Record:
     @np.errstate(all="ignore")
     def coefficients(self) -> Array:
         """Those of the columns as the analysis found them, before any centring."""
+        analysis = self.specification.analysis
+        return self.curve.layout.join(self._evaluated(analysis.form.coefficients), analysis.plan.column_keys)
+
+    def slacks(self) -> dict[str, float]:
+        """By how much each inequality holds, under the flat name of its slack."""
+        analysis, levels = self.specification.analysis, self.curve.layout.levels
+        found: dict[str, float] = {}
+        values = (
+            self._evaluated(tuple(own.expression for own in analysis.slacks.values()))
+            if analysis.slacks
+            else ()
+        )
+        for name, own in zip(analysis.slacks, values, strict=True):
+            key = analysis.keys[analysis.names.index(name)]
+            labels = [name] if key is None else [label_of(name, level) for level in levels[key]]
+            found |= zip(labels, np.maximum(np.broadcast_to(own, len(labels)), 0.0).tolist(), strict=True)
+        return found
+
+    def _evaluated(self, expressions: tuple[Expr, ...]) -> list[Any]:
+        """Of the parameters. One that holds a grouped parameter has a value for each group."""
         resolved, layout = self.specification.resolved, self.curve.layout
         analysis, known = resolved.analysis, self.params | resolved.all_fixed
 
         def value(name: str, key: int | None) -> Any:
             if key is None:
-                return np.float64(known[name])
-            return np.array([known[label_of(name, level)] for level in layout.levels[key]])
+                return np.float64(known.get(name, np.nan))
+            return np.array([known.get(label_of(name, level), np.nan) for level in layout.levels[key]])
 
-        program, _ = analysis.compiled(analysis.form.coefficients)
-        no_variables = [np.nan] * len(analysis.variables)
-        coefficients = program(
-            *no_variables, *map(value, analysis.names, analysis.keys), *resolved.fixed.values()
+        program, _ = analysis.compiled(expressions)
+        return program(
+            *[np.nan] * len(analysis.variables),
+            *map(value, analysis.names, analysis.keys),
+            *resolved.constants,
         )
-        return layout.join(coefficients, analysis.plan.column_keys)
 
     @property
     @np.errstate(all="ignore")

@@ -138,7 +138,8 @@ class Batch:
 
     def score(self, q: Array, varied: Subset = None) -> Array:
         """The RSS of many candidates for one curve."""
-        step = max(_CACHED_VALUES // self.length, 1)
+        # An integrator's steps cost the same for few members as for many.
+        step = len(q) if self.design.is_integrated else max(_CACHED_VALUES // self.length, 1)
         return np.concatenate(
             [self.project(q[i : i + step], None, varied).rss for i in range(0, len(q), step)]
         )
@@ -208,7 +209,7 @@ class Batch:
 
     def _project(self, q: Array, terms: list[Any], active: Subset) -> BatchedProjection:
         count = self.design.column_count
-        self.work.values += (len(q) * self.length + _CALL_OVERHEAD) * len(terms)
+        self.work.values += (len(q) * self.length + _CALL_OVERHEAD) * len(terms) * self.design.cost
         columns = {k: self.weighted(terms[k]) for k in range(count) if self._takes_part(k, active)}
         has_offset = self.design.has_offset and self._takes_part(count, active)
         y = self.y - self.weighted(terms[count]) if has_offset else self.y

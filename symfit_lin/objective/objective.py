@@ -66,7 +66,7 @@ class Objective:
             refuse_parts(self.noise)
         if self.design.is_complex or (rows is not None and rows.values_per_row > 1):
             refuse_unsuitable(self.noise, "complex")
-        if self.parameters.equalities and not self.parameters.can_hold_equalities:
+        if self.parameters.group_constraints and not self.parameters.can_hold_group_constraints:
             raise FitError(
                 "A constraint that names single groups works on linear parameters only. Fix or bound the "
                 "others instead."
@@ -96,7 +96,12 @@ class Objective:
     def can_batch(self) -> bool:
         """Whether many curves with this objective can be solved together, by the search's own optimizer."""
         is_grouped = any(key is not None for key in self.design.keys)
-        return bool(self.design.keys) and not is_grouped and not self.design.roles.nonsmooth
+        is_suited = (
+            self.design.suits_many_curves
+            and not self.design.roles.nonsmooth
+            and not self.parameters.has_choices
+        )
+        return bool(self.design.keys) and not is_grouped and is_suited
 
     def compacted(self) -> "Objective":
         """The same, to be passed over often. Rows in memory that are left out are dropped once."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from symfit_lin.analysis.mapping import MappedParameters, StartAndBounds
 from symfit_lin.analysis.plan import Plan
-from symfit_lin.analysis.specification import Equality, GroupValue, Resolved
+from symfit_lin.analysis.specification import GroupConstraint, GroupValue, Resolved
 from symfit_lin.data.groups import Cell
 from symfit_lin.data.layout import GroupLayout, Keys
 from symfit_lin.errors import DataError
@@ -36,12 +36,14 @@ class Parameters:
         For each parameter, the index column that groups it, and its start and bounds.
     of_single_groups : mapping
         The starts and bounds that hold for one group alone.
-    equalities : tuple
+    group_constraints : tuple
         The constraints that name single groups. The analysis has removed all others.
     is_bounded : bool
-        Whether there is any bound or equality.
+        Whether there is any bound or such constraint.
     priors : mapping
         The mean and the standard deviation of each, for all groups of a parameter or for one.
+    has_choices : bool
+        Whether an inequality or a root in a constraint may take more than one fit.
     """
 
     plan: Plan
@@ -49,18 +51,19 @@ class Parameters:
     keys: Keys
     starts_and_bounds: tuple[StartAndBounds, ...]
     of_single_groups: Mapping[GroupValue, StartAndBounds]
-    equalities: tuple[Equality, ...]
+    group_constraints: tuple[GroupConstraint, ...]
     is_bounded: bool
     priors: Mapping[GroupValue, tuple[float, float]]
+    has_choices: bool = False
 
     @property
     def has_start(self) -> bool:
         return any(np.isfinite(own.start) for own in self.starts_and_bounds)
 
     @property
-    def can_hold_equalities(self) -> bool:
+    def can_hold_group_constraints(self) -> bool:
         """They are solved with the coefficients, so they must name linear parameters only."""
-        return all(i in self.plan.linear for equality in self.equalities for i, _ in equality.weights)
+        return all(i in self.plan.linear for own in self.group_constraints for i, _ in own.weights)
 
     @cached_property
     def nonlinear(self) -> StartAndBounds:
@@ -176,7 +179,7 @@ class Parameters:
     def linear_bounds(
         self, layout: GroupLayout, constants: Sequence[Any]
     ) -> tuple[LinearBounds | None, Array]:
-        """The bounds and equalities on linear parameters, as bounds on the flat coefficients.
+        """The bounds and constraints on linear parameters, as bounds on the flat coefficients.
 
         The second value gives the flat parameter that each of the first bounds belongs to.
         """
@@ -185,20 +188,20 @@ class Parameters:
         _, lower, upper = self.flat(layout)
         is_linear = layout.join([i in self.plan.linear for i in range(len(self.keys))], self.keys) > 0
         bounded = np.flatnonzero(is_linear & (np.isfinite(lower) | np.isfinite(upper)))
-        if not len(bounded) and not self.equalities:
+        if not len(bounded) and not self.group_constraints:
             return None, _NO_POSITIONS
-        # Each bound or equality limits a weighted sum of the flat parameters.
-        sums = np.zeros((len(bounded) + len(self.equalities), len(lower)))
+        # Each bound or constraint limits a weighted sum of the flat parameters.
+        sums = np.zeros((len(bounded) + len(self.group_constraints), len(lower)))
         sums[np.arange(len(bounded)), bounded] = 1.0
-        for row, equality in zip(sums[len(bounded) :], self.equalities, strict=True):
-            for value, weight in equality.weights.items():
+        for row, own in zip(sums[len(bounded) :], self.group_constraints, strict=True):
+            for value, weight in own.weights.items():
                 row[self._position(value, layout)] += weight
         # A linear parameter is an affine function of the coefficients.
         mapped = self._flat_map(np.zeros(layout.size(self.plan.keys)), None, layout, constants)
         at_zero = sums @ np.where(is_linear, layout.join(mapped.values, self.keys), 0.0)
         derivatives = self.jacobian(mapped, layout, constants)[:, : layout.size(self.plan.column_keys)]
-        totals = [equality.total for equality in self.equalities]
-        least, most = np.r_[lower[bounded], totals] - at_zero, np.r_[upper[bounded], totals] - at_zero
+        least = np.r_[lower[bounded], [own.least for own in self.group_constraints]] - at_zero
+        most = np.r_[upper[bounded], [own.most for own in self.group_constraints]] - at_zero
         return LinearBounds(sums[:, is_linear] @ derivatives[is_linear], least, most), bounded
 
     def active_bounds(
@@ -292,9 +295,17 @@ def parameters_with(resolved: Resolved, plan: Plan, start: Any, priors: Any) -> 
             of_single_groups[i, level] = of_single_groups.get((i, level), shared[i])._replace(start=mean)
         elif i not in plan.searched:
             shared[i] = shared[i]._replace(start=mean)
-    fixed, keys = tuple(resolved.fixed.values()), resolved.analysis.keys
+    fixed, keys = resolved.constants, resolved.analysis.keys
     return Parameters(
-        plan, fixed, keys, tuple(shared), of_single_groups, resolved.equalities, resolved.is_bounded, by_value
+        plan,
+        fixed,
+        keys,
+        tuple(shared),
+        of_single_groups,
+        resolved.group_constraints,
+        resolved.is_bounded,
+        by_value,
+        bool(resolved.analysis.slacks or resolved.analysis.root_count),
     )
 
 

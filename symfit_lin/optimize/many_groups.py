@@ -70,7 +70,7 @@ def has_many_groups(objective: Objective, layout: GroupLayout) -> bool:
     bounded = {i for i, own in enumerate(parameters.starts_and_bounds) if np.isfinite(own.bounds).any()}
     bounded |= {i for i, _ in parameters.of_single_groups}
     are_plain_bounds = bounded & parameters.plan.linear <= parameters.plan.coefficients.keys()
-    are_tied = parameters.equalities or parameters.priors or objective.is_correlated
+    are_tied = parameters.group_constraints or parameters.priors or objective.is_correlated
     return are_plain_bounds and not are_tied and not objective.noise.options.cov_type
 
 

@@ -20,7 +20,7 @@ from symfit_lin.linalg.arrays import Array, lengths
 from symfit_lin.linalg.least_squares import LinearBounds, solve_subject_to, solve_within
 from symfit_lin.linalg.projection import TallProjection
 from symfit_lin.linalg.tall_qr import r_factor
-from symfit_lin.linalg.tolerances import EVALUATION_ERROR, ONLY_ROUNDING, TINY, UNIT_ROUNDOFF
+from symfit_lin.linalg.tolerances import ONLY_ROUNDING, TINY, UNIT_ROUNDOFF
 from symfit_lin.objective.curve import Curve
 from symfit_lin.objective.designs.design import Numbers
 from symfit_lin.objective.objective import Objective
@@ -47,7 +47,7 @@ _TRUE_RSS = 1e-6  # likewise
 MOST_TRIALS = 300
 _MOST_FINISHING_STEPS = 40
 _MOST_SETBACKS = 2
-_MOST_WALKING_STEPS = 1500
+_MOST_WALKING_STEPS, _MOST_INTEGRATED_STEPS = 1500, 60
 _FEW_TRIALS = 30
 _KEPT_PROMISE = 0.25  # of the fall in the RSS
 
@@ -157,8 +157,8 @@ class VariableProjection:
         self.layout, parameters = GroupLayout.of(totals.cells), objective.parameters
         self.searched = parameters.searched_positions(self.layout)
         _, self.lower, self.upper = parameters.flat_nonlinear(self.layout)
-        self.resolution = EVALUATION_ERROR * math.sqrt(totals.squares)
-        self.rounding = ONLY_ROUNDING * math.sqrt(totals.squares)
+        self.resolution = objective.design.accuracy * math.sqrt(totals.squares)
+        self.rounding = max(ONLY_ROUNDING, 10 * objective.design.accuracy) * math.sqrt(totals.squares)
 
     @cached_property
     def _linear_bounds(self) -> tuple[LinearBounds | None, Array]:
@@ -167,7 +167,7 @@ class VariableProjection:
     @property
     def most_walking_steps(self) -> int:
         """Passes over the data that a retreat from a run-off may take."""
-        return _MOST_WALKING_STEPS
+        return _MOST_INTEGRATED_STEPS if self.objective.design.is_integrated else _MOST_WALKING_STEPS
 
     def at(self, q: Array, c: Array | None = None) -> Point | None:
         """None unless the model is finite at every row. ``c`` replaces the coefficients in the Jacobian."""
@@ -281,7 +281,7 @@ class VariableProjection:
                 ftol=1e-14,
                 xtol=1e-13,
                 gtol=None,
-                max_nfev=trials,
+                max_nfev=min(trials, self.most_walking_steps),
             )
         except FitError:
             raise

@@ -159,3 +159,10 @@ def out_of_reach(names: Sequence[str]) -> str:
         "closest that the formula can reach. Check its signs, or write the coefficient as a parameter "
         "of its own."
     )
+
+
+def active_inequality(text: str) -> str:
+    return (
+        f"The fit presses against the constraint {text}. The standard errors are computed as if it were not "
+        "there, and so do not allow for it."
+    )

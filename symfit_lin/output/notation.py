@@ -128,6 +128,7 @@ class Notation(Protocol):
     def fenced(self, inside: str, fences: str = "()") -> str: ...
     def summation(self, first: str, last: str) -> str: ...
     def cases(self, *cases: tuple[str, str]) -> str: ...
+    def lines(self, *lines: str) -> str: ...
 
 
 class Latex:
@@ -180,6 +181,9 @@ class Latex:
         lines = r" \\ ".join(f"{value} & {condition}" for value, condition in cases)
         return rf"\begin{{cases}} {lines} \end{{cases}}"
 
+    def lines(self, *lines: str) -> str:
+        return r"\begin{gathered} " + r" \\ ".join(lines) + r" \end{gathered}"
+
 
 class MathML:
     """The `Notation` of MathML Core, which browsers show with no script and no network."""
@@ -228,3 +232,7 @@ class MathML:
         cell = '<mtd style="text-align:left">'
         lines = "".join(f"<mtr>{cell}{value}</mtd>{cell}{test}</mtd></mtr>" for value, test in cases)
         return self.row(self.operator("{"), f"<mtable>{lines}</mtable>")
+
+    def lines(self, *lines: str) -> str:
+        rows = "".join(f'<mtr><mtd style="text-align:left">{line}</mtd></mtr>' for line in lines)
+        return f'<mtable displaystyle="true" columnalign="left">{rows}</mtable>'

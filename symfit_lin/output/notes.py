@@ -9,6 +9,7 @@ from symfit_lin.inference.diagnostics import (
     bias_from_own_counts,
     growing_scatter,
     residual_correlation,
+    scatter_by_response,
 )
 from symfit_lin.inference.record import Record
 from symfit_lin.objective.noise.chi_square import FAR
@@ -75,8 +76,7 @@ def fit_notes(record: Record, reproduce_the_curve: bool) -> Iterator[str]:
     if (bias := bias_from_own_counts(record)) is not None:
         yield (
             "Each sigma is the root of its own count, which favours low counts and pulls the curve down by "
-            "up "
-            f'to {bias:.2g} standard errors. Pass noise="poisson" in place of sigma.'
+            f'up to {bias:.2g} standard errors. Pass noise="poisson" in place of sigma.'
         )
     yield from _prior_notes(record)
     if (correlation := residual_correlation(record)) is not None:
@@ -85,7 +85,13 @@ def fit_notes(record: Record, reproduce_the_curve: bool) -> Iterator[str]:
             "something or the noise is correlated. The errors are then too small. "
             f"{_correlation_remedy(record)}"
         )
-    if (growth := growing_scatter(record)) is not None:
+    if (scatters := scatter_by_response(record)) is not None:
+        entries = ", ".join(f'"{name}": {significant(value, 2)}' for name, value in scatters.items())
+        yield (
+            "The responses scatter very differently, yet count alike, so the noisiest decides the fit and "
+            f"the errors are not reliable. Pass their errors, such as sigma={{{entries}}}."
+        )
+    elif (growth := growing_scatter(record)) is not None:
         yield _scatter_note(record, growth)
     if not reproduce_the_curve:
         yield (

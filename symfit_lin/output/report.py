@@ -12,6 +12,7 @@ import numpy as np
 from symfit_lin.analysis.specification import Specification
 from symfit_lin.data.encoding import Encoding
 from symfit_lin.data.times import CIVIL
+from symfit_lin.inference.derived import derived_values
 from symfit_lin.inference.diagnostics import (
     rounding_moves_the_curve,
 )
@@ -20,6 +21,7 @@ from symfit_lin.inference.statistics import Statistics
 from symfit_lin.linalg.tolerances import rounding_rss
 from symfit_lin.objective.noise.noise import Noise
 from symfit_lin.objective.noise.variance import VarianceNoise
+from symfit_lin.output.model_facts import model_facts
 from symfit_lin.output.notes import constant_notes, fit_notes
 from symfit_lin.output.rounding import Rounded, rounded
 from symfit_lin.output.search_warnings import warns_of_a_pole
@@ -96,6 +98,10 @@ def result_report(record: Record) -> Report:
         for name, value in values.items()
     ]
     rows += [(Name(name), _given(value), "fixed") for name, value in specification.resolved.all_fixed.items()]
+    rows += [
+        (Name(name), rounded(own.value, own.stderr) if own.stderr else _given(own.value), "derived")
+        for name, own in derived_values(record).items()
+    ]
     return Report(
         specification.text,
         ("parameter", "value", ""),
@@ -153,7 +159,7 @@ def model_report(specification: Specification) -> Report:
             f"{_given(low).text} ≤ {name} ≤ {_given(high).text}" for name, (low, high) in specification.bounds
         ]
         facts.append(f"Bounds: {'; '.join(bounds)}.")
-    facts += _constraints(specification)
+    facts += (*model_facts(specification), *_constraints(specification))
     return Report(specification.text, ("parameter", "kind"), tuple(rows), facts=tuple(facts))
 
 
@@ -234,6 +240,7 @@ def _figures(statistics: Statistics) -> Iterator[tuple[str, Number]]:
 def _facts(
     specification: Specification, noise: Noise, statistics: Statistics | None, encoding: Encoding
 ) -> Iterator[str]:
+    yield from model_facts(specification)
     yield from _constraints(specification)
     sentence, left = (
         noise.describe(None if statistics is None else statistics.scatter),
@@ -241,7 +248,7 @@ def _facts(
     )
     if noise.options.cov_type:
         sentence = _sandwich(noise, statistics)
-    if left is not None and left.name is None and noise.errors not in ("none", "trials"):
+    if left is not None and left.name is None and left.names() and noise.errors not in ("none", "trials"):
         subject = "The weights apply" if noise.errors == "weights" else f"The {noise.errors} applies"
         names = left.names()
         sentence += (
@@ -283,6 +290,6 @@ def _reading_facts(encoding: Encoding) -> Iterator[str]:
         names = ", ".join(encoding.dates)
         scale = "" if encoding.time_scale in (None, CIVIL) else f" {encoding.time_scale}".upper()
         yield f"Time: {names} {verb} from {encoding.origin}{scale}, in units of 1 {encoding.time_unit}."
-    units = {**encoding.units, encoding.response: encoding.response_unit}
+    units = {**encoding.units, encoding.response: encoding.response_unit, **dict(encoding.responses)}
     if named := [f"{name} in {unit}" for name, unit in units.items() if unit]:
         yield f"Units: {', '.join(named)}."

@@ -9,8 +9,7 @@ import numpy as np
 
 from symfit_lin.analysis.analysed import call_classes
 from symfit_lin.analysis.columns import ModelColumns
-from symfit_lin.analysis.options import by_name
-from symfit_lin.analysis.specification import Specification, specify
+from symfit_lin.analysis.specification import Specification
 from symfit_lin.data.encoding import Encoding
 from symfit_lin.data.interleaving import by_row
 from symfit_lin.data.layout import GroupLayout
@@ -19,6 +18,7 @@ from symfit_lin.data.sources.memory import Dataset
 from symfit_lin.data.times import seconds_in
 from symfit_lin.errors import DataError, FitError
 from symfit_lin.formula.expressions import symbols_in
+from symfit_lin.formula.functions import INTERNAL_CALLS
 from symfit_lin.formula.parser import parse
 from symfit_lin.inference.record import ManyRecord, Record
 from symfit_lin.inference.statistics import Statistics
@@ -29,10 +29,10 @@ from symfit_lin.objective.curve import Curve
 from symfit_lin.objective.designs import design_for
 from symfit_lin.objective.noise.covariance import CovarianceNoise
 from symfit_lin.objective.noise.options import NoiseOptions
+from symfit_lin.output.restoring_model import restored_specification
 from symfit_lin.output.restoring_statistics import restored_noise, restored_priors, restored_statistics
 from symfit_lin.output.saved_object import SavedObject
 from symfit_lin.output.saving import FEATURES, NEWEST_FORMAT, stand_ins
-from symfit_lin.wording import plural
 
 # The length of the residual may differ by these shares of itself and of the response, as on another machine.
 _SAME_RESIDUAL, _SAME_EXACT_RESIDUAL = 1e-3, 1e-6
@@ -56,7 +56,7 @@ def restore(document: Any, functions: Any) -> Record:
             f"This fit requires {unknown[0]!r:.40}, which this release of symfit_lin does not know. Upgrade "
             "to a newer symfit_lin to open it."
         )
-    specification = _specification(top.part("model"), functions)
+    specification = restored_specification(top.part("model"), functions)
     record, state = _answer(top, specification), top.part("state")
     if top.has("priors"):
         record.priors = restored_priors(top.part("priors"), record.names)
@@ -65,6 +65,7 @@ def restore(document: Any, functions: Any) -> Record:
     if state.items.get("data") is not None:
         data, statistics = state.part("data"), record.statistics
         record.dataset = _dataset(data, record)
+        record.curve.design = record.curve.design.over(record.dataset.rows.x, record.dataset.rows.codes)
         if isinstance(statistics.noise, CovarianceNoise):
             statistics.noise = replace(statistics.noise, cholesky=_cholesky(data, statistics.n))
         else:
@@ -92,6 +93,8 @@ def _alternative(part: SavedObject, best: Record) -> Record:
         is_alike and record.statistics.n == best.statistics.n, "state", "of the same data as the fit"
     )
     record.dataset, record.priors, record.statistics.prior_count = best.dataset, best.priors, len(best.priors)
+    if best.dataset is not None:
+        record.curve.design = record.curve.design.over(best.dataset.rows.x, best.dataset.rows.codes)
     noise = best.statistics.noise
     part.require(type(noise) is type(record.statistics.noise), "state", "of the same noise as the fit")
     record.statistics.noise = noise.with_numbers(record.statistics.noise.numbers)
@@ -103,7 +106,7 @@ def _answer(top: SavedObject, specification: Specification) -> Record:
     statistics, saved = restored_statistics(state, specification.variables), state.part("curve")
     columns, curve = _curve(saved, specification)
     params, resolved, size = top.part("params"), specification.resolved, len(curve.theta)
-    names = [name for name in resolved.flat_names(curve.layout.levels) if name not in resolved.fixed_groups]
+    names = [name for name in resolved.flat_names(curve.layout.levels) if resolved.is_reported(name)]
     top.require(set(params.items) == set(names), "params", "the model's parameters")
     sandwich = None
     if statistics.noise.options.cov_type:
@@ -129,6 +132,9 @@ def _answer(top: SavedObject, specification: Specification) -> Record:
         values_per_row=2 if is_complex else 1,
         encoding=_encoding(state.part("encoding"), len(specification.variables)),
         dataset=None,
+        branch=None
+        if resolved.formula.reading.solved_for is None
+        else state.numbers("branch", len(specification.variables) + 1 + len(curve.layout.levels), None),
     )
 
 
@@ -172,24 +178,6 @@ def _has_the_saved_residuals(record: Record, rows: Rows) -> bool:
     return math.isclose(length, math.sqrt(statistics.rss), rel_tol=_SAME_RESIDUAL, abs_tol=tolerance)
 
 
-def _specification(model: SavedObject, functions: Any) -> Specification:
-    needed, given = model.several("functions", str), by_name(functions, "functions", "callable")
-    if missing := [name for name in needed if name not in given]:
-        raise FitError(
-            f"The model calls the user {plural('function', len(missing))} {', '.join(missing)}, and code is "
-            f"never saved. Open it with FitResult.from_json(text, functions={{{missing[0]!r}: ...}})."
-        )
-    bounds = model.part("bounds")
-    return specify(
-        model.get("formula", str),
-        model.several("variables", str),
-        model.mapping("fixed", float, int),
-        {name: bounds.numbers(name, 2).tolist() for name in bounds.items},
-        model.several("constraints", str),
-        {name: given[name] for name in needed},
-    )
-
-
 def _uncertainty(part: SavedObject, size: int, statistics: Statistics, sandwich: Array | None) -> Uncertainty:
     is_packed = part.has("blocks")
     factor = part.numbers("factor", size, None if is_packed else statistics.rank, finite=True)
@@ -223,14 +211,22 @@ def _curve(part: SavedObject, specification: Specification) -> tuple[ModelColumn
     part.require(
         all(key in (None, *range(wanted)) for key in keys[0] + keys[1]), "column_keys", "positions in levels"
     )
-    x, q, k = stand_ins(len(specification.variables), len(keys[1]), len(constants))
-    known, functions = frozenset(symbol.name for symbol in x + k), call_classes(specification.functions)
+    model = specification.analysis.model
+    part.require(
+        len(specification.extents) == 3 * len(model.extents), "constants", "with the model's extents"
+    )
+    x, q, k = stand_ins(len(specification.analysis.variables), len(keys[1]), len(constants))
+    known = frozenset(symbol.name for symbol in x + k)
+    functions = {**INTERNAL_CALLS, **call_classes(specification.functions), **model.calls}
     offset, *basis = (
         parse(t).expression(known, functions) for t in (part.get("offset", str), *part.several("basis", str))
     )
     usable = len(basis) == len(keys[0]) and all(symbols_in(e) <= {*x, *q, *k} for e in (offset, *basis))
     part.require(usable, "basis", "a formula of the curve's own names for each column")
-    columns, layout = ModelColumns(x, q, k, offset, tuple(basis), keys[0], keys[1]), GroupLayout(levels)
+    columns, layout = (
+        ModelColumns(x, q, k, offset, tuple(basis), keys[0], keys[1], model.hidden),
+        GroupLayout(levels),
+    )
     theta = part.numbers("theta", layout.size(keys[0] + keys[1]), finite=True)
     return columns, Curve(design_for(columns), layout, theta, tuple(constants.tolist()))
 
@@ -241,6 +237,11 @@ def _encoding(part: SavedObject, variables: int) -> Encoding:
     seconds_in(part.get("time_unit", str))
     time_scale = part.get("time_scale", str) if part.has("time_scale") else None
     constants = part.part("constants") if part.has("constants") else SavedObject({}, "")
+    responses = (
+        [SavedObject(own, "responses") for own in part.several("responses", dict)]
+        if part.has("responses")
+        else []
+    )
     return Encoding(
         labels=part.mapping("labels", str, int),
         units=part.mapping("units", str),
@@ -257,6 +258,9 @@ def _encoding(part: SavedObject, variables: int) -> Encoding:
         ranges=tuple(map(tuple, part.numbers("ranges", variables, 2, finite=True).tolist()))
         if part.has("ranges")
         else (),
+        responses=tuple(
+            (own.get("response", str), own.get("response_unit", str, type(None))) for own in responses
+        ),
     )
 
 

@@ -6,15 +6,20 @@ analyse its model. Every key is written out here, so that renaming a field canno
 
 import json
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from sympy import Symbol
 
+from symfit_lin.analysis.specification import Specification
 from symfit_lin.data.encoding import Encoding
 from symfit_lin.errors import DataError
 from symfit_lin.formula.printer import to_text
+from symfit_lin.formula.python_models import PythonModel
+from symfit_lin.formula.shapes import SHAPES
+from symfit_lin.inference.derived import derived_values
 from symfit_lin.inference.record import ManyRecord, Record
 from symfit_lin.inference.statistics import Convention, Statistics
 from symfit_lin.inference.uncertainty import Uncertainty
@@ -23,8 +28,15 @@ from symfit_lin.objective.noise.covariance import CovarianceNoise
 from symfit_lin.objective.noise.noise import Noise
 
 NEWEST_FORMAT = 2
-FEATURES = ("noise", "priors", "sandwich", "blocks")
+FEATURES = ("noise", "priors", "sandwich", "blocks", "statements", "shapes", "constraints", "python")
 """What format 2 may require of its reader. A fit that requires nothing is written in format 1."""
+_FUNCTIONS_BEYOND_FORMAT_1 = frozenset(
+    [
+        *(shape.name for shape in SHAPES),
+        *("conv", "broaden", "spline_basis", "log_ndtr", "wofz", "exp1", "expi", "gammainc"),
+        *("ifelse", "pmin", "pmax", "pnorm", "plogis"),
+    ]
+)
 _MOST_ROWS_BY_DEFAULT = 100_000
 _MOST_CORRELATED_ROWS_BY_DEFAULT = 500
 
@@ -51,6 +63,9 @@ def write_json(record: Record, with_data: bool | None) -> str:
 def _summary(record: Record) -> dict[str, Any]:
     """For other programs to read. Opening a fit computes these again from its state."""
     statistics = record.statistics
+    derived = {
+        name: {"value": own.value, "stderr": own.stderr} for name, own in derived_values(record).items()
+    }
     return {
         "stderr": record.stderr,
         "fixed": record.specification.resolved.all_fixed,
@@ -71,6 +86,7 @@ def _summary(record: Record) -> dict[str, Any]:
         "covariance": None if record.is_too_large_to_unpack else record.uncertainty.covariance(),
         "correlation": None if record.is_too_large_to_unpack else record.uncertainty.correlation(),
         "coefficients": record.coefficients,
+        **({"derived": derived} if derived else {}),
     }
 
 
@@ -114,26 +130,61 @@ def state_of(record: Record, with_data: bool) -> dict[str, Any]:
             else {"format": 1}
         ),
         **({"priors": dict(record.priors)} if record.priors else {}),
-        "model": {
-            "formula": specification.text,
-            "variables": specification.variables,
-            "fixed": dict(specification.fixed),
-            "bounds": dict(specification.bounds),
-            "constraints": list(specification.constraints),
-            "functions": [function.name for function in specification.functions],
-        },
+        "model": model_state(specification),
         **_answer(record, _data(record) if has_data else None, has_data),
         **({"alternatives": alternatives} if alternatives else {}),
     }
 
 
+def model_state(specification: Specification) -> dict[str, Any]:
+    reading = specification.reading
+    models = {
+        own.name: own.callable for own in specification.functions if isinstance(own.callable, PythonModel)
+    }
+    optional = {
+        "reading": reading
+        and {
+            "responses": reading.responses,
+            "form": reading.form,
+            "solved_for": reading.solved_for,
+            "time": reading.time,
+        },
+        "extents": specification.extents,
+        "negative_roots": sorted(specification.choices.negative),
+        "python": {
+            name: {
+                "variables": own.variable_count,
+                "packed": own.are_packed,
+                "linear": own.linear,
+                "offset": own.has_offset,
+            }
+            for name, own in models.items()
+        },
+    }
+    return {
+        "formula": specification.text,
+        "variables": specification.variables,
+        "fixed": dict(specification.fixed),
+        "bounds": dict(specification.bounds),
+        "constraints": list(specification.constraints),
+        "functions": [function.name for function in specification.functions],
+        **{key: value for key, value in optional.items() if value},
+    }
+
+
 def _required(record: Record) -> list[str]:
-    options = record.statistics.noise.options
+    options, specification = record.statistics.noise.options, record.specification
+    own_functions = {own.name for own in specification.functions}
+    has_new_syntax = re.search(r"[#;?]", re.sub(r"`[^`]*`", "", specification.text)) is not None
     is_used = {
         "noise": options.noise != "normal" or options.has_sigma_x or options.formula is not None,
         "priors": bool(record.priors),
         "sandwich": options.cov_type is not None,
         "blocks": record.is_too_large_to_unpack,
+        "statements": specification.reading is not None or has_new_syntax,
+        "shapes": bool((specification.formula.called - own_functions) & _FUNCTIONS_BEYOND_FORMAT_1),
+        "constraints": not specification.resolved.has_only_linear_equations,
+        "python": any(isinstance(own.callable, PythonModel) for own in specification.functions),
     }
     return [feature for feature in FEATURES if is_used[feature]]
 
@@ -168,6 +219,8 @@ def _uncertainty(record: Record, uncertainty: Uncertainty) -> dict[str, Any]:
 def _of_format_2(record: Record) -> dict[str, Any]:
     statistics, likelihood = record.statistics, record.statistics.likelihood
     state: dict[str, Any] = {"noise": _noise(statistics.noise)}
+    if record.branch is not None:
+        state["branch"] = record.branch
     if likelihood is not None:
         state["likelihood"] = {
             "deviance": likelihood.deviance,
@@ -266,6 +319,7 @@ def _encoding(encoding: Encoding) -> dict[str, Any]:
         "time_scale": encoding.time_scale,
         "inexact": dict(encoding.inexact),
         "constants": dict(encoding.constants),
+        "responses": [{"response": name, "response_unit": unit} for name, unit in encoding.responses],
     }
     return always | {key: value for key, value in optional.items() if value}
 

@@ -111,7 +111,7 @@ def runaways(names: Sequence[str], limits: Mapping[int, float]) -> str:
 def _place(record: Record, finding: Finding) -> str:
     pairs = [
         _coordinate(record.encoding, name, value)
-        for name, value in zip(record.specification.variables, finding.x, strict=True)
+        for name, value in zip(record.specification.variables, finding.x, strict=False)
     ]
     groups = [
         f"{name} = {level}"

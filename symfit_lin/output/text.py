@@ -19,7 +19,11 @@ def report_text(report: Report, *, with_flags: bool = False) -> str:
         *(f"Note: {note}" for note in report.notes),
         *(f"Warning: {warning}" for warning in report.warnings),
     ]
-    blocks = [_wrapped(report.formula), *_tables(report), "\n".join(_wrapped(r) for r in remarks if r)]
+    blocks = [
+        "\n".join(map(_wrapped, formula_lines(report.formula))),
+        *_tables(report),
+        "\n".join(_wrapped(r) for r in remarks if r),
+    ]
     if report.alternatives:
         # These lines are for copying, so they are not wrapped.
         starts = [own.as_flags() if with_flags else own.as_keyword() for own in report.alternatives]
@@ -29,6 +33,16 @@ def report_text(report: Report, *, with_flags: bool = False) -> str:
         ]
         blocks.append("\n".join([ALTERNATIVES, *lines]))
     return "\n\n".join(blocks)
+
+
+def formula_lines(text: str) -> list[str]:
+    """A model of several statements keeps its lines, since a comment ends with its own."""
+    has_statements = "#" in text or text.count("=") > 1
+    return (
+        [line.removesuffix(";") for line in map(str.strip, text.splitlines()) if line]
+        if has_statements
+        else [text]
+    )
 
 
 def printable(text: str) -> str:

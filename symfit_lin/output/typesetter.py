@@ -21,7 +21,9 @@ class Typesetter:
         self._notation = notation
 
     def formula(self, text: str) -> str:
-        return self._joined(map(self._node, read(text, "formula").children), self._notation.operator("="))
+        equals = self._notation.operator("=")
+        lines = [self._joined(map(self._node, own.children), equals) for own in read(text, "model").children]
+        return lines[0] if len(lines) == 1 else self._notation.lines(*lines)
 
     def name(self, name: str) -> str:
         """``theta`` as θ, and the ends of ``x0``, ``k_on`` and ``g[HARPS]`` as subscripts."""
@@ -76,6 +78,11 @@ class Typesetter:
                 return self.name(node.function_name)
             case "quoted" | "text":
                 return notation.text(printable(node.value))
+            case "primed":
+                state = node.value.rstrip("'")
+                primes = notation.row(*[notation.operator("′")] * (len(node.value) - len(state)))
+                arguments = [notation.fenced(self._comma_separated(children))] if children else []
+                return notation.row(self.name(state), primes, *arguments)
             case "index":
                 return notation.subscript(self.name(node.value), self._comma_separated(children))
             case "brackets":
@@ -169,7 +176,7 @@ class Typesetter:
             return notation.root(self._node(arguments[0].bare))
         if name == "abs" and len(arguments) == 1:
             return notation.fenced(self._node(arguments[0]), "||")
-        if name == "where" and len(arguments) == 3:
+        if name in ("where", "ifelse") and len(arguments) == 3:
             condition, then, otherwise = map(self._node, arguments)
             test = notation.row(notation.text("if "), condition)
             return notation.cases((then, test), (otherwise, notation.text("otherwise")))

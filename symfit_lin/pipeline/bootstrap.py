@@ -87,7 +87,7 @@ class _Resampler:
         self.objective = objective_of(
             specification,
             specification.analysis.plan,
-            Dataset(self.rows),
+            Dataset(self.rows, whole=record.rows("A bootstrap")),
             self.noise,
             record.params,
         )
@@ -152,9 +152,14 @@ class _Resampler:
         near = None if set(record.undetermined) & set(record.searched) else Refit.near(record)
         with suppress(FitError):
             estimator = Estimator(
-                record.specification, Dataset(rows), self.noise, record.params, priors, near
+                record.specification,
+                Dataset(rows, whole=record.rows("A bootstrap")),
+                self.noise,
+                record.params,
+                priors,
+                near,
             )
             _, estimate = estimator.run()
             names = record.specification.resolved.flat_names(estimate.solution.layout.levels)
-            return estimate.values[[name not in record.specification.resolved.fixed_groups for name in names]]
+            return estimate.values[list(map(record.specification.resolved.is_reported, names))]
         return math.nan

@@ -169,7 +169,7 @@ def _is_nested(small: Record, large: Record) -> bool:
         rows = replace(rows, sqrt_weights=by_row(np.full(statistics.n, sqrt_weights), rows.values_per_row))
     noise = statistics.noise if isinstance(statistics.noise, CovarianceNoise) else Noise()
     try:
-        _, reached = Estimator(large.specification, Dataset(rows), noise).run()
+        _, reached = Estimator(large.specification, Dataset(rows, whole=dataset.rows), noise).run()
     except FitError as error:
         # A curve that is only a limit of the model, as a line is of an exponential, is neared without end.
         if not isinstance(error.__context__, NotConvergedError):

@@ -4,14 +4,18 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
+from itertools import islice, product
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from symfit_lin.analysis.constraints import Choices
 from symfit_lin.analysis.plan import Plan
 from symfit_lin.analysis.specification import Specification
 from symfit_lin.data.domain import refuse_undefined_terms
+from symfit_lin.data.rows import Rows
+from symfit_lin.data.sources.memory import Dataset
 from symfit_lin.data.sources.source import Source
 from symfit_lin.errors import ConvergenceError, DataError, FitError
 from symfit_lin.inference.record import Record
@@ -33,6 +37,8 @@ from symfit_lin.search.reweighted_minimum import solve_reweighted
 from symfit_lin.wording import MOST_NAMED
 
 _EXACT_RESIDUAL = 10 * EVALUATION_ERROR  # of the response
+_MOST_ELIMINATIONS, _MOST_ROOTS = 20, 16
+_TIE = 1e-9  # relative, in the deviance
 
 
 def objective_of(
@@ -45,7 +51,11 @@ def objective_of(
 ) -> Objective:
     resolved, is_plain = specification.resolved, start is None and not priors
     parameters = parameters_of(resolved, plan) if is_plain else parameters_with(resolved, plan, start, priors)
-    return Objective(source, _design_of(plan), noise, parameters)
+    design = _design_of(plan)
+    if plan.columns.hidden and isinstance(source, Dataset):
+        table = source.whole or source.rows
+        design = design.over(table.x, table.codes)
+    return Objective(source, design, noise, parameters)
 
 
 @lru_cache(maxsize=128)
@@ -66,13 +76,13 @@ class Refit(NamedTuple):
 
     @staticmethod
     def near(record: Record) -> "Refit":
-        values = record.params | record.specification.resolved.fixed_groups
+        values = record.params | record.specification.resolved.fixed_groups | record.slacks()
         return Refit(values, record.curve, record.statistics.scatter.variance)
 
 
 @dataclass(slots=True)
 class Estimator:
-    """One fit to be made."""
+    """One fit to be made. Its ``specification`` ends with the choices that the answer was found with."""
 
     specification: Specification
     source: Source
@@ -82,12 +92,56 @@ class Estimator:
     near: Refit | None = None
 
     def run(self) -> tuple[Objective, Estimate]:
+        """A parameter that a constraint removes has no bounds in the fit. If it breaks one, it is kept."""
+        for _ in range(_MOST_ELIMINATIONS):
+            objective, estimate = self._with_the_best_roots()
+            if not (outside := _outside_bounds(objective, estimate)):
+                return objective, estimate
+            specification, layout = self.specification, estimate.solution.layout
+            analysis = specification.analysis
+            name = analysis.names[
+                int(np.searchsorted(np.cumsum(layout.sizes(analysis.keys)), outside[0], "right"))
+            ]
+            kept = (*(own for own in specification.choices.kept if own != name), name)
+            self.specification = replace(specification, choices=Choices(kept))
+            if self.specification.analysis.eliminated.keys() == analysis.eliminated.keys():
+                break
+        raise FitError(
+            "No fit was found that keeps to all of the bounds and constraints: "
+            f"{analysis.slacks[name].text if name in analysis.slacks else name} is the one that gives way. "
+            "Check that they do not contradict each other, or loosen one."
+        )
+
+    def _with_the_best_roots(self) -> tuple[Objective, Estimate]:
+        """``a^2 + b^2 = 1`` leaves the sign of b open, so each is fitted."""
+        count, first = self.specification.analysis.root_count, self.specification
+        if not count or self.near is not None:
+            return self._with_or_without_rewrites()
+        ends, failures = [], []
+        for signs in islice(product((False, True), repeat=count), _MOST_ROOTS):
+            negative = frozenset(n for n, is_negative in enumerate(signs) if is_negative)
+            self.specification = replace(first, choices=first.choices._replace(negative=negative))
+            try:
+                ends.append((*self._with_or_without_rewrites(), self.specification))
+            except ConvergenceError as failure:
+                failures.append(failure)
+        if not ends:
+            raise failures[0]
+        least = min(_deviance(end[1]) for end in ends)
+        objective, estimate, self.specification = next(
+            end for end in ends if _deviance(end[1]) <= least + _TIE * abs(least)
+        )
+        return objective, estimate
+
+    def _with_or_without_rewrites(self) -> tuple[Objective, Estimate]:
         """Fit with the rewrites, and without them if their answer is out of reach or out of bounds."""
         resolved, analysis = self.specification.resolved, self.specification.analysis
         if not analysis.plan.is_rewritten:
             return self._solve_or_explain(analysis.plan)
         rewritten = (
-            self._solve_rewritten() if parameters_of(resolved, analysis.plan).can_hold_equalities else None
+            self._solve_rewritten()
+            if parameters_of(resolved, analysis.plan).can_hold_group_constraints
+            else None
         )
         if rewritten is None:
             return self._solve_or_explain(analysis.plain_plan)
@@ -126,16 +180,16 @@ class Estimator:
         except NotFiniteError:
             self.source.inspect(partial(refuse_undefined_terms, self.specification))
             raise self._not_finite(plan) from None
-        if outside := _outside_bounds(objective, estimate):
-            name = self._names(estimate)[outside[0]]
-            raise FitError(
-                f"The constraints put {name} at {estimate.values[outside[0]]:g}, outside its bounds, "
-                "which cannot be enforced on a sum of nonlinear parameters. Fix it at the bound with fixed=."
-            )
         return objective, estimate
 
     def _solve(self, plan: Plan, hint: Array | None) -> tuple[Objective, Estimate]:
         objective = objective_of(self.specification, plan, self.source, self.noise, self.start, self.priors)
+        if (
+            self.specification.analysis.model.algebraic is not None
+            and not self.specification.is_algebraic
+            and self.near is None
+        ):
+            hint = self._algebraic_starts(plan)
         try:
             estimate = self._minimise(objective, hint)
         except NotConvergedError as failure:
@@ -155,6 +209,23 @@ class Estimator:
         if estimate.alternatives or plan.map.nontrivial_signs:
             estimate = _with_usable_alternatives(objective, estimate)
         return objective, estimate
+
+    def _algebraic_starts(self, plan: Plan) -> Array | None:
+        """Making the two sides of an implicit equation agree at the measured values needs no solver."""
+        specification = replace(self.specification, is_algebraic=True)
+        try:
+            _, best = Estimator(
+                specification, self.source.transformed(_with_no_response), Noise(), self.start
+            ).run()
+        except ConvergenceError as failure:
+            if not isinstance(failure.__context__, NotConvergedError):
+                return None
+            best = failure.__context__.last
+        by_parameter = [
+            own.solution.layout.split(own.values, specification.analysis.keys)
+            for own in (best, *best.alternatives)
+        ]
+        return np.array([[np.median(values[i]) for i in plan.searched] for values in by_parameter])
 
     def _minimise(self, objective: Objective, hint: Array | None) -> Estimate:
         if self.near is not None:
@@ -206,11 +277,25 @@ class Estimator:
         if not plan.searched:
             return DataError("The model overflows on these data. Rescale the variables or the response.")
         names = ", ".join(self.specification.analysis.names[i] for i in plan.searched)
+        if self.specification.formula.reading.solved_for or self.specification.formula.rates:
+            return ConvergenceError(
+                f"No value of {names} was found for which the equations have a solution at every row. Check "
+                "their signs and the initial values, or give start=."
+            )
         return ConvergenceError(
             f"No value of {names} was found for which the model is finite at every row. Check the data for "
             "values outside its domain, such as 0 or less under a logarithm or a power, or give start= or "
             "wider bounds."
         )
+
+
+def _with_no_response(rows: Rows) -> Rows:
+    return replace(rows, y=np.zeros(len(rows.y)))
+
+
+def _deviance(estimate: Estimate) -> float:
+    likelihood = estimate.assessment and estimate.assessment.likelihood
+    return likelihood.deviance if likelihood else estimate.solution.rss
 
 
 def _with_usable_alternatives(objective: Objective, estimate: Estimate) -> Estimate:

@@ -25,6 +25,11 @@ def inverse_prediction(
     quantile, given = record.statistics.quantile(level), by_name(at, "at", "1.5")
     if record.values_per_row > 1:
         raise FitError("A complex curve has no inverse. Fit its real part or its modulus, and invert that.")
+    if record.columns.hidden:
+        raise FitError(
+            "inverse needs one response that is a formula of the variable, or the solution of differential "
+            "equations. For this model, call predict on a fine grid, and interpolate."
+        )
     name = _unknown_variable(record, given)
     point = read_points({**given, name: 0.0}, record.specification, record.encoding)
     if point.count != 1:

@@ -17,8 +17,10 @@ from symfit_lin.data.names import ColumnFinder
 from symfit_lin.data.reader import Reader
 from symfit_lin.data.table import Label, Table
 from symfit_lin.errors import DataError, FitError, FormulaError, check_choice
-from symfit_lin.formula.parser import parse
+from symfit_lin.formula.model_formula import ModelFormula, parse_model
+from symfit_lin.formula.quoting import backticked
 from symfit_lin.objective.noise import LOSSES, NOISES, noise_for
+from symfit_lin.objective.noise.combinations import refuse_for_model
 from symfit_lin.objective.noise.noise import Noise
 from symfit_lin.objective.noise.options import COV_TYPES, ErrorFormula, Errors, NoiseOptions
 from symfit_lin.output.explanation import nonlinear_error
@@ -64,6 +66,10 @@ class FitOptions(NamedTuple):
             formula = None if text is None else ErrorFormula(text, binding.errors.names)
         if self.y_covariance is not None:
             errors = "y_covariance"
+        # A surface holds its errors in x itself, and gives distances in units of those.
+        is_surface = binding.reading is not None and binding.reading.form == "surface"
+        if is_surface and binding.errors_in_x:
+            errors = "sigma"
         cov_type = "cluster" if binding.cluster is not None else self.cov_type
         return noise_for(
             NoiseOptions(
@@ -72,7 +78,7 @@ class FitOptions(NamedTuple):
                 cast(Errors, errors),
                 self.absolute_sigma,
                 formula,
-                bool(binding.errors_in_x),
+                bool(binding.errors_in_x) and not is_surface,
                 cov_type,
                 self.cov_lags,
                 tuple(binding.variables),
@@ -99,20 +105,27 @@ def prepare(model: ModelOptions, data: Any, reading: DataOptions, options: FitOp
     _check(options, reading)
     table = None
     try:
-        formula = parse(model.formula)
         given = model.specification
+        formula = parse_model(model.formula, _function_names(model))
         variables = variable_names(model.variables) if given is None else given.variables
         parameters = _known_parameters(model, options)
         table, variables = gather(formula, data, reading, variables, parameters)
-        binding = _bind(formula.text, table, reading, variables, parameters)
-        specification = given or specify(
-            formula.text,
-            tuple(binding.variables),
-            model.fixed,
-            model.bounds,
-            model.constraints,
-            model.functions,
-        )
+        _refuse_cut_names(formula, table)
+        binding = _bind(formula, table, reading, variables, parameters)
+        if given is None:
+            specification = specify(
+                formula.text,
+                tuple(binding.variables),
+                model.fixed,
+                model.bounds,
+                model.constraints,
+                model.functions,
+                binding.reading,
+            )
+        elif binding.reading == given.reading and binding.reading is None:
+            specification = given
+        else:
+            specification = replace(given, variables=tuple(binding.variables), reading=binding.reading)
         resolved = specification.resolved
         if not resolved.analysis.names and not resolved.fixed:
             raise no_parameters(formula, table)
@@ -123,8 +136,45 @@ def prepare(model: ModelOptions, data: Any, reading: DataOptions, options: FitOp
     if given is not None and model.variables is None and not formula.declared:
         warnings = (*binding.warnings, *_columns_as_parameters(specification, table, binding, parameters))
         binding = replace(binding, warnings=warnings)
+    refuse_for_model(model_kinds(specification), _features(binding, options))
     noise = options.noise_of(binding)
     return Prepared(Reader(specification, binding, noise.check_response), noise, table)
+
+
+def _function_names(model: ModelOptions) -> list[str]:
+    if model.specification is not None:
+        return [own.name for own in model.specification.functions]
+    return [] if model.functions is None else list(by_name(model.functions, "functions", "callable"))
+
+
+def _refuse_cut_names(formula: ModelFormula, table: Table) -> None:
+    """The # of a bare name would start a comment, and so silently end the line."""
+    if "#" in formula.text and (
+        names := [own for own in backticked(formula.text, table.names)[1] if "#" in own[1:]]
+    ):
+        raise FormulaError(
+            f"A # starts a comment, so the name of the column {names[0]!r} needs backticks: `{names[0]}`."
+        )
+
+
+def model_kinds(specification: Specification) -> list[str]:
+    """The keys of `combinations.MODEL_KINDS` that hold for it."""
+    reading = specification.formula.reading
+    holds = {
+        "responses": len(reading.responses) > 1,
+        "whole": specification.analysis.model.mixes_rows,
+        "surface": reading.form == "surface",
+    }
+    return [kind for kind, is_so in holds.items() if is_so]
+
+
+def _features(binding: Binding, options: FitOptions) -> list[str]:
+    is_given = {
+        binding.error_option: binding.errors is not None,
+        "sigma_x": bool(binding.errors_in_x),
+        "y_covariance": options.y_covariance is not None,
+    }
+    return [options.noise, *(name for name, is_so in is_given.items() if is_so)]
 
 
 def typed_table(table: Table, binding: Binding) -> Table:
@@ -186,7 +236,7 @@ def _known_parameters(model: ModelOptions, options: FitOptions) -> frozenset[str
 
 
 def _bind(
-    text: str,
+    formula: ModelFormula,
     table: Table,
     reading: DataOptions,
     variables: tuple[str, ...] | None,
@@ -194,20 +244,20 @@ def _bind(
 ) -> Binding:
     hashable = reading.without_arrays()
     if hashable is None:
-        return bind(parse(text), table, reading, variables, parameters)
-    return _bind_labels(text, tuple(table.columns), hashable, variables, parameters)
+        return bind(formula, table, reading, variables, parameters)
+    return _bind_labels(formula, tuple(table.columns), hashable, variables, parameters)
 
 
 @lru_cache(maxsize=64)
 def _bind_labels(
-    text: str,
+    formula: ModelFormula,
     labels: tuple[Label, ...],
     reading: DataOptions,
     variables: tuple[str, ...] | None,
     parameters: frozenset[str],
 ) -> Binding:
     """Binding needs only the labels of the columns, so a loop over like data does it once."""
-    return bind(parse(text), Table(dict.fromkeys(labels)), reading, variables, parameters)
+    return bind(formula, Table(dict.fromkeys(labels)), reading, variables, parameters)
 
 
 def _columns_as_parameters(
@@ -215,7 +265,7 @@ def _columns_as_parameters(
 ) -> Iterator[str]:
     """A Model that was not told its variables chose them before it saw the table."""
     finder, errors = ColumnFinder(table, None), binding.errors.labels if binding.errors else ()
-    for name in specification.analysis.names:
+    for name in specification.resolved.reported_names:
         columns = [label for label in table.names if finder.means(name, label) and label not in errors]
         if columns and name not in asked:
             yield (

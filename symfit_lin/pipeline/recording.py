@@ -1,10 +1,13 @@
 """Turns what the solver found into the record of a fit, with its statistics and warnings."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from symfit_lin.analysis.specification import Specification
+from symfit_lin.analysis.specification import Specification, label_of
+from symfit_lin.data.rows import Rows
 from symfit_lin.data.sources.memory import Dataset
 from symfit_lin.errors import DataError
 from symfit_lin.inference.record import Record
@@ -13,6 +16,7 @@ from symfit_lin.inference.statistics import Statistics
 from symfit_lin.inference.uncertainty import Uncertainty
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.linalg.tolerances import EVALUATION_ERROR, ONLY_ROUNDING
+from symfit_lin.objective.curve import Curve
 from symfit_lin.objective.deviance import Deviance
 from symfit_lin.objective.objective import Objective
 from symfit_lin.objective.solution import Estimate, Solution
@@ -20,6 +24,7 @@ from symfit_lin.output import fit_warnings, search_warnings
 from symfit_lin.search.singularities import singularities_among_data
 from symfit_lin.wording import plural
 
+_BRANCH_POINTS = 500
 _SAFE_SQUARES = (1e-290, 1e290)  # sums of squares that keep their digits, with room for a division
 
 
@@ -29,14 +34,18 @@ def record_of(specification: Specification, objective: Objective, estimate: Esti
     curve_uncertainty, uncertainty = _uncertainties(objective, estimate, statistics)
     names, values = resolved.flat_names(solution.layout.levels), estimate.values + 0.0  # so that -0 becomes 0
     at_bound: list[str] = []
+    pressed: list[str] = []
     if resolved.is_bounded:
         _, lower, upper = objective.parameters.flat(solution.layout)
         values = _snapped(values, lower, upper, uncertainty, is_constrained=bool(specification.constraints))
-        free = [i for i, name in enumerate(names) if name not in resolved.fixed_groups]
+        free = [i for i, name in enumerate(names) if resolved.is_reported(name)]
         at_bound = [names[i] for i in free if values[i] in (lower[i], upper[i])]
+        pressed = _active_inequalities(specification, dict(zip(names, values.tolist(), strict=True)))
         names, values, uncertainty = [names[i] for i in free], values[free], uncertainty.take(free)
     record = Record(
-        specification=specification,
+        specification=replace(specification, choices=specification.choices._replace(kept=()))
+        if specification.choices.kept
+        else specification,
         names=tuple(names),
         values=values,
         uncertainty=uncertainty,
@@ -61,8 +70,36 @@ def record_of(specification: Specification, objective: Objective, estimate: Esti
         record.alternatives = tuple(
             own for own in others if not any(own is other for other in with_poles[1:])
         )
-    record.warnings = tuple(_warnings(record, objective, estimate))
+    record.warnings = (*_warnings(record, objective, estimate), *map(fit_warnings.active_inequality, pressed))
+    if resolved.analysis.slacks:
+        record.searched = tuple(filter(resolved.is_reported, record.searched))
+    if resolved.formula.reading.solved_for is not None:
+        record.branch, _ = source.on_sample(partial(_points_of_the_branch, record.curve))
     return record
+
+
+def _active_inequalities(specification: Specification, values: Mapping[str, float]) -> list[str]:
+    """The text of each that the answer presses on."""
+    resolved, analysis = specification.resolved, specification.analysis
+    stems = {name.partition("[")[0]: own.text for name, own in analysis.slacks.items()}
+    found = [
+        stems[stem]
+        for name, value in values.items()
+        if (stem := name.partition("[")[0]) in stems and not value
+    ]
+    for text, weights, least, most in resolved.group_constraints:
+        terms = [
+            weight * values[label_of(analysis.names[i], level)] for (i, level), weight in weights.items()
+        ]
+        if least < most and sum(terms) - least <= ONLY_ROUNDING * sum(map(abs, terms)):
+            found.append(text)
+    return list(dict.fromkeys(found))
+
+
+def _points_of_the_branch(curve: Curve, rows: Rows, _: int) -> Array:
+    sample = rows.sample(_BRANCH_POINTS)
+    levels = np.zeros(0) if sample.codes is None else curve.layout.codes(sample.cells)[sample.codes].T
+    return np.array([*sample.x[:-1], curve.fitted(sample), *levels])
 
 
 def _uncertainties(

@@ -7,7 +7,8 @@ from symfit_lin.data.containers import to_table
 from symfit_lin.data.preview import with_preview
 from symfit_lin.data.table import Table
 from symfit_lin.errors import FitError, FormulaError
-from symfit_lin.formula.parser import Formula, parse
+from symfit_lin.formula.model_formula import parse_model
+from symfit_lin.formula.parser import Formula
 from symfit_lin.formula.quoting import backticked
 from symfit_lin.formula.spans import window
 
@@ -41,7 +42,7 @@ def with_remedy(
 
 def _parses(text: str) -> bool:
     with suppress(FormulaError):
-        return bool(parse(text))
+        return bool(parse_model(text))
     return False
 
 

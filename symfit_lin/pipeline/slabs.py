@@ -63,12 +63,14 @@ class SlabFitter:
         self.is_searched = bool(analysis.plan.searched)
         self.solver: StackSolver | None = None
         if not analysis.index_columns:
+            for name in specification.resolved.reported_names:
+                self.fits.add_parameter(name)
+        # Hidden variables and extents belong to one curve, which a stack of many would not keep apart.
+        if not (analysis.index_columns or analysis.model.hidden or analysis.model.extents):
             objective = objective_of(
                 specification, analysis.plan, nothing, self.noise, options.start, options.priors
             )
             self.solver = StackSolver.of(objective, compiles=curves.sizes.sum() >= _FEWEST_COMPILED_VALUES)
-            for name in analysis.names:
-                self.fits.add_parameter(name)
 
     def run(self) -> CurveFits:
         if self.solver is not None and self.is_searched:

@@ -54,7 +54,7 @@ def alternatives_to(
         other = optimizer.estimate(end, SearchDiagnostics(outlines=estimate.solution.diagnostics.outlines))
         values = other.values[~is_phase]
         # The starts of groups are not brought to one form, so their exact ties are the same answer.
-        is_a_copy = is_tie and (is_grouped or differ_in_signs_or_order(values, usual))
+        is_a_copy = is_tie and (is_grouped or differ_in_signs_or_order(design, values, usual))
         if is_a_copy or not _is_as_determined(other, estimate):
             continue
         kept.append((end, other))

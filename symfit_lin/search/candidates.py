@@ -16,6 +16,7 @@ from symfit_lin.search.periodogram import Sampling
 
 # The weights of draws that follow no recipe, beside those of recipes, which are near 1.
 _WIDE_WEIGHT, _NEARBY_WEIGHT, _BOUNDED_WEIGHT = 0.1, 0.4, 1.0
+_GUIDED_WEIGHT = 20.0  # a guide's values belong together, so they are seldom mixed with others
 _STRONGEST_PEAKS = 8  # of a periodogram, among which to look for sums and differences
 _CYCLES = (0.03, 300)  # over the data, of a wave that no periodogram has suggested
 
@@ -70,6 +71,8 @@ class Candidates:
         self.count = count
         q = np.tile(base, (count, 1))
         places: dict[int, _Place] = {}
+        guide = self.roles.guide
+        guided = None if guide is None else guide.draw(self.x, self.y, self.fixed, count, self.random)
         for j in self.roles.order:
             if j not in redrawn:
                 continue
@@ -81,6 +84,8 @@ class Candidates:
             options = [
                 (recipe.weight, self._follow(recipe, place, q, peaks)) for recipe in self.roles.recipes[j]
             ]
+            if guided is not None:
+                options.append((_GUIDED_WEIGHT, guided[:, j]))
             q[:, j] = self._choose(j, options + self._without_recipe(j, base[j], place))
         return q
 
@@ -190,8 +195,8 @@ class Candidates:
             (1, np.abs(self.y[place.row])),
             (1, self._log_uniform(1e-9, 1e9)),
         ]
-        positions, count = [], len(self.x)
-        for first, second in zip(place.first, place.second, strict=True):
+        positions, count = [], len(self.x) - self.roles.hidden_count
+        for first, second in list(zip(place.first, place.second, strict=True))[:count]:
             scales += [(2 / count, np.abs(second - first)), (2 / count, 1 / np.abs(second - first))]
             positions.append((0.3 / count, first))
         wide = self._sign(0.7) * self._mixture(*scales) * self._log_uniform(0.1, 10)

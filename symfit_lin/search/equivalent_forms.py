@@ -13,6 +13,7 @@ import numpy as np
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.linalg.projection import BatchedProjection
 from symfit_lin.objective.batch import Batch
+from symfit_lin.objective.designs.design import Design
 from symfit_lin.objective.solution import SAME_VALUE
 from symfit_lin.search.symmetries import (
     Change,
@@ -92,7 +93,12 @@ def canonical(batch: Batch, q: Array) -> Array:
 
 
 def _has_wishes(batch: Batch) -> bool:
-    return batch.parameters.is_bounded or batch.parameters.has_start
+    """Bounds on q alone are none, since every q that is tried keeps to those."""
+    parameters = batch.parameters
+    others = (own for i, own in enumerate(parameters.starts_and_bounds) if i not in parameters.plan.searched)
+    return parameters.has_start or (
+        parameters.is_bounded and any(np.isfinite(own.bounds).any() for own in others)
+    )
 
 
 def _reordering_terms(batch: Batch, q: Array, moves: list[_Move]) -> list[_Move]:
@@ -161,16 +167,22 @@ def distinct_forms(batch: Batch, found: Array) -> Array:
     for i in order.tolist():
         is_within_bounds = wishes[i] > wishes.max() - _GAIN_OF_A_BOUND / 2
         if is_within_bounds and not any(
-            differ_in_signs_or_order(values[i, ~is_angle], values[k, ~is_angle]) for k in kept
+            differ_in_signs_or_order(batch.design, values[i, ~is_angle], values[k, ~is_angle]) for k in kept
         ):
             kept.append(i)
     return np.asarray(forms[kept])
 
 
-def differ_in_signs_or_order(first: Array, second: Array) -> bool:
-    """Values that differ only in their signs, as of a width, or only in their order, as of like terms."""
-    differ_in_signs = np.allclose(np.abs(first), np.abs(second), rtol=SAME_VALUE, atol=0)
-    return differ_in_signs or np.allclose(np.sort(first), np.sort(second), rtol=SAME_VALUE, atol=0)
+def differ_in_signs_or_order(design: Design, first: Array, second: Array) -> bool:
+    """Values that differ only in their signs, as of a width, or only in their order, as of like terms.
+
+    The rates of differential equations each have a meaning of their own, so their order matters.
+    """
+    if np.allclose(np.abs(first), np.abs(second), rtol=SAME_VALUE, atol=0):
+        return True
+    return design.roles.guide is None and np.allclose(
+        np.sort(first), np.sort(second), rtol=SAME_VALUE, atol=0
+    )
 
 
 def _make_where_better(batch: Batch, q: Array, move: _Move) -> bool:

@@ -47,7 +47,7 @@ class _SampleSearch(NamedTuple):
 
 
 def solve_nonlinear(objective: Objective, hint: Array | None = None) -> Estimate:
-    """``hint`` is a value of q, one entry for each parameter, that is worth a look."""
+    """``hint`` is a value of q that is worth a look, or a row for each of several."""
     search, totals = objective.on_sample(partial(_search_sample, hint))
     optimizer, starts = optimizer_for(objective, totals, search.constants), search.starts
     limits = {int(optimizer.searched[j]): limit for j, limit in starts.runaways.items()}
@@ -76,7 +76,7 @@ def solve_nonlinear(objective: Objective, hint: Array | None = None) -> Estimate
 
 
 def _search_sample(hint: Array | None, objective: Objective, total: int) -> _SampleSearch:
-    landscape = Landscape(objective, total=total)
+    landscape = Landscape(replace(objective, design=objective.design.rough()), total=total)
     # What any q shows is refused before the search, and what only a sensible one shows, after it.
     any_q = np.where(np.isnan(landscape.start), 1.0, landscape.start).clip(landscape.lower, landscape.upper)
     objective.design.check(objective.rows, list(any_q), landscape.constants)
@@ -85,7 +85,7 @@ def _search_sample(hint: Array | None, objective: Objective, total: int) -> _Sam
         raise NotFiniteError
     best = starts.finalists[0]
     objective.design.check(objective.rows, list(best), landscape.constants)
-    if any(key is not None for key in objective.design.nonlinear_keys):
+    if any(key is not None for key in objective.design.nonlinear_keys) and not objective.design.is_integrated:
         by_group = group_starts(landscape, best)
     else:
         by_group = [GroupStart(q, {}) for q in starts.finalists]

@@ -17,6 +17,7 @@ from symfit_lin.objective.objective import Objective
 from symfit_lin.search.candidates import Candidates
 from symfit_lin.search.periodogram import Sampling, peaks, sampling_of
 
+_FILLINGS, _MOST_ESTIMATES = 30, 6
 _PERIODOGRAM_ROWS = 1 << 20
 MOST_SAMPLED_CELLS = 64
 _ROWS_OF_A_CELL = 50
@@ -61,8 +62,27 @@ class Landscape:
         """Of many groups, it holds a good part of a few rather than a row or two of each."""
         cells = len(self.rows.cells)
         if cells <= MOST_SAMPLED_CELLS or size >= self.count:
-            return self.rows.sample(size)
-        return self.rows.of_some_cells(size // min(max(self.count // cells, 1), _ROWS_OF_A_CELL)).sample(size)
+            return self._by_response(self.rows.sample(size))
+        some = self.rows.of_some_cells(size // min(max(self.count // cells, 1), _ROWS_OF_A_CELL))
+        return self._by_response(some.sample(size))
+
+    def _by_response(self, rows: Rows) -> Rows:
+        """So that neighbouring residuals are of one curve."""
+        selector = self.design.selector
+        return rows if selector is None else rows.take(np.argsort(rows.x[selector][:], kind="stable"))
+
+    def estimates(self, batch: Batch, candidates: Candidates) -> Array:
+        """What a guide makes of the data, if there is one. The best of some candidates fills in the rest."""
+        count = len(self.start)
+        if self.roles.guide is None:
+            return np.zeros((0, count))
+        partial = self.roles.guide.estimates(candidates.x, candidates.y, candidates.fixed)
+        if not len(partial):
+            return partial
+        known = np.repeat(partial, _FILLINGS if np.isnan(partial).any() else 1, axis=0)
+        q = np.where(np.isnan(known), candidates.draw(self.start, range(count), len(known)), known)
+        q = np.where(np.isnan(self.start), q, self.start).clip(self.lower, self.upper)
+        return np.asarray(q[np.argsort(batch.score(q), kind="stable")[:_MOST_ESTIMATES]])
 
     def batch(self, size: int) -> Batch:
         """A sample of about this many rows."""

@@ -42,7 +42,7 @@ def singularities_among_data(
     An exponential near overflow is harmless, as it is far out on a sigmoid, unless the fit ``is_stuck``.
     """
     found: dict[Singularity, Finding] = {}
-    for cell, x in list(outlines.items())[:_MOST_CELLS]:
+    for cell, x in _by_response(list(outlines.items())[:_MOST_CELLS], curve.design.selector):
         own = _CellCurve(curve, fixed, cell, x)
         for singularity in curve.design.roles.singularities:
             is_moot = singularity.hazard is Hazard.OVERFLOW and not is_stuck
@@ -51,6 +51,12 @@ def singularities_among_data(
             if (place := own.place_of(singularity)) is not None:
                 found[singularity] = Finding(singularity, tuple(place.tolist()), cell)
     return list(found.values())
+
+
+def _by_response(outlines: list[tuple[Cell, Array]], selector: int | None) -> list[tuple[Cell, Array]]:
+    if selector is None:
+        return outlines
+    return [(cell, x[:, x[selector] == own]) for cell, x in outlines for own in np.unique(x[selector])]
 
 
 class _CellCurve:

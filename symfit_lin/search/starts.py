@@ -19,6 +19,7 @@ from symfit_lin.search.other_minima import try_exchanges, try_without_negatives
 from symfit_lin.search.placement import place_terms
 from symfit_lin.search.runaways import is_near_minimum, runaways, typical_values
 from symfit_lin.search.steps import improve_steps, plateau
+from symfit_lin.search.trajectories import TrajectorySearch
 
 
 class _SampleSize(NamedTuple):
@@ -65,7 +66,12 @@ class Starts:
 
 
 def find_starts(landscape: Landscape, hint: Array | None = None) -> Starts:
-    """``hint`` is one more place to look. A start of the user's decides between minima."""
+    """``hint`` is one more place to look, or has a row for each of several.
+
+    A start of the user's decides between minima.
+    """
+    if landscape.design.is_integrated:
+        return _of_trajectories(landscape)
     near = None if np.isnan(landscape.start).all() else _search_near_start(landscape)
     passed_over = None
     if near is None:
@@ -94,6 +100,12 @@ def find_starts(landscape: Landscape, hint: Array | None = None) -> Starts:
     return Starts(
         [q, *chosen[1:]], diagnostics, search is near, limits, nearly_as_good(batch, search.pool[0])
     )
+
+
+def _of_trajectories(landscape: Landscape) -> Starts:
+    search = TrajectorySearch(landscape, landscape.batch(SMALLEST_SAMPLE))
+    found = search.run()
+    return Starts(found, SearchDiagnostics(typical=search.typical()))
 
 
 def _search_widely(landscape: Landscape, hint: Array | None) -> Multistart:
@@ -128,11 +140,15 @@ def search_samples(
     is_significant = was_placed = False
     for number, stage in enumerate(_STAGES):
         size = max(stage.rows, _ROWS_A_COEFFICIENT * group_coefficients)
-        is_last = landscape.count < _WORTH_SAMPLING * size
+        is_last = landscape.count < _WORTH_SAMPLING * size or not design.gains_from_samples
         search = Multistart(landscape, landscape.batch(landscape.count if is_last else size), given, free)
         carried = [minimum.q for minimum in pool if minimum.rss <= _CARRIED_RSS * pool[0].rss][:_MOST_CARRIED]
-        if not carried and hint is not None:
-            carried = [hint]
+        if not carried:
+            hints = () if hint is None else np.atleast_2d(hint)
+            carried = [
+                *hints,
+                *(landscape.estimates(search.batch, search.candidates) if free is None else ()),
+            ]
         if carried:
             search.follow(np.array(carried))
         is_placed = not search.pool and place_terms(search)

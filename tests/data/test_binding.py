@@ -149,12 +149,6 @@ def test_a_grouped_parameter_is_never_offered_as_the_variable():
         Model("K*conc + c[0] + base[run]")
 
 
-@pytest.mark.parametrize("sign", [">", "<=", "≥"])
-def test_an_inequality_is_told_from_an_equation(sign):
-    with pytest.raises(FormulaError, match=r"only equations.*bounds="):
-        fit("a + b*x", T, V, constraints=[f"a {sign} b"])
-
-
 PLANE = {"x": T, "y": np.array([3.0, 1, 4, 1, 5, 9]), "run": [1] * 6}
 PLANE["z"] = 1 + 2 * PLANE["x"] + 3 * PLANE["y"]
 ENTRY_POINTS = {
@@ -194,14 +188,12 @@ def test_y_is_the_response_if_no_column_has_that_name():
 @pytest.mark.parametrize(
     ("formula", "options"),
     [
-        ("z = a*(exp((x - 5*z)/n) - 1)", {}),
-        ("z = a*(exp((x - 5*z)/n) - 1)", {"variables": "x"}),
         ("a*x + b*z", {"y": "z"}),
         ("c + a*x + b*y", {}),
         ("c + a*x + b*y", {"variables": "x, y"}),
     ],
 )
-def test_a_response_on_both_sides_is_refused(entry, formula, options):
+def test_a_response_on_the_right_is_refused_if_there_is_no_left_side(entry, formula, options):
     with pytest.raises(FormulaError, match=r"is the response, but it stands on the right.*implicit"):
         entry(formula, PLANE, **options)
 
@@ -216,13 +208,9 @@ def test_an_amplitude_may_be_named_like_the_response_without_its_unit():
         assert fit("`A (AU)` = A*t", {"t": T, "A (AU)": 2 * T}).params == pytest.approx({"A": 2})
 
 
-@pytest.mark.parametrize(
-    ("formula", "cause"),
-    [("(x-a)^2 + (y-b)^2 = r^2", "equation is implicit"), ("dz/dx = -k*z", "differential equations")],
-)
-def test_other_kinds_of_equation_are_refused_with_their_cause(formula, cause):
-    with pytest.raises(FitError, match=cause):
-        fit(formula, PLANE)
+def test_a_derivative_on_the_left_needs_an_initial_value():
+    with pytest.raises(FitError, match=r"z\(0\) = z0"):
+        fit("dz/dx = -k*z", PLANE)
 
 
 def test_measured_differentials_are_columns():

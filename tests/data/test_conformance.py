@@ -284,6 +284,6 @@ def test_every_entry_point_has_the_same_checks(container):
     ]
     for call in calls:
         with pytest.raises(FitError, match="z is the response, but it stands on the right side too"):
-            call("z = a*x + b*z^2")
+            call("z = a*x*z")
         with pytest.raises(FitError, match=r"is missing at|must be one Dask DataFrame"):
             call("z = a + b*x", missing="raise")

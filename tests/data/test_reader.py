@@ -150,7 +150,7 @@ def test_a_left_side_may_be_a_formula_of_columns():
         ({"start": [1, 2]}, "start"),
         ({"bounds": {"a": (1, 0)}}, "a"),
         ({"bounds": {"a": 0}}, "a"),
-        ({"constraints": ["a*b = 1"]}, "linear"),
+        ({"constraints": ["a + b"]}, "equation"),
         ({"constraints": ["a = 1", "a = 2"]}, "contradict"),
         ({"variables": 3}, "variables"),
         ({"y": "nothing"}, "no column 'nothing'"),

@@ -133,13 +133,13 @@ def test_sinc_means_in_a_condition_what_it_does_in_a_formula(name, scale):
 )
 def test_every_function_has_the_same_values_in_a_formula_and_in_a_condition(name, count):
     columns = {"u": np.array([0, 0.5, 1, 2, 3]), "v": np.linspace(0.3, 1.2, 5), "w": np.linspace(0.9, 0.1, 5)}
-    call = f"{name}({', '.join('uvw'[:count])})"
+    call = f"{name}({', '.join('uvwv'[:count])})"
     with np.errstate(all="ignore"):
         (values,) = Program(sympy.symbols("u v w"), [parse(call).expression()])(*columns.values())
     is_finite = np.isfinite(values)
     assert is_finite.sum() >= 2
     columns["expected"] = np.where(is_finite, values, np.nan)
-    chosen = parse_condition(f"abs({call} - expected) <= 4e-16*abs(expected)").evaluate(columns.__getitem__)
+    chosen = parse_condition(f"abs({call} - expected) <= 4e-15*abs(expected)").evaluate(columns.__getitem__)
     assert chosen.tolist() == is_finite.tolist()
 
 

@@ -34,6 +34,11 @@ REFERENCES = {
     "erfcx": lambda x: mp.exp(x * x) * mp.erfc(x),
     "gammaln": lambda x: mp.log(abs(mp.gamma(x))),
     "chebyshev": mp.chebyt,
+    "log_ndtr": lambda x: mp.log(mp.ncdf(x)),
+    "wofz": lambda z: mp.exp(-(z**2)) * mp.erfc(-1j * z),
+    "exp1": mp.e1,
+    "expi": mp.ei,
+    "gammainc": lambda a, x: mp.gammainc(a, 0, x, regularized=True),
     "voigt": voigt,
     "voigt_dx": lambda *args: mp.diff(voigt, args, (1, 0, 0)),
     "voigt_dsigma": lambda *args: mp.diff(voigt, args, (0, 1, 0)),
@@ -65,7 +70,7 @@ POINTS = [(function.name, usual_point(function)) for function in NAMED] + [
 
 def evaluate(expr, values):
     if not expr.args:
-        return values[expr] if expr.is_Symbol else float(expr)
+        return values[expr] if expr.is_Symbol else complex(expr) if expr is sympy.I else float(expr)
     args = [evaluate(arg, values) for arg in expr.args]
     if isinstance(expr, Call):
         return expr.function.numeric(*args)
@@ -79,11 +84,11 @@ def test_values_and_partials_agree_with_mpmath(name, point):
     values = dict(zip(symbols, map(float, point), strict=True))
     with mp.workdps(30):
         on_arrays = function.numeric(*(np.full((2, 1), float(value)) for value in point))
-        assert on_arrays == pytest.approx(np.full((2, 1), float(reference(*point))), rel=1e-12, abs=0)
+        assert on_arrays == pytest.approx(np.full((2, 1), complex(reference(*point))), rel=1e-12, abs=0)
         partials = function.partials(*symbols)
         for position, (argument, partial) in enumerate(zip(function.arguments, partials, strict=True)):
             orders = tuple(int(i == position) for i in range(len(point)))
-            expected = 0 if argument == "n" else float(mp.diff(reference, point, orders, h=mp.mpf(1e-9)))
+            expected = 0 if argument == "n" else complex(mp.diff(reference, point, orders, h=mp.mpf(1e-9)))
             assert evaluate(partial, values) == pytest.approx(expected, rel=1e-8, abs=1e-25)
 
 
@@ -93,7 +98,7 @@ def test_the_sympy_form_has_the_same_value(function):
     converted = to_sympy(parse(f"{function.name}({', '.join(map(str, symbols))})").expression())
     assert not converted.has(Call)
     value = converted.subs(dict(zip(symbols, point, strict=True))).evalf()
-    assert float(value) == pytest.approx(function.numeric(*point), rel=1e-12)
+    assert complex(value) == pytest.approx(function.numeric(*point), rel=1e-12)
 
 
 @pytest.mark.parametrize(

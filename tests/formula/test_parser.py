@@ -7,6 +7,7 @@ from sympy import I, Rational, pi
 
 from symfit_lin.errors import FormulaError
 from symfit_lin.formula.functions import call
+from symfit_lin.formula.model_formula import parse_model
 from symfit_lin.formula.parser import parse
 
 a, b, e, k, t, x = sympy.symbols("a b e k t x")
@@ -93,7 +94,7 @@ def test_groups_map_to_their_columns():
     ],
 )
 def test_the_left_side_is_a_formula_of_its_own(text, source, name, declared):
-    formula = parse(text)
+    formula = parse_model(text)
     assert (formula.left.source, formula.left.name, formula.declared) == (source, name, declared)
     assert (formula.source, formula.left.text) == ("a*x", text)
 
@@ -175,4 +176,4 @@ def test_only_text_is_a_formula(formula):
     ],
 )
 def test_a_shorthand_on_the_left_is_a_function_unless_it_declares_the_variable(text, declared):
-    assert parse(text).declared == declared
+    assert parse_model(text).declared == declared

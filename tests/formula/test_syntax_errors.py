@@ -1,7 +1,7 @@
 import pytest
 
 from symfit_lin.errors import FormulaError
-from symfit_lin.formula.parser import parse
+from symfit_lin.formula.model_formula import parse_model as parse
 
 
 @pytest.mark.parametrize(
@@ -23,7 +23,7 @@ from symfit_lin.formula.parser import parse
         ("a*sinn(x)", "sinn", "Did you mean sin?"),
         ("Exp(x)", "Exp", "Did you mean exp?"),
         ("bsin(x)", "bsin", "b*sin"),
-        ("ifelse(x, a, b)", "ifelse", "Did you mean where?"),
+        ("iff(x, a, b)", "iff", "functions="),
         ("log(x, 10)", "log(x, 10)", "log10(x)"),
         ("atan2(x)", "atan2(x)", "atan2(y, x)"),
         ("legendre(1.5, x)", "legendre(1.5, x)", "whole number"),
@@ -86,29 +86,7 @@ def test_python_code_is_no_formula(text):
         parse(text).expression()
 
 
-@pytest.mark.parametrize(
-    ("text", "underlined"),
-    [
-        ("B' = -k*B", "'"),
-        ("x'' = -w^2*x", "''"),
-        ("y′(t) = a*y", "′"),
-        ("`my y`’ = a", "’"),
-        ("m*x'' + c*x' + k*x = 0", "''"),
-        ("A' = -k*A; B' = k*A", "'"),
-        ("d^2x/dt^2 = -k*x", "d^2x/dt"),
-        ("∂u/∂t = -k*u", "∂u/∂t"),
-        ("d/dt B = -k*B", "d/dt"),
-    ],
-)
-def test_a_differential_equation_is_refused_as_such(text, underlined):
-    with pytest.raises(FormulaError, match="differential equations are not supported") as caught:
-        parse(text)
-    _, line, carets, remedy = str(caught.value).splitlines()
-    assert line[carets.index("^") : len(carets)] == underlined
-    assert "solution" in remedy
-
-
-@pytest.mark.parametrize("text", ["y = k'*x", "`k'` = 2x", "'rate' x = a", "where(s == 'on', 2a, b == 1)"])
+@pytest.mark.parametrize("text", ["`k'` = 2x", "'rate' x = a", "where(s == 'on', 2a, b == 1)"])
 def test_other_quotes_are_not_taken_for_derivatives(text):
     with pytest.raises(FormulaError) as caught:
         parse(text)

@@ -32,6 +32,8 @@ class Dataset(Source):
         The caller's arrays, each with its checksum, if they were too large to copy.
     response_unit, response_axes
         Those of the response's column, to which a covariance matrix must be matched.
+    whole : Rows or None
+        The table that these rows were taken from, if not they themselves.
     """
 
     rows: Rows
@@ -42,6 +44,7 @@ class Dataset(Source):
     borrowed: tuple[tuple[NDArray[Any], Checksum], ...] = ()
     response_unit: Any = None
     response_axes: tuple[Axis, ...] | None = None
+    whole: Rows | None = None
 
     @property
     def all_rows(self) -> Rows:
@@ -54,7 +57,7 @@ class Dataset(Source):
         return job(self.rows, self.rows.count), self.rows.totals()
 
     def transformed(self, transform: Callable[[Rows], Rows]) -> "Dataset":
-        return Dataset(transform(self.rows))
+        return Dataset(transform(self.rows), whole=self.whole or self.rows)
 
     def inspect(self, check: RowCheck) -> None:
         check(self.rows, self.places.place)

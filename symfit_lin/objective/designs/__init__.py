@@ -3,9 +3,12 @@
 from symfit_lin.analysis.columns import ModelColumns
 from symfit_lin.analysis.roles import Roles
 from symfit_lin.objective.designs.design import NO_ROLES, Design
+from symfit_lin.objective.designs.solved import DifferentialDesign, ImplicitDesign
 from symfit_lin.objective.designs.symbolic import SymbolicDesign
+from symfit_lin.objective.designs.whole_table import WholeTableDesign
 
-_KINDS: tuple[type[Design], ...] = (SymbolicDesign,)  # the first that accepts a model gets it
+_KINDS: tuple[type[Design], ...] = (WholeTableDesign, ImplicitDesign, DifferentialDesign, SymbolicDesign)
+"""The first that accepts a model gets it."""
 
 
 def design_for(columns: ModelColumns, roles: Roles = NO_ROLES) -> Design:

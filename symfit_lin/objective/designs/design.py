@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from symfit_lin.analysis.columns import ModelColumns
+from symfit_lin.analysis.hidden import RESPONSE_NUMBER
 from symfit_lin.analysis.roles import Roles
 from symfit_lin.data.rows import Rows
 from symfit_lin.formula.expressions import is_complex, name_of, nodes, symbols_in
 from symfit_lin.linalg.arrays import Array
+from symfit_lin.linalg.tolerances import EVALUATION_ERROR
 
 NO_ROLES = Roles()
 
@@ -37,7 +39,20 @@ class Design(ABC):
     roles : Roles
         Hints for the search: what each nonlinear parameter does, and how to draw plausible values.
     has_offset, is_complex, is_periodic : bool
+    selector : int or None
+        The position of the variable that numbers several responses.
     """
+
+    accuracy: float = EVALUATION_ERROR
+    """The relative error of its values."""
+    cost = 1
+    """About how many times as long as a formula it takes to evaluate."""
+    gains_from_samples = True
+    """Whether a few rows take less time than all."""
+    is_integrated = False
+    """Whether it steps through time, which needs a search of its own."""
+    suits_many_curves = True
+    """Whether a batch of it is exact, for variables that differ between the members."""
 
     def __init__(self, columns: ModelColumns, roles: Roles) -> None:
         terms = (*columns.basis, columns.offset)
@@ -50,6 +65,11 @@ class Design(ABC):
         )
         self.derivative_pairs = tuple((k, j) for k, own in enumerate(self.dependencies) for j in sorted(own))
         self.roles = roles
+        self.selector = None
+        if RESPONSE_NUMBER in columns.hidden:
+            self.selector = (
+                len(columns.variables) - len(columns.hidden) + columns.hidden.index(RESPONSE_NUMBER)
+            )
         self.has_offset = bool(columns.offset != 0)
         self.is_complex = any(map(is_complex, terms))
         self.is_periodic = any(name_of(node) in ("sin", "cos", "tan") for node in nodes(terms))
@@ -84,6 +104,14 @@ class Design(ABC):
     def is_compilable(self) -> bool:
         """Whether its terms may be given the `Lanes` of a kernel in place of arrays."""
         return False
+
+    def rough(self) -> "Design":
+        """The same, quicker and less exact if the kind can be, for a search."""
+        return self
+
+    def over(self, x: Numbers, codes: Array | None) -> "Design":
+        """For the table with these variables and cells, if a row's value depends on the other rows."""
+        return self
 
     def disturbed(self) -> "Design":
         """The same with other rounding errors, if the kind can give them, to show how large those are."""

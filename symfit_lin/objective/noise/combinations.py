@@ -1,6 +1,6 @@
 """The one place where a combination that cannot work is refused. docs/noise.md shows it as a table."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from symfit_lin.errors import DataError, FitError
@@ -52,6 +52,47 @@ def refuse_parts(noise: Noise) -> None:
         raise DataError(
             f'cov_type="{noise.options.cov_type}" needs all rows in memory. {FEATURES["parts"].remedy}'
         )
+
+
+class ModelKind(NamedTuple):
+    """A kind of model, in words, and the features that it cannot go with, each with the reason."""
+
+    title: str
+    refuses: dict[str, str]
+
+
+_SHARED_ROWS = (
+    "The errors of a row would have to tie its responses together. Fit each response alone, or pass cluster=."
+)
+_NO_RESPONSE = (
+    "It has no single response. Give the errors of its coordinates as sigma_x, or name a response with y=."
+)
+MODEL_KINDS = {
+    "responses": ModelKind(
+        "A model with several responses", dict.fromkeys(["ar1", "sigma_x", "y_covariance"], _SHARED_ROWS)
+    ),
+    "whole": ModelKind(
+        "A convolution or a Python function",
+        {
+            "parts": f"It needs all rows at once. {FEATURES['parts'].remedy}",
+            "sigma_x": "It has values only at the rows themselves. Leave sigma_x out.",
+        },
+    ),
+    "surface": ModelKind(
+        "A curve or surface that is fitted by distance",
+        dict.fromkeys(
+            ["poisson", "binomial", "relative", "ar1", "sigma", "weights", "y_covariance"], _NO_RESPONSE
+        ),
+    ),
+}
+
+
+def refuse_for_model(kinds: Collection[str], features: Collection[str]) -> None:
+    """``features`` are keys of `FEATURES`, or names of kinds of noise."""
+    for kind in (MODEL_KINDS[name] for name in kinds):
+        for feature in (own for own in features if own in kind.refuses):
+            title = FEATURES[feature].title if feature in FEATURES else f'noise="{feature}"'
+            raise FitError(f"{kind.title} cannot go with {title}. {kind.refuses[feature]}")
 
 
 def _features_of(noise: Noise) -> Iterator[str]:

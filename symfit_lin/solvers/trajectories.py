@@ -1,0 +1,232 @@
+"""The solutions of a system of differential equations, with their derivatives by its parameters."""
+
+import threading
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from symfit_lin.linalg.arrays import Array
+from symfit_lin.solvers.cases import by_case
+from symfit_lin.solvers.matrix_exponential import propagated
+from symfit_lin.solvers.rosenbrock import integrated
+
+Compiled = Callable[..., list[Any]]
+
+ACCURACY = 1e-10
+"""Of an integrated solution, relative to its size."""
+_TOLERANCE, _SCOUTING_TOLERANCE = 1e-12, 1e-5
+_SMALL_STATE = 1e-2  # of a state's largest value: below this, its error is absolute
+_MOST_STEPS = 20_000  # in all; a solution that needs more has blown up, or chatters
+_STEPS_FOR_HIDDEN_BREAKS = 300
+_DIFFERENCE, _ROUGH_DIFFERENCE = 1e-4, 1e-5  # relative steps of a parameter
+_INSIDE = 1e-13  # of a piece between two breaks
+_ONE_AT_A_TIME = threading.RLock()  # LSODA keeps its state in globals
+
+
+@dataclass(frozen=True, eq=False)
+class _Solver:
+    """A function of the time and the parameters.
+
+    Its entries are the solutions, and then their derivatives by each of the ``varied`` parameters in turn.
+    """
+
+    start: float
+    varied: tuple[int, ...]
+
+    def __call__(self, t: Array, *parameters: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return by_case(self._both_ways, t, parameters)
+
+    def _both_ways(self, times: Array, cases: Sequence[Array]) -> Array:
+        table, earlier = np.reshape(cases, (len(cases), -1 if len(cases) else 1)), times < self.start
+        pieces = [self.solve(times[earlier][::-1], table)[..., ::-1]] if earlier.any() else []
+        if not earlier.all():
+            pieces.append(self.solve(times[~earlier], table))
+        return np.concatenate(pieces, axis=-1)
+
+    def solve(self, times: Array, cases: Array) -> Array:
+        """``times`` lead away from the start, and ``cases`` has a row for each parameter."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False)
+class LinearSolver(_Solver):
+    """``y' = M y``, from each of some unit vectors.
+
+    The entries run through the states and then through those.
+
+    ``matrix`` gives M by rows, and then its derivative by each parameter that may be varied.
+    """
+
+    matrix: Compiled
+    size: int
+    sources: tuple[int, ...]
+
+    def solve(self, times: Array, cases: Array) -> Array:
+        count, layers = cases.shape[1], 1 + len(self.varied)
+        entries = _stacked(self.matrix(*cases)[: layers * self.size**2], (count,))
+        matrix = entries.reshape(layers, self.size, self.size, count).transpose(0, 3, 1, 2)
+        values = propagated(matrix, np.eye(self.size)[:, self.sources], times - self.start)
+        return values.transpose(0, 2, 3, 1, 4).reshape(-1, count, len(times))
+
+
+@dataclass(frozen=True, eq=False)
+class Integrator(_Solver):
+    """``y' = f(t, y, p)``.
+
+    Attributes
+    ----------
+    initial, breaks : callable
+        Of the parameters: the initial values, and then their derivatives by each that may be varied; and the
+        times at which f jumps.
+    rates, with_slopes, with_sensitivities : callable
+        Of the time, the states and the parameters: f; f with its derivatives by the time and its Jacobian;
+        and f with its Jacobian and its derivatives by each parameter that may be varied.
+    has_moving_jumps : bool
+        Whether f jumps where the parameters decide, which its derivatives do not show.
+    has_hidden_breaks : bool
+        Whether f may jump at other times than the ``breaks``.
+    """
+
+    size: int
+    initial: Compiled
+    breaks: Compiled
+    rates: Compiled
+    with_slopes: Compiled
+    with_sensitivities: Compiled
+    has_moving_jumps: bool
+    has_hidden_breaks: bool
+    is_rough: bool = False
+
+    @property
+    def rough(self) -> "Integrator":
+        return replace(self, is_rough=True)
+
+    def solve(self, times: Array, cases: Array) -> Array:
+        if times[-1] == self.start:
+            values = self.initial(*cases)[: self.size * (1 + len(self.varied))]
+            return _stacked(values, cases.shape[1:])[..., None]
+        if self.is_rough:
+            return self._roughly(times, cases)
+        solve = (
+            self._by_differences if self.has_moving_jumps else partial(self._exactly, count=len(self.varied))
+        )
+        return np.stack([solve(times, own) for own in cases.T], axis=1)
+
+    def _longest_step(self, times: Array) -> float:
+        return abs(float(times[-1]) - self.start) / (
+            _STEPS_FOR_HIDDEN_BREAKS if self.has_hidden_breaks else 1
+        )
+
+    def _roughly(self, times: Array, cases: Array) -> Array:
+        if self.has_moving_jumps and self.varied:  # each variant needs steps of its own
+            return self._differences(replace(self, varied=())._roughly, times, cases, 100 * _DIFFERENCE)
+        steps = _ROUGH_DIFFERENCE * _sizes(cases[list(self.varied)])
+        variants = np.repeat(cases[..., None], 1 + len(self.varied), axis=-1)
+        for n, j in enumerate(self.varied):
+            variants[j, :, n + 1] += steps[n]
+        parameters, shape = list(variants), variants.shape[1:]
+        values = integrated(
+            lambda t, y: _stacked(self.rates(t, *y, *parameters), shape),
+            lambda t, y: _stacked(self.with_slopes(t, *y, *parameters), shape),
+            _stacked(self.initial(*parameters)[: self.size], shape),
+            self.start,
+            times,
+            _stacked(self.breaks(*cases), shape[:1]),
+            self._longest_step(times),
+        )
+        values[:, :, 1:] = (values[:, :, 1:] - values[:, :, :1]) / steps.T[..., None]
+        return values.transpose(2, 0, 1, 3).reshape(-1, shape[0], len(times))
+
+    def _by_differences(self, times: Array, case: Array) -> Array:
+        return self._differences(self._exactly, times, case, _DIFFERENCE)
+
+    def _differences(
+        self, solve: Callable[[Array, Array], Array], times: Array, cases: Array, share: float
+    ) -> Array:
+        pieces = [solve(times, cases)]
+        for j in self.varied:
+            step = np.zeros(cases.shape)
+            step[j] = share * _sizes(cases[j])
+            pieces.append(
+                (solve(times, cases + step) - solve(times, cases - step)) / (2 * step[j][..., None])
+            )
+        return np.concatenate(pieces)
+
+    def _exactly(self, times: Array, case: Array, count: int = 0) -> Array:
+        """With the sensitivities to so many parameters. A first pass finds the size of each state."""
+        size, parameters = self.size, list(case)
+        initial = np.array(self.initial(*parameters)[: size * (1 + count)], float)
+
+        def rates(y: Array, t: float) -> list[Any]:
+            return self.rates(np.float64(t), *y, *parameters)
+
+        def with_sensitivities(y: Array, t: float) -> Array:
+            values = np.array(self.with_sensitivities(np.float64(t), *y[:size], *parameters), float)
+            values[size:] = np.where(np.isfinite(values[size:]), values[size:], 0.0)
+            jacobian, direct = values[size : size + size**2].reshape(size, size), values[size + size**2 :]
+            return np.concatenate(
+                [values[:size], (y[size:].reshape(count, size) @ jacobian.T).ravel() + direct]
+            )
+
+        def jacobian(y: Array, t: float) -> Array:
+            """Its diagonal blocks alone, which are all that Newton's iteration needs."""
+            block = np.array(self.with_slopes(np.float64(t), *y[:size], *parameters)[2 * size :], float)
+            return np.kron(
+                np.eye(len(y) // size), np.nan_to_num(block, posinf=0, neginf=0).reshape(size, size)
+            )
+
+        run = partial(self._lsoda, times, np.array(self.breaks(*parameters), float), jacobian)
+        least = _SCOUTING_TOLERANCE**2 * (np.abs(initial[:size]).max() or _SCOUTING_TOLERANCE)
+        largest = np.abs([*run(rates, initial[:size], _SCOUTING_TOLERANCE, least).T, initial[:size]]).max(0)
+        if not np.isfinite(largest).all():
+            return np.full((len(initial), len(times)), np.nan)
+        floors = _TOLERANCE * _SMALL_STATE * np.maximum(largest, least)
+        floors = np.outer(
+            [1.0, *1 / (_SMALL_STATE**2 * _sizes(case[list(self.varied[:count])]))], floors
+        ).ravel()
+        return run(with_sensitivities if count else rates, initial, _TOLERANCE, floors)
+
+    def _lsoda(
+        self, times: Array, breaks: Array, jacobian: Any, rates: Any, y: Array, rtol: float, atol: Any
+    ) -> Array:
+        """It turns to a stiff method where it needs one. Each piece between two breaks starts afresh."""
+        from scipy.integrate import odeint
+
+        way, out = np.sign(times[-1] - self.start), np.full((len(y), len(times)), np.nan)
+        inner = breaks[(way * breaks > way * self.start) & (way * breaks < way * times[-1])]
+        for first, last in pairwise([self.start, *way * np.unique(way * inner), times[-1]]):
+            chosen = (way * times >= way * first) & (way * times <= way * last)
+            margin = _INSIDE * max(abs(first), abs(last))
+            ends = sorted([first + way * margin, last - way * margin])
+            grid = np.r_[first, times[chosen], last]
+            inside = partial(_within, rates, *ends) if len(breaks) else rates
+            with _ONE_AT_A_TIME, warnings.catch_warnings(action="ignore"):
+                values, report = odeint(
+                    inside, y, grid, Dfun=jacobian, full_output=True, rtol=rtol, atol=atol, tcrit=[last],
+                    hmax=self._longest_step(times), mxstep=_MOST_STEPS,
+                )  # fmt: skip
+            if "successful" not in report["message"]:
+                return np.full(out.shape, np.nan)
+            out[:, chosen], y = values[1:-1].T, values[-1]
+        return out
+
+
+def _within(rates: Any, low: float, high: float, y: Array, t: float) -> Any:
+    return rates(y, min(max(t, low), high))
+
+
+def _sizes(values: Array) -> Array:
+    return np.where(values == 0, 1.0, np.abs(values))
+
+
+def _stacked(values: Sequence[Any], shape: tuple[int, ...]) -> Array:
+    out = np.empty((len(values), *shape))
+    for i, own in enumerate(values):
+        out[i] = own
+    return out
