@@ -8,6 +8,7 @@ Needs a system with interval timers (Linux, macOS).
 """
 
 import argparse
+import gc
 import random
 import signal
 import sys
@@ -164,11 +165,13 @@ def damaged(rng: random.Random, text: str) -> str:
 
 
 def timed(stage: Callable[..., Any], *args: Any, seconds: float = 1.0) -> Any:
+    gc.disable()  # a collection of all that the caches hold would count against the stage
     signal.setitimer(signal.ITIMER_VIRTUAL, seconds)
     try:
         return stage(*args)
     finally:
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        gc.enable()
 
 
 def column(name: str) -> Any:

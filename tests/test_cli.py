@@ -129,7 +129,7 @@ def test_a_warning_is_printed_once_and_names_the_line_of_the_file(run):
         ("fit a*x line.csv --fix a", 2, "w=4*pi"),
         ("fit a*x line.csv --fix a=2*b", 2, "constant formula"),
         ("fit a*x line.csv --bound a=0", 2, "one colon"),
-        ("fit a*x line.csv --by x --plot fit.png", 2, "a[run]"),
+        ("fit a*x line.csv --by x --save fit.json", 2, "a[run]"),
     ],
 )
 def test_a_mistake_gets_a_message_and_its_status(run, command, status, said):

@@ -36,7 +36,7 @@ class Certainty(IntEnum):
 
 
 class Balance(NamedTuple):
-    """The product of the ``powers`` is a pure number. It is the ratio of the two ``pieces``, if any."""
+    """The product of the ``powers`` is a pure number. It compares the ``pieces``, if there are any."""
 
     powers: Powers
     certainty: Certainty
@@ -93,6 +93,13 @@ class Dimensions:
                 )
         return powers
 
+    def each_term_like(self, e: Expr, powers: Powers) -> None:
+        """A term that is a bare number is taken to have whatever unit it needs."""
+        for term in sympy.Add.make_args(e):
+            if symbols_in(term):
+                balance = combined((1, self.of(term)), (-1, powers))
+                self.balances.append(Balance(balance, Certainty.SUM, (term,)))
+
     def _literal(self, number: Expr) -> Powers:
         stand_in = Dummy()
         if number.is_Rational and number != 0:
@@ -115,6 +122,8 @@ class Dimensions:
         exponent = e.exp.xreplace({s: sympy.Float(self._exponents.get(s, 2.0)) for s in symbols_in(e.exp)})
         if not symbols_in(e.base):
             return {}
+        if symbols_in(e.exp) and e.base.is_Mul and len(symbols_in(e.base)) > 1:  # as in (x/x0)^n
+            self.balances.append(Balance(self.of(e.base), Certainty.CUSTOM))
         return combined((float(exponent), self.of(e.base))) if exponent.is_Number else {Dummy(): 1.0}
 
     def _of_call(self, e: Call) -> Powers:

@@ -88,9 +88,8 @@ class RateGuide:
         matrix = np.array([[row.get(name, 0.0) for name in unknown] for row in rows]).reshape(len(rows), -1)
         self._by_known = np.array([[row.get(name, 0.0) for name in known] for row in rows])
         self._literals = list(dimensions.literals.values())
-        self._solution = np.linalg.solve(matrix.T @ matrix + _RIDGE * np.eye(len(unknown)), matrix.T)[
-            : len(nonlinear)
-        ]
+        ridged = np.vstack([matrix, math.sqrt(_RIDGE) * np.eye(len(unknown))])
+        self._solution = np.linalg.pinv(ridged)[: len(nonlinear), : len(rows)]
         self._has_size = matrix[:, : len(nonlinear)].any(0)
 
     def elapsed(self, x: Sequence[Array]) -> Array:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from symfit_lin.api.frozen import FrozenDict, read_only
+from symfit_lin.api.frozen import ByParameter, FrozenDict, read_only
 from symfit_lin.inference.derived import Derived, derived_values
 from symfit_lin.inference.record import Record
 from symfit_lin.linalg.arrays import Array
@@ -22,17 +22,23 @@ class FittedValues:
     @cached_property
     def params(self) -> Mapping[str, float]:
         """The value of each free parameter, in formula order."""
-        return FrozenDict(self._record.params)
+        return ByParameter(self._record.params)
 
     @cached_property
     def stderr(self) -> Mapping[str, float]:
         """The standard error of each free parameter. It is infinite if the data do not determine that."""
-        return FrozenDict(self._record.stderr)
+        return ByParameter(self._record.stderr)
 
     @cached_property
     def derived(self) -> Mapping[str, Derived]:
         """The model's definitions that hold parameters alone, each with its value and its error."""
         return FrozenDict(derived_values(self._record))
+
+    @cached_property
+    def units(self) -> Mapping[str, str]:
+        """Of each free, fixed and derived value whose unit the data tell, as text that pint can parse."""
+        units, names = self._record.units, (*self.params, *self.fixed, *self.derived)
+        return FrozenDict({name: unit for name in names if (unit := units.of(name)) is not None})
 
     @property
     def fixed(self) -> Mapping[str, float]:
@@ -42,7 +48,7 @@ class FittedValues:
     @cached_property
     def p_values(self) -> Mapping[str, float]:
         """Two-sided, for each parameter being zero."""
-        return FrozenDict(self._record.p_values)
+        return ByParameter(self._record.p_values)
 
     @cached_property
     @np.errstate(all="ignore")

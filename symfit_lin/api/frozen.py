@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 K = TypeVar("K")
 V = TypeVar("V")
+_MOST_NAMES = 8
 
 
 class FrozenDict(dict[K, V]):
@@ -23,3 +24,23 @@ class FrozenDict(dict[K, V]):
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
     array.flags.writeable = False
     return array
+
+
+class ByParameter(FrozenDict[str, V]):
+    """One that says what to ask for in place of a name that it lacks."""
+
+    def __missing__(self, name: Any) -> NoReturn:
+        stem = str(name).partition("[")[0]
+        family = [own for own in self if own.startswith(f"{stem}[")]
+        if family:
+            raise KeyError(
+                f"{stem} has a value for each index. Ask for {_some(family)}; to_frame() has them all."
+            )
+        raise KeyError(
+            f"{name!r} is no free parameter. Those are {_some(list(self))}; see also .fixed and .derived."
+        )
+
+
+def _some(names: list[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
+    return ", ".join(map(repr, names[:_MOST_NAMES])) + more

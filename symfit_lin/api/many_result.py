@@ -1,24 +1,27 @@
 """The result of fitting many independent curves."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from symfit_lin.api.frozen import FrozenDict, read_only
+from symfit_lin.api.frozen import ByParameter, FrozenDict, read_only
 from symfit_lin.api.model import Model
 from symfit_lin.inference.record import ManyRecord
 from symfit_lin.linalg.arrays import Array
+from symfit_lin.output.exports import as_dataset
 from symfit_lin.output.html import report_html
 from symfit_lin.output.report import many_report
 from symfit_lin.output.restoring import restore_many
 from symfit_lin.output.saving import many_state_of
 from symfit_lin.output.text import report_text
+from symfit_lin.plots.many import plot_many
 
 if TYPE_CHECKING:
     import pandas
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,12 +47,18 @@ class ManyResult:
     @cached_property
     def params(self) -> Mapping[str, Array]:
         """Each parameter's values, with NaN for a curve that could not be fitted."""
-        return FrozenDict({name: read_only(values) for name, values in self._record.params.items()})
+        return ByParameter({name: read_only(values) for name, values in self._record.params.items()})
 
     @cached_property
     def stderr(self) -> Mapping[str, Array]:
         """Each parameter's standard errors."""
-        return FrozenDict({name: read_only(errors) for name, errors in self._record.stderr.items()})
+        return ByParameter({name: read_only(errors) for name, errors in self._record.stderr.items()})
+
+    @cached_property
+    def units(self) -> Mapping[str, str]:
+        """Of each parameter whose unit the data tell, as text that pint can parse."""
+        units = self._record.units
+        return FrozenDict({name: unit for name in self.params if (unit := units.of(name)) is not None})
 
     @property
     def rss(self) -> Array:
@@ -123,6 +132,46 @@ class ManyResult:
         elif self.rss.ndim > 1:
             frame.index = pandas.MultiIndex.from_product([range(size) for size in self.rss.shape])
         return frame
+
+    def to_xarray(self) -> Any:
+        """The fits as labelled arrays.
+
+        Returns
+        -------
+        xarray.Dataset
+            The variables of `to_frame`, over the other dimensions of the response or over the columns ``by``.
+            A name that is taken gains a ``_``.
+
+        Examples
+        --------
+        >>> from symfit_lin import fit_many
+        >>> table = {"run": list("aaabbb"), "x": [0, 1, 2] * 2, "y": [1.0, 3.1, 4.9, 2.0, 1.1, 0.0]}
+        >>> round(float(fit_many("a + b*x", table, by="run").to_xarray().b.sel(run="a")), 2)
+        1.95
+        """
+        return as_dataset(self._record)
+
+    def plot(self, parameters: str | Sequence[str] | None = None) -> "Figure":
+        """Draw each parameter: as a trend over one axis of curves, or as a map over two.
+
+        Parameters
+        ----------
+        parameters : str or sequence of str, optional
+            By default all.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> from symfit_lin import fit_many
+        >>> many = fit_many("b*x", [1, 2, 3], [[2.1, 3.9, 6.0], [1.0, 2.1, 2.9]])
+        >>> [axes.get_ylabel() for axes in many.plot().axes]
+        ['b']
+        """
+        names = [parameters] if isinstance(parameters, str) else list(parameters or self.params)
+        return plot_many(self._record, names)
 
     def __str__(self) -> str:
         return report_text(many_report(self._record))

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from symfit_lin.api.fitted_values import FittedValues
-from symfit_lin.api.frozen import FrozenDict
+from symfit_lin.api.frozen import ByParameter, FrozenDict
 from symfit_lin.data.points import Points, read_points
 from symfit_lin.errors import check_choice
 from symfit_lin.inference.derived import Derived, derive
 from symfit_lin.inference.inverse import InversePrediction
+from symfit_lin.output.exports import as_uncertain_numbers
 from symfit_lin.output.html import report_html
 from symfit_lin.output.latex import report_latex
-from symfit_lin.output.plot import plot_record
 from symfit_lin.output.report import result_report
 from symfit_lin.output.saving import write_json
 from symfit_lin.output.text import report_text
@@ -22,6 +22,8 @@ from symfit_lin.pipeline.bootstrap import bootstrap_intervals
 from symfit_lin.pipeline.inverse_prediction import inverse_prediction
 from symfit_lin.pipeline.prediction import bands, components, predicted, with_states
 from symfit_lin.pipeline.profile_intervals import profile_intervals
+from symfit_lin.plots.figures import plot_fit, plot_fit_on
+from symfit_lin.plots.profiles import plot_profile
 
 if TYPE_CHECKING:
     import pandas
@@ -259,7 +261,7 @@ class RecordedFit(FittedValues):
         >>> r"$b$ & $1.980 \pm 0.042$" in text
         True
         """
-        return report_latex(result_report(self._record))
+        return report_latex(result_report(self._record, whole=True))
 
     def to_frame(self) -> "pandas.DataFrame":
         """The parameters as a table.
@@ -284,13 +286,33 @@ class RecordedFit(FittedValues):
         frame = pandas.DataFrame(columns, index=pandas.Index(list(self.params), name="parameter"))
         return frame.assign(lower=limits[:, 0], upper=limits[:, 1], p_value=list(self.p_values.values()))
 
-    def plot(self, ax: "Axes | None" = None) -> "Figure":
+    def to_uncertainties(self) -> Mapping[str, Any]:
+        """The parameters as numbers of the package uncertainties, with their correlations.
+
+        Returns
+        -------
+        mapping of str to uncertainties.UFloat
+
+        Examples
+        --------
+        >>> from symfit_lin import fit
+        >>> p = fit("a + b*x", [0, 1, 2, 3], [1.0, 3.1, 4.9, 7.0]).to_uncertainties()
+        >>> print(f"{-p['a'] / p['b']:.2u}")
+        -0.520+/-0.049
+        """
+        return ByParameter(as_uncertain_numbers(self._record))
+
+    def plot(
+        self, ax: "Axes | None" = None, *, kind: Literal["auto", "nyquist", "observed"] = "auto"
+    ) -> "Figure":
         """Draw the data, the curve with its confidence band, and the residuals.
 
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
             Axes to draw on, without the residuals. By default there is a new figure.
+        kind : {"auto", "nyquist", "observed"}
+            The picture that suits the data; a complex response in its plane; or observed against fitted.
 
         Returns
         -------
@@ -303,7 +325,32 @@ class RecordedFit(FittedValues):
         >>> [axes.get_ylabel() for axes in figure.axes]
         ['y', 'residual']
         """
-        return plot_record(self._record, ax)
+        return plot_fit(self._record, kind) if ax is None else plot_fit_on(self._record, kind, ax)
+
+    def plot_profile(self, first: str, second: str | None = None, *, ax: "Axes | None" = None) -> "Figure":
+        """Draw the profile of one parameter, or the joint 68 % and 95 % confidence regions of two.
+
+        All other parameters are fitted anew at each point. A dashed line shows what the covariance predicts.
+
+        Parameters
+        ----------
+        first, second : str
+            Names of free parameters.
+        ax : matplotlib.axes.Axes, optional
+            By default there is a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> from symfit_lin import fit
+        >>> figure = fit("a + b*x", [0, 1, 2, 3], [1.0, 3.1, 4.9, 7.0]).plot_profile("b")
+        >>> figure.axes[0].get_xlabel()
+        'b'
+        """
+        return plot_profile(self._record, [first] if second is None else [first, second], ax)
 
     def to_json(self, *, data: bool | None = None) -> str:
         """Save the fit. Every later release opens it, with `FitResult.from_json`.

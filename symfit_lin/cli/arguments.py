@@ -9,6 +9,7 @@ from symfit_lin import __version__
 from symfit_lin.cli import flag_values
 from symfit_lin.objective.noise import LOSSES, NOISES
 from symfit_lin.objective.noise.options import COV_TYPES
+from symfit_lin.plots.figures import KINDS
 
 _EXPLAIN_EXAMPLES = """\
   symfit-lin explain "a*sin(w*t + theta)"
@@ -36,9 +37,9 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     command = commands[argv[0]]
     flags, operands = _flags_and_operands(argv[1:], command)
     arguments = command.parse_args([*flags, "--", *operands], argparse.Namespace(command=argv[0]))
-    if argv[0] == "fit" and arguments.by and (arguments.plot or arguments.save):
+    if argv[0] == "fit" and arguments.by and arguments.save:
         command.error(
-            "--plot and --save take one fit, but --by makes many. Choose one curve with --where, or fit "
+            "--save takes one fit, but --by makes many. Choose one curve with --where, or fit "
             "them together by indexing parameters, as in a[run]. For the table of all curves, use --json."
         )
     if argv[0] == "predict" and arguments.fit == arguments.file == "-":
@@ -182,6 +183,12 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print JSON in place of the report")
     add("--save", metavar="PATH", help="save the fit, for predict")
     add("--plot", metavar="PATH", help="save a figure, such as fit.png, fit.pdf or fit.svg")
+    add(
+        "--plot-kind",
+        choices=KINDS,
+        default="auto",
+        help="nyquist for complex data, or observed against fitted",
+    )
 
 
 def _add_file(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:

@@ -6,7 +6,7 @@ import re
 from argparse import Namespace
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from symfit_lin.api.fitting import fit, fit_chunks, fit_many
 from symfit_lin.api.many_result import ManyResult
@@ -27,11 +27,16 @@ from symfit_lin.errors import FitError, FormulaError, warn
 from symfit_lin.files import Loaded, load
 from symfit_lin.files.opening import opened
 from symfit_lin.formula.model_formula import parse_model
-from symfit_lin.output.plot import detached_figure
 from symfit_lin.output.report import Report, many_report, result_report
 from symfit_lin.output.saving import plain
 from symfit_lin.output.text import report_text
 from symfit_lin.pipeline.remedies import with_remedy
+from symfit_lin.plots.figures import plot_fit
+from symfit_lin.plots.many import plot_many
+from symfit_lin.plots.style import detached_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # In bytes. A smaller file fits in memory many times over, and is quicker to read once than in passes.
 STREAMED_ABOVE = 100_000_000
@@ -42,7 +47,8 @@ _NAMED_ERRORS = re.compile(r"([^=<>!(`]+|[^=<>!`]+\))=(?!=)(.*)")
 def run_fit(arguments: Namespace) -> None:
     _check_syntax(arguments)
     check_outputs({"--save": arguments.save, "--plot": arguments.plot}, arguments.file)
-    picture = None if arguments.plot is None else figure_format(arguments.plot)
+    if arguments.plot is not None:
+        figure_format(arguments.plot)  # a wrong ending should not wait for the fit
     if arguments.by:
         _fit_groups(arguments)
         return
@@ -51,14 +57,18 @@ def run_fit(arguments: Namespace) -> None:
     if arguments.save is not None:
         with replacing(arguments.save) as file:
             file.write(f"{result.to_json()}\n".encode())
-    if picture is not None:
-        with replacing(arguments.plot) as file:
-            detached_figure(result._record).savefig(file, format=picture, dpi=_DOTS_PER_INCH)
+    if arguments.plot is not None:
+        _save_figure(plot_fit(result._record, arguments.plot_kind, detached_figure), arguments.plot)
     console.print_result(
         result.to_json(data=False)
         if arguments.json
         else _report_without_warnings(result_report(result._record))
     )
+
+
+def _save_figure(figure: "Figure", path: str) -> None:
+    with replacing(path) as file:
+        figure.savefig(file, format=figure_format(path), dpi=_DOTS_PER_INCH)
 
 
 def _check_syntax(arguments: Namespace) -> None:
@@ -157,6 +167,8 @@ def _fit_groups(arguments: Namespace) -> None:
             # The warning that counts the curves quotes the first message.
             if not any(warning.endswith(f"Curve {label!r}: {message}") for warning in many.warnings):
                 warn(f"Curve {label!r}: {message}")
+    if arguments.plot is not None:
+        _save_figure(plot_many(many._record, list(many.params), detached_figure), arguments.plot)
     console.print_result(
         _groups_json(many, by)
         if arguments.json

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from symfit_lin.errors import FitError
-from symfit_lin.output.plot import matplotlib_module
+from symfit_lin.plots.style import matplotlib_module
 
 
 def check_outputs(outputs: Mapping[str, str | None], source: str) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from symfit_lin.data.column import Column
 from symfit_lin.data.containers import to_column, to_table
+from symfit_lin.data.names import ColumnFinder
 from symfit_lin.data.table import Argument, Label, Table
 from symfit_lin.errors import DataError, FormulaError
 from symfit_lin.formula.model_formula import ModelFormula
@@ -119,6 +120,20 @@ def default_variables(formula: ModelFormula, parameters: frozenset[str]) -> tupl
         f"Neither x nor t occurs, so it is unclear which of {', '.join(plain[:20])} is the variable. "
         f'Pass variables="{plain[-1]}" (or the right name), or declare it on the left: y({plain[-1]}) = ...'
     )
+
+
+def with_its_coordinates(formula: ModelFormula, data: Any, options: DataOptions) -> tuple[Any, DataOptions]:
+    """An xarray DataArray that comes alone is the response, and its coordinates are the other columns."""
+    if options.y is not None or not hasattr(type(data), "get_axis_num") or not getattr(data, "coords", None):
+        return data, options
+    table = Table({name: data[name] for name in data.coords if isinstance(name, str)})
+    finder = ColumnFinder(table, None)
+    is_named = options.columns or any(finder.closest(name) is not None for name in formula.names())
+    if data.ndim == 2 and not is_named:  # a matrix, whose last column is the response
+        return data, options
+    if isinstance(data.name, str) and data.name not in table.columns:
+        return table.with_columns({**table.columns, data.name: data}), options._replace(y=data.name)
+    return table, options._replace(y=data)
 
 
 def gather(

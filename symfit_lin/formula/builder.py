@@ -171,8 +171,8 @@ class Builder:
                     self.positive += [self.build(arguments[name]) for name in shorthand.positive]
                 meant = _substitute(_parsed(shorthand.definition), arguments, node)
             self._expanded[node] = self.build(meant)
-            if self._size(self._expanded[node]) > limits.MAX_NODES:
-                cause = f"Written out, {{}} is over the limit of {limits.MAX_NODES:,} operations."
+            if self._size(self._expanded[node]) > limits.MAX_SHAPE_NODES and shorthand.positive:
+                cause = f"Written out, {{}} is over the limit of {limits.MAX_SHAPE_NODES:,} operations."
                 raise RefusedError(cause, "Put fewer shapes inside one another.")
         return self._expanded[node]
 

@@ -29,3 +29,6 @@ MAX_EXPONENT = 10_000
 
 TOO_DEEP = f"The formula is nested more than {MAX_DEPTH} operations deep."
 FLATTEN = "Write it with fewer brackets, powers and signs inside one another."
+
+MAX_SHAPE_NODES = 5_000
+"""Of one shape with its arguments, which it may use many times each."""

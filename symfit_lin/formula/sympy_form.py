@@ -102,10 +102,10 @@ def _apply(function: Function, args: list[sympy.Expr], evaluate: bool) -> sympy.
         return sympy.Function(function.name)(*args)
     if function.name == "group":
         return args[0]
-    if function.name == "wofz":  # sympy cannot evaluate an undefined function whose values are complex
-        square = sympy.Pow(args[0], 2, evaluate=False)
-        return sympy.exp(-square, evaluate=False) * sympy.erfc(-sympy.I * args[0], evaluate=False)
     try:
+        if function.name == "wofz":  # sympy cannot evaluate an undefined function whose values are complex
+            square = sympy.Pow(args[0], 2, evaluate=False)
+            return sympy.exp(-square, evaluate=False) * sympy.erfc(-sympy.I * args[0], evaluate=False)
         if function.name == "where":
             # sympy would multiply out the branches of a choice that stands inside a condition.
             if not args[0].has(sympy.Piecewise):

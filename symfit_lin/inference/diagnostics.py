@@ -124,7 +124,7 @@ def scatter_by_response(record: Record) -> dict[str, float] | None:
     ratio, degrees = variances[most] / variances[least], counts * record.statistics.dof / record.statistics.n
     if not (ratio > _TREND_RATIO**2 and fdtrc(degrees[most], degrees[least], ratio) < _BY_CHANCE):
         return None
-    return dict(zip(titles, np.sqrt(variances).tolist(), strict=True))
+    return dict(zip(titles, np.sqrt(variances).tolist(), strict=False))
 
 
 def bias_from_own_counts(record: Record) -> float | None:

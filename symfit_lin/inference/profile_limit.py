@@ -25,7 +25,10 @@ def profile_limit(
 
     def height(value: float) -> float:
         """Zero at the limit. The root of the rise is nearly linear in the parameter, so easy to solve."""
-        return -1.0 if value == best else math.sqrt(min(max(excess(value), 0.0), _HIGHEST_EXCESS)) - 1
+        if value == best:
+            return -1.0
+        rise = excess(value)
+        return math.sqrt(max(rise, 0.0) if rise < _HIGHEST_EXCESS else _HIGHEST_EXCESS) - 1
 
     inner, stride, heights = best, step / 2, [-1.0]
     for _ in range(_MOST_STRIDES):

@@ -9,13 +9,16 @@ from sympy import Expr
 
 from symfit_lin.analysis.columns import ModelColumns
 from symfit_lin.analysis.specification import Specification, label_of
+from symfit_lin.data.column import Axis
 from symfit_lin.data.encoding import Encoding
+from symfit_lin.data.groups import cell_order
 from symfit_lin.data.interleaving import floats
 from symfit_lin.data.rows import Rows
 from symfit_lin.data.sources.memory import Dataset
 from symfit_lin.errors import DataError
 from symfit_lin.inference.statistics import Statistics
 from symfit_lin.inference.uncertainty import Uncertainty
+from symfit_lin.inference.units import FitUnits, fit_units
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.objective.curve import Curve
 from symfit_lin.objective.noise.noise import Noise
@@ -104,6 +107,10 @@ class Record:
         return dict(zip(self.names, self.errors.tolist(), strict=True))
 
     @property
+    def units(self) -> FitUnits:
+        return fit_units(self.specification, self.encoding, self.statistics.noise.errors == "trials")
+
+    @property
     def is_too_large_to_unpack(self) -> bool:
         """Whether a full covariance is to be made only if the user asks for just that."""
         return self.uncertainty.blocks is not None and len(self.names) > _MOST_UNPACKED
@@ -183,7 +190,8 @@ class Record:
 class ManyRecord:
     """All that a result keeps of the fits of many curves. Each array has an entry for each curve.
 
-    ``messages`` holds the error or the warnings of each curve that has any, by its label or index.
+    ``messages`` holds the error or the warnings of each curve that has any, by its label or index. ``by`` are
+    the columns that parted the curves, and ``axes`` those of a labelled stack.
     """
 
     specification: Specification
@@ -199,3 +207,28 @@ class ManyRecord:
     warnings: tuple[str, ...]
     encoding: Encoding
     noise: Noise
+    by: tuple[str, ...] = ()
+    axes: tuple[Axis, ...] = ()
+
+    @property
+    def units(self) -> FitUnits:
+        return fit_units(self.specification, self.encoding, self.noise.errors == "trials")
+
+    def grid(self) -> tuple[list[tuple[str, Any]], Array]:
+        """The name and the labels of each axis, and the flat position of the curve at each place, or -1."""
+        if self.groups is None:
+            shape, named = self.rss.shape, []
+            for n, (name, labels) in enumerate(self.axes or [Axis(None, None)] * len(shape)):
+                title = name if isinstance(name, str) else getattr(labels, "name", None) or f"dim_{n}"
+                named.append((str(title), np.arange(shape[n]) if labels is None else labels))
+            return named, np.arange(self.rss.size).reshape(shape)
+        cells = [own if isinstance(own, tuple) else (own,) for own in self.groups]
+        levels = [
+            sorted(set(own), key=lambda level: cell_order((level,))) for own in zip(*cells, strict=True)
+        ]
+        positions = np.full(tuple(map(len, levels)), -1)
+        places = [{level: i for i, level in enumerate(own)} for own in levels]
+        for curve, cell in enumerate(cells):
+            positions[tuple(own[level] for own, level in zip(places, cell, strict=True))] = curve
+        names = self.by or [f"dim_{n}" for n in range(len(levels))]
+        return list(zip(names, levels, strict=True)), positions

@@ -115,7 +115,7 @@ class Uncertainty:
 def determined_combinations(null_space: Array) -> Array:
     """Rows of weights, in reduced echelon form, for the sums of estimates that are determined."""
     scale = lengths(null_space, 1)
-    u, singular_values, _ = np.linalg.svd(null_space / scale[:, None])
+    u, singular_values, _ = np.linalg.svd(np.nan_to_num(null_space / scale[:, None]))
     rows = u[:, np.count_nonzero(singular_values > _NO_RANK * singular_values[0]) :].T.copy()
     pivots: list[int] = []
     for column in range(len(null_space)):

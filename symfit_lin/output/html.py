@@ -3,7 +3,7 @@
 from html import escape
 
 from symfit_lin.output.notation import MathML
-from symfit_lin.output.report import ALTERNATIVES, Entry, Number, Report
+from symfit_lin.output.report import ALTERNATIVES, Entry, Number, Report, WithUnit
 from symfit_lin.output.rounding import Rounded
 from symfit_lin.output.typesetter import Typesetter
 
@@ -50,7 +50,7 @@ def _table(report: Report) -> list[str]:
     if not report.rows:
         return []
     columns = list(zip(*report.rows, strict=True))
-    numeric = [any(isinstance(entry, Number | Rounded) for entry in column) for column in columns]
+    numeric = [any(isinstance(entry, Number | Rounded | WithUnit) for entry in column) for column in columns]
     header = "".join(
         f'<th colspan="{1 + wide}" style="{_HEADING.format(side="center" if wide else "left")}">'
         f"{escape(title)}</th>"
@@ -65,6 +65,7 @@ def _table(report: Report) -> list[str]:
 
 
 def _cells(entry: Entry, wide: bool) -> str:
+    entry, unit = (entry.value, f" {escape(entry.unit)}") if isinstance(entry, WithUnit) else (entry, "")
     if isinstance(entry, Rounded):
         value, error = _number(entry.value), f"± {_number(entry.error)}"
         if entry.exponent:
@@ -74,7 +75,7 @@ def _cells(entry: Entry, wide: bool) -> str:
     else:
         text = entry if isinstance(entry, str) else entry.text
         return f'<td colspan="{1 + wide}" style="{_WHOLE}">{escape(text)}</td>'
-    return f'<td style="{_NUMBER}">{value}</td><td style="{_ERROR}">{error}</td>'
+    return f'<td style="{_NUMBER}">{value}</td><td style="{_ERROR}">{error}{unit}</td>'
 
 
 def _number(text: str) -> str:

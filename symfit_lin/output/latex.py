@@ -1,7 +1,7 @@
 """A formula and a report as LaTeX, which needs only the amsmath package."""
 
 from symfit_lin.output.notation import Latex, latex_text
-from symfit_lin.output.report import Entry, Name, Number, Report
+from symfit_lin.output.report import Entry, Name, Number, Report, WithUnit
 from symfit_lin.output.rounding import Rounded
 from symfit_lin.output.text import printable
 from symfit_lin.output.typesetter import Typesetter
@@ -36,6 +36,8 @@ def report_latex(report: Report) -> str:
 
 
 def _entry(entry: Entry) -> str:
+    if isinstance(entry, WithUnit):
+        return f"{_entry(entry.value)}~{_entry(entry.unit)}"
     if isinstance(entry, Name):
         return f"${_LATEX.name(entry.text)}$"
     if isinstance(entry, Number):

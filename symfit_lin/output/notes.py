@@ -12,13 +12,20 @@ from symfit_lin.inference.diagnostics import (
     scatter_by_response,
 )
 from symfit_lin.inference.record import Record
+from symfit_lin.inference.units import FitUnits
 from symfit_lin.objective.noise.chi_square import FAR
 from symfit_lin.wording import significant
 
 _LEAST_LEFT = 1e-8  # of a prior's variance; less is rounding
 
 
-def constant_notes(encoding: Encoding) -> Iterator[str]:
+def data_notes(encoding: Encoding, units: FitUnits) -> Iterator[str]:
+    if units.unlike:
+        (first, first_unit), (second, second_unit) = units.unlike
+        yield (
+            f"The formula joins unlike units: {first} is in {first_unit}, but {second} is in {second_unit}. "
+            "Numbers are never converted, so check the formula, or convert a column."
+        )
     for name, value in encoding.constants:
         column = dict(encoding.inexact).get(name, name)
         yield (

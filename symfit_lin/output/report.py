@@ -3,6 +3,7 @@
 import json
 import math
 import shlex
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -13,23 +14,24 @@ from symfit_lin.analysis.specification import Specification
 from symfit_lin.data.encoding import Encoding
 from symfit_lin.data.times import CIVIL
 from symfit_lin.inference.derived import derived_values
-from symfit_lin.inference.diagnostics import (
-    rounding_moves_the_curve,
-)
+from symfit_lin.inference.diagnostics import rounding_moves_the_curve
 from symfit_lin.inference.record import ManyRecord, Record
 from symfit_lin.inference.statistics import Statistics
+from symfit_lin.inference.units import FitUnits
 from symfit_lin.linalg.tolerances import rounding_rss
 from symfit_lin.objective.noise.noise import Noise
 from symfit_lin.objective.noise.variance import VarianceNoise
 from symfit_lin.output.model_facts import model_facts
-from symfit_lin.output.notes import constant_notes, fit_notes
+from symfit_lin.output.notes import data_notes, fit_notes
 from symfit_lin.output.rounding import Rounded, rounded
 from symfit_lin.output.search_warnings import warns_of_a_pole
-from symfit_lin.wording import counted, listed, plural, significant
+from symfit_lin.wording import counted, listed, plural, significant, with_unit
 
 ALTERNATIVES = "Alternatives, each with the start that picks it:"
 
 _MOST_CURVES = 20
+# A table with more lines than a screen shows only the first members of each long family.
+_MOST_LINES, _LONG_FAMILY, _FIRST_OF_A_FAMILY = 40, 8, 3
 _GIVEN_DIGITS = 12  # of a number that the user gave
 _MOST_NINES = 10
 _ERROR_DIGITS = (2, 3, 4, 5)
@@ -49,7 +51,14 @@ class Number(NamedTuple):
     text: str
 
 
-Entry = Name | Number | Rounded | str
+class WithUnit(NamedTuple):
+    """A value and the unit that follows it."""
+
+    value: Number | Rounded
+    unit: str
+
+
+Entry = Name | Number | Rounded | WithUnit | str
 
 
 class Alternative(NamedTuple):
@@ -88,33 +97,76 @@ class Report:
     alternatives: tuple[Alternative, ...] = ()
 
 
+class _Line(NamedTuple):
+    """One row of the table of parameters."""
+
+    name: str
+    value: Number | Rounded
+    flags: tuple[str, ...]
+
+
 @np.errstate(all="ignore")
-def result_report(record: Record) -> Report:
-    specification, statistics = record.specification, record.statistics
+def result_report(record: Record, *, whole: bool = False) -> Report:
+    """Long families of parameters are cut short, unless the ``whole`` table is wanted."""
+    specification, statistics, units = record.specification, record.statistics, record.units
     values, reproduce_the_curve = _shown_values(record)
-    undetermined = set(record.undetermined)
-    rows: list[tuple[Entry, ...]] = [
-        (Name(name), value, ", ".join(_flags(record, name, name in undetermined)))
-        for name, value in values.items()
-    ]
-    rows += [(Name(name), _given(value), "fixed") for name, value in specification.resolved.all_fixed.items()]
-    rows += [
-        (Name(name), rounded(own.value, own.stderr) if own.stderr else _given(own.value), "derived")
-        for name, own in derived_values(record).items()
-    ]
+    families = _families(record, values)
+    is_brief = not whole and sum(map(len, families)) > _MOST_LINES
+    rows = [row for family in families for row in _family_rows(family, units, is_brief)]
+    facts = [*_priors(record), *_facts(specification, statistics.noise, statistics, record.encoding)]
+    if len(rows) < sum(map(len, families)):
+        facts.append("to_frame() (--json) has every group and entry.")
     return Report(
         specification.text,
         ("parameter", "value", ""),
         tuple(rows),
         figures=tuple(_figures(statistics)),
-        facts=(*_priors(record), *_facts(specification, statistics.noise, statistics, record.encoding)),
-        notes=(
-            *constant_notes(record.encoding),
-            *fit_notes(record, reproduce_the_curve),
-        ),
+        facts=tuple(facts),
+        notes=(*data_notes(record.encoding, units), *fit_notes(record, reproduce_the_curve)),
         warnings=record.warnings,
         alternatives=tuple(_alternative(record, other) for other in record.alternatives),
     )
+
+
+def _families(record: Record, values: Mapping[str, Rounded]) -> list[list[_Line]]:
+    """The lines by their name without its index. What all groups share comes first."""
+    undetermined = set(record.undetermined)
+    free = [
+        _Line(name, value, tuple(_flags(record, name, name in undetermined)))
+        for name, value in values.items()
+    ]
+    fixed = [
+        _Line(name, _given(value), ("fixed",))
+        for name, value in record.specification.resolved.all_fixed.items()
+    ]
+    derived = [
+        _Line(name, rounded(own.value, own.stderr) if own.stderr else _given(own.value), ("derived",))
+        for name, own in derived_values(record).items()
+    ]
+    grouped = {name.partition("[")[0] for name in record.specification.formula.groups}
+    grouped.update(own.name.partition("[")[0] for own in derived if "[" in own.name)
+    is_long = len(free) > _MOST_LINES
+    families: dict[tuple[bool, str], list[_Line]] = {}
+    for line in (*free, *fixed, *derived):
+        stem, bracket, _ = line.name.partition("[")
+        is_grouped = bool(bracket) and stem in grouped
+        # The entries of a short series keep the order of the formula, term by term.
+        families.setdefault((is_grouped, stem + bracket if is_grouped or is_long else line.name), []).append(
+            line
+        )
+    return [families[key] for key in sorted(families, key=lambda key: key[0])]
+
+
+def _family_rows(family: list[_Line], units: FitUnits, is_brief: bool) -> Iterator[tuple[Entry, ...]]:
+    shown = _FIRST_OF_A_FAMILY if is_brief and len(family) > _LONG_FAMILY else len(family)
+    for name, value, flags in family[:shown]:
+        unit = units.of(name)
+        yield Name(name), WithUnit(value, unit) if unit else value, ", ".join(flags)
+    if rest := family[shown:]:
+        sizes = [float(own.value.text if isinstance(own.value, Number) else own.value) for own in rest]
+        counts = Counter(flag for own in rest for flag in own.flags if flag in ("undetermined", "at bound"))
+        span = f"{significant(min(sizes), 3)} to {significant(max(sizes), 3)}"
+        yield f"and {len(rest)} more", span, ", ".join(f"{count} {flag}" for flag, count in counts.items())
 
 
 def _shown_values(record: Record) -> tuple[dict[str, Rounded], bool]:
@@ -166,7 +218,14 @@ def model_report(specification: Specification) -> Report:
 def many_report(many: ManyRecord, *, whole: bool = False) -> Report:
     """Only the first and the last curves of many, unless the ``whole`` table is wanted."""
     count, specification, half = many.rss.size, many.specification, _MOST_CURVES // 2
-    header = ("curve", *many.params, "n", _deviance_name(many.noise), "")
+    units = many.units
+    header = (
+        "curve",
+        *(with_unit(name, units.of(name)) for name in many.params),
+        "n",
+        _deviance_name(many.noise),
+        "",
+    )
     if whole or count <= _MOST_CURVES:
         rows = [_curve_row(many, i) for i in range(count)]
     else:
@@ -178,7 +237,7 @@ def many_report(many: ManyRecord, *, whole: bool = False) -> Report:
             f"Fixed: {', '.join(f'{name} = {_given(value).text}' for name, value in fixed.items())}."
         )
     facts += _facts(specification, many.noise, None, many.encoding)
-    notes = tuple(constant_notes(many.encoding))
+    notes = tuple(data_notes(many.encoding, units))
     return Report(
         specification.text, header, tuple(rows), facts=tuple(facts), notes=notes, warnings=many.warnings
     )
@@ -255,6 +314,9 @@ def _facts(
             f" {subject} to {left.source}{f', not to {names[0]}' if len(names) == 1 else ' as a whole'}."
         )
     yield sentence
+    for left in (own.left for own in specification.formula.responses.values()):
+        if left is not None and left.name is None and len(left.names()) == 1:
+            yield f"predict, fitted and residuals give {left.source}, not {left.names()[0]}."
     yield from _reading_facts(encoding)
 
 

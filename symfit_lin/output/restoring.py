@@ -10,6 +10,7 @@ import numpy as np
 from symfit_lin.analysis.analysed import call_classes
 from symfit_lin.analysis.columns import ModelColumns
 from symfit_lin.analysis.specification import Specification
+from symfit_lin.data.column import Axis
 from symfit_lin.data.encoding import Encoding
 from symfit_lin.data.interleaving import by_row
 from symfit_lin.data.layout import GroupLayout
@@ -161,6 +162,8 @@ def restore_many(specification: Specification, state: Mapping[str, Any]) -> Many
             SavedObject(state, ""),
             NoiseOptions("normal", loss, errors, is_absolute, variables=specification.variables),
         ),
+        by=state.get("by", ()),
+        axes=tuple(Axis(*own) for own in state.get("axes", ())),
     )
 
 

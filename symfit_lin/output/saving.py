@@ -260,6 +260,8 @@ def many_state_of(many: ManyRecord) -> dict[str, Any]:
         "_convention": Convention(many.noise.errors, many.noise.is_absolute, many.noise.options.loss),
         "deviance": many.deviance,
         "noise": _noise(many.noise),
+        "by": many.by,
+        "axes": [tuple(axis) for axis in many.axes],
     }
 
 

@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Iterator, Sequence
 
-from symfit_lin.output.report import ALTERNATIVES, Entry, Number, Report
+from symfit_lin.output.report import ALTERNATIVES, Entry, Number, Report, WithUnit
 from symfit_lin.output.rounding import Rounded
 
 _WIDTH = 100
@@ -81,6 +81,9 @@ def _column(title: str, entries: Sequence[Entry]) -> list[str]:
 
 
 def _halves(entry: Entry) -> tuple[str, str]:
+    if isinstance(entry, WithUnit):
+        number, rest = _halves(entry.value)
+        return number, f"{rest} {entry.unit}"
     if isinstance(entry, Rounded):
         if entry.exponent:
             return f"({entry.value}", f" ± {entry.error})e{entry.exponent}"

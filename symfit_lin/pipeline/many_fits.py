@@ -27,7 +27,7 @@ from symfit_lin.pipeline.slabs import SlabFitter
 
 @np.errstate(all="ignore")
 def fit_curves(model: ModelOptions, data: Any, reading: DataOptions, options: FitOptions) -> ManyRecord:
-    reader, noise, table = prepare(model, data, reading, options)
+    reader, noise, table, _ = prepare(model, data, reading, options)
     binding = reader.binding
     table = typed_table(table, binding)
     if not is_on_dask(table, binding):
@@ -61,6 +61,8 @@ def fit_curves(model: ModelOptions, data: Any, reading: DataOptions, options: Fi
         warnings=tuple(warnings),
         encoding=fits.encoding,
         noise=noise,
+        by=tuple(binding.by),
+        axes=() if binding.by else (stacked_columns(table, binding)[1].axes or ())[:-1],
     )
 
 

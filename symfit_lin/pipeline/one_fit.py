@@ -43,7 +43,7 @@ _SAME_CURVE = 1e-8  # relative
 
 @np.errstate(all="ignore")
 def fit_table(model: ModelOptions, data: Any, reading: DataOptions, options: FitOptions) -> Record:
-    reader, noise, table = prepare(model, data, reading, options)
+    reader, noise, table, options = prepare(model, data, reading, options)
     if "dask" in sys.modules:  # else no column can be lazy, and a small fit is spared the look
         table = typed_table(table, reader.binding)
         if is_on_dask(table, reader.binding):
@@ -62,7 +62,7 @@ def fit_stream(model: ModelOptions, data: Any, reading: DataOptions, options: Fi
                 "its name."
             )
     chunks = Chunks(data)
-    reader, noise, chunks.first = prepare(model, *_unpaired(chunks.first, reading), options)
+    reader, noise, chunks.first, _ = prepare(model, *_unpaired(chunks.first, reading), options)
     specification = reader.specification
     refuse_parts(noise)
     is_one_pass = not (

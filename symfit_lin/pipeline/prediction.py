@@ -63,19 +63,22 @@ def components(record: Record, points: Points | None) -> Any:
         raise FitError(
             "An equation that must be solved is no sum of terms, so it has no components. Use predict."
         )
-    formulas = list(specification.formula.responses.values())
 
     def of_response(number: int) -> dict[str, Array]:
-        own, is_kept = (_rows_of(record, number)) if points is None else (points, np.True_)
-        complete, found = with_hidden(specification, own, number), dict[str, Array]()
-        for text, term in formulas[number].components():
-            values = np.where(
-                is_kept, values_at(specification, complete, record.params, analysis.model.of(term)), np.nan
-            )
-            found[text] = (found.get(text, 0.0) + values)[()]
-        return found
+        own, is_kept = _rows_of(record, number) if points is None else (points, np.True_)
+        terms = components_of(record, with_hidden(specification, own, number), number)
+        return {text: np.where(is_kept, values, np.nan)[()] for text, values in terms.items()}
 
     return for_each_response(specification, of_response)
+
+
+def components_of(record: Record, points: Points, response: int) -> dict[str, Array]:
+    """The points have their hidden variables."""
+    specification, found = record.specification, dict[str, Array]()
+    for text, term in list(specification.formula.responses.values())[response].components():
+        values = values_at(specification, points, record.params, specification.analysis.model.of(term))
+        found[text] = found.get(text, 0.0) + values
+    return found
 
 
 def _rows_of(record: Record, response: int) -> tuple[Points, Array]:

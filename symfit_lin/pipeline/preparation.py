@@ -1,6 +1,7 @@
 """The first steps of every fit: check the options, gather the data, bind the formula and analyse it."""
 
 import re
+import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
@@ -10,12 +11,13 @@ import numpy as np
 
 from symfit_lin.analysis.options import by_name
 from symfit_lin.analysis.specification import Specification, specify
-from symfit_lin.data.arguments import DataOptions, gather, variable_names
+from symfit_lin.data.arguments import DataOptions, gather, variable_names, with_its_coordinates
 from symfit_lin.data.binding import Binding, bind
 from symfit_lin.data.containers import typed_columns
 from symfit_lin.data.names import ColumnFinder
 from symfit_lin.data.reader import Reader
 from symfit_lin.data.table import Label, Table
+from symfit_lin.data.uncertain import stated_errors
 from symfit_lin.errors import DataError, FitError, FormulaError, check_choice
 from symfit_lin.formula.model_formula import ModelFormula, parse_model
 from symfit_lin.formula.quoting import backticked
@@ -94,11 +96,12 @@ def _unused_time(binding: Binding) -> str | None:
 
 
 class Prepared(NamedTuple):
-    """What reads the data, their kind of noise, and the data as one table."""
+    """What reads the data, their kind of noise, the data as one table, and the completed options."""
 
     reader: Reader
     noise: Noise
     table: Table
+    options: FitOptions
 
 
 def prepare(model: ModelOptions, data: Any, reading: DataOptions, options: FitOptions) -> Prepared:
@@ -109,9 +112,19 @@ def prepare(model: ModelOptions, data: Any, reading: DataOptions, options: FitOp
         formula = parse_model(model.formula, _function_names(model))
         variables = variable_names(model.variables) if given is None else given.variables
         parameters = _known_parameters(model, options)
+        data, reading = with_its_coordinates(formula, data, reading)
         table, variables = gather(formula, data, reading, variables, parameters)
         _refuse_cut_names(formula, table)
         binding = _bind(formula, table, reading, variables, parameters)
+        # If that package was never imported, no column can hold its numbers.
+        if "uncertainties" in sys.modules:
+            wants_sigma = options.noise in ("normal", "ar1") and options.y_covariance is None
+            table = typed_table(table, binding)
+            if stated := stated_errors(table, binding, reading, wants_sigma):
+                table, reading = stated.table, stated.reading
+                if stated.y_covariance is not None:
+                    options = options._replace(y_covariance=stated.y_covariance)
+                binding = _bind(formula, table, reading, variables, parameters)
         if given is None:
             specification = specify(
                 formula.text,
@@ -138,7 +151,7 @@ def prepare(model: ModelOptions, data: Any, reading: DataOptions, options: FitOp
         binding = replace(binding, warnings=warnings)
     refuse_for_model(model_kinds(specification), _features(binding, options))
     noise = options.noise_of(binding)
-    return Prepared(Reader(specification, binding, noise.check_response), noise, table)
+    return Prepared(Reader(specification, binding, noise.check_response), noise, table, options)
 
 
 def _function_names(model: ModelOptions) -> list[str]:

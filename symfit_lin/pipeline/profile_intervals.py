@@ -16,11 +16,7 @@ _BETTER_FIT = -0.01  # of the rise allowed
 
 def profile_intervals(record: Record, quantile: float) -> dict[str, tuple[float, float]]:
     statistics, resolved = record.statistics, record.specification.resolved
-    if not statistics.noise.has_likelihood:
-        raise FitError(
-            f"A profile follows the RSS, which the {statistics.noise.name} loss does not minimise. "
-            'Use method="wald" or method="bootstrap".'
-        )
+    refuse_no_likelihood(record)
     is_curved = record.searched or resolved.analysis.plan.is_rewritten or statistics.noise.is_reweighted
     is_parabola = not (is_curved or resolved.is_bounded)
     if not is_parabola:
@@ -39,29 +35,48 @@ def profile_intervals(record: Record, quantile: float) -> dict[str, tuple[float,
         is_smooth = math.isfinite(half)
         step = half if is_smooth else _BLIND_STEP * (abs(best) or 1.0)
         intervals[name] = (
-            profile_limit(_Profile(record, name, allowed_rise), best, -step, lower, is_smooth=is_smooth),
-            profile_limit(_Profile(record, name, allowed_rise), best, step, upper, is_smooth=is_smooth),
+            profile_limit(Profile(record, name, allowed_rise), best, -step, lower, is_smooth=is_smooth),
+            profile_limit(Profile(record, name, allowed_rise), best, step, upper, is_smooth=is_smooth),
         )
     return intervals
 
 
-class _Profile:
+def refuse_no_likelihood(record: Record) -> None:
+    if not (noise := record.statistics.noise).has_likelihood:
+        raise FitError(
+            f"A profile follows the RSS, which the {noise.name} loss does not minimise. "
+            'Use method="wald" or method="bootstrap".'
+        )
+
+
+class Profile:
     """The rise of the deviance over the rise allowed, along one parameter on one side of its best value."""
 
-    def __init__(self, record: Record, name: str, allowed_rise: float) -> None:
+    def __init__(
+        self,
+        record: Record,
+        name: str,
+        allowed_rise: float,
+        held: str | None = None,
+        near: Refit | None = None,
+    ) -> None:
+        """One more parameter may be ``held``, at its value in the fit that this starts ``near``."""
         self._record, self._name, self._allowed_rise = record, name, allowed_rise
-        self._best = record.params[name]
-        self._visited = {self._best: Refit.near(record)}
-        self._other_priors = {other: prior for other, prior in record.priors.items() if other != name}
+        near = near or Refit.near(record)
+        self._best, self._held = near.values[name], [name] if held is None else [held, name]
+        self.visited = {self._best: near}
+        self._other_priors = {other: own for other, own in record.priors.items() if other not in self._held}
         self._has_warned = False
 
     def __call__(self, value: float) -> float:
         record, name = self._record, self._name
         # Each refit starts from the nearest one on the way out, and so stays in the same valley.
-        inward = [other for other in self._visited if abs(other - self._best) <= abs(value - self._best)]
-        near = self._visited[min(inward, key=lambda other: abs(other - value))]
+        inward = [other for other in self.visited if abs(other - self._best) <= abs(value - self._best)]
+        near = self.visited[min(inward, key=lambda other: abs(other - value))]
         near = near._replace(values={**near.values, name: value})
-        held = _holding(record.specification, name, value)
+        held = record.specification
+        for other in self._held:
+            held = _holding(held, other, near.values[other])
         assert record.dataset is not None
         try:
             estimator = Estimator(
@@ -72,9 +87,10 @@ class _Profile:
             return math.inf
         names = held.resolved.flat_names(estimate.solution.layout.levels)
         values = {**near.values, **dict(zip(names, estimate.values.tolist(), strict=True))}
-        self._visited[value] = near._replace(values=values, curve=objective.curve(estimate.solution))
-        mean, sigma = record.priors.get(name, (value, 1.0))
-        deviance = estimate.solution.rss + near.variance * ((value - mean) / sigma) ** 2
+        self.visited[value] = near._replace(values=values, curve=objective.curve(estimate.solution))
+        priors = [(near.values[own], *record.priors[own]) for own in self._held if own in record.priors]
+        pulls = sum(((at - mean) / sigma) ** 2 for at, mean, sigma in priors)
+        deviance = estimate.solution.rss + near.variance * pulls
         rise = (deviance - record.statistics.deviance) / self._allowed_rise
         if rise < _BETTER_FIT and not self._has_warned:
             self._has_warned = True

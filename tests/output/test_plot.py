@@ -40,7 +40,7 @@ def test_a_figure_has_data_error_bars_curve_band_and_residuals():
     x, y = curves(main)[0].get_data()
     np.testing.assert_allclose(y, 1 + 2.04 * x)
     assert band.get_paths()[0].vertices[:, 1].min() == pytest.approx(1 - 1.959964 * 0.2 * 0.6**0.5)
-    np.testing.assert_allclose(dots(residuals)[0].get_ydata(), Y - 1 - 2.04 * X, atol=1e-12)
+    np.testing.assert_allclose(dots(residuals)[0].get_ydata(), (Y - 1 - 2.04 * X) / 0.2, atol=1e-12)
     assert legend(main) == ["data", "fit", "95 % confidence"]
 
 
@@ -97,7 +97,7 @@ def test_each_group_has_its_colour_and_its_curve():
 
 
 def test_several_variables_give_observed_against_fitted():
-    main, residuals = fit("z = a*u + b*v", {"u": np.ones(5), "v": X, "z": Y}).plot().axes
+    main, residuals = fit("z = a*u + b*v", {"u": np.ones(5), "v": X, "z": Y}).plot(kind="observed").axes
     np.testing.assert_allclose(dots(main)[0].get_xydata(), np.column_stack([1 + 2.04 * X, Y]))
     assert residuals.get_xlabel() == "fitted z"
 
@@ -160,7 +160,7 @@ def test_proportional_errors_over_many_decades_get_a_logarithmic_axis():
     t = np.linspace(0, 12, 40)
     noise = 0.05 * np.sin(1.7 * np.arange(40) ** 2 + 0.3)
     y = 1e4 * np.exp(-t) * (1 + noise)
-    main, residuals = fit("a*exp(-k*t)", t, y, sigma=0.05 * y).plot().axes
+    main, residuals = fit("a*exp(-k*t)", t, y, weights=y**-2.0).plot().axes
     assert (main.get_yscale(), residuals.get_ylabel()) == ("log", "residual / fit")
     assert dots(residuals)[0].get_ydata() == pytest.approx(noise, abs=0.02)
     assert fit("a*exp(-k*t)", t, y, sigma=1).plot().axes[0].get_yscale() == "linear"

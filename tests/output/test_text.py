@@ -138,3 +138,18 @@ def test_errors_are_said_to_apply_to_a_left_side_that_is_an_expression():
     table = {"x": X, "s": np.exp(Y)}
     assert "The sigma applies to log(s), not to s." in prose(fit("log(s) = a + b*x", table, sigma=0.2))
     assert "applies" not in prose(fit("s = a + b*x", table, sigma=0.2))
+
+
+def test_shared_parameters_come_first_and_long_families_in_brief():
+    x, run = np.tile(np.arange(5.0), 200), np.repeat(np.arange(200), 5)
+    result = fit("A[run] + b*x", {"x": x, "run": run, "y": run + 2 * x + np.sin(np.arange(1000) ** 2) / 99})
+    lines = str(result).splitlines()
+    assert [line.split()[0] for line in lines[3:8]] == ["b", "A[0]", "A[1]", "A[2]", "and"]
+    assert lines[7].split() == ["and", "197", "more", "3", "to", "199"]
+    assert result.latex().count(r"\pm") == 201
+    with pytest.raises(KeyError, match=r"Ask for 'A\[0\]', 'A\[1\]'"):
+        result.params["A"]
+
+
+def test_the_report_says_what_predict_gives_after_a_transformed_response():
+    assert "predict, fitted and residuals give log(y), not y." in str(fit("log(y) = a*x", [1, 2], [3, 9]))

@@ -1,6 +1,7 @@
 """Chooses the points that a picture needs: enough of a curve, and no more data than can be seen."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,8 @@ _CROWDED_SHARE = 1 / 8  # of a linear axis: too little room for half of the valu
 _MEDIAN_SAMPLE = 10_000  # values, which are plenty for a rough median
 _LEAST_ERROR_EXPONENT = 0.6  # p in error ∝ y^p; counts have 0.5, and stay on a linear axis
 _FEWEST_FOR_SLOPE = 3  # any two points lie on a line
+
+_FOOT_OF_A_PEAK, _MOST_HUMPS = 0.5, 2  # a doublet has two
 
 _NEGLIGIBLE = 1e-9  # relative: far above the rounding error of a curve, and far below what can be seen
 
@@ -54,9 +57,41 @@ def sample_curve(
     return x, y
 
 
-def initial_grid(low: float, high: float, is_log: bool) -> Array:
-    spaced = np.geomspace if is_log else np.linspace
-    return spaced(low, high, _INITIAL_POINTS)
+class Scale(NamedTuple):
+    """Of a horizontal axis. A logarithmic one that has a zero is linear up to ``linear_below``."""
+
+    is_log: bool = False
+    linear_below: float = 0.0
+
+    @staticmethod
+    def suiting(x: Array) -> "Scale":
+        if x.min() < 0 or x.max() == 0 or not spans_decades(x[x > 0]):
+            return Scale()
+        return Scale(True, 0.0 if x.min() > 0 else 10.0 ** np.floor(np.log10(x[x > 0].min())))
+
+    def grid(self, low: float, high: float) -> Array:
+        if not self.is_log or high <= self.linear_below:
+            return np.linspace(low, high, _INITIAL_POINTS)
+        spaced = np.geomspace(max(low, self.linear_below), high, _INITIAL_POINTS)
+        return np.union1d(np.linspace(low, spaced[0], _INITIAL_POINTS // 10), spaced)
+
+    def on_screen(self, x: Array) -> Array:
+        return np.log(x + self.linear_below) if self.is_log else x
+
+
+def path_through(x: Array, y: Array) -> tuple[Array, Array]:
+    """Many points along a curve of which these are a few, in the order of x or of y, whichever is shorter."""
+    scaled = np.array([own / (np.ptp(own) or 1.0) for own in (x, y)])
+    order = min(map(np.argsort, scaled), key=lambda own: np.hypot(*np.diff(scaled[:, own])).sum())
+    places = np.linspace(0, len(x) - 1, 2 * _INITIAL_POINTS)
+    return np.interp(places, np.arange(len(x)), x[order]), np.interp(places, np.arange(len(x)), y[order])
+
+
+def is_a_peak(y: Array) -> bool:
+    """Whether a sampled curve has one sign, and one hump that falls well off to both sides."""
+    size = np.abs(y)
+    is_one_hump = y.min() * y.max() >= 0 and count_cycles(size, size.max()) <= _MOST_HUMPS
+    return bool(is_one_hump and max(size[0], size[-1]) < _FOOT_OF_A_PEAK * size.max())
 
 
 def count_cycles(y: Array, height: float) -> int:
