@@ -40,6 +40,9 @@ def test_snippets_run_and_print_what_is_shown(page, tmp_path, monkeypatch, capsy
         elif "print(" in code:
             assert printed.strip()
     plt.close("all")
+    if page.name == "gallery.md":
+        pictures = re.findall(r"\]\(images/(.*?)\)", text_of(page))
+        assert sorted(pictures) == sorted(own.name for own in tmp_path.glob("*.png"))
 
 
 def test_the_readme_command_fits_the_example_file(monkeypatch, capsys):

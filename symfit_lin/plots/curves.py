@@ -37,8 +37,6 @@ class CurvePainter:
     def __init__(self, scene: Scene, ax: "Axes | None" = None) -> None:
         self._scene = scene
         self._point_count = len(scene.x)
-        # Above the axes a legend hides no data, but on the caller's axes a title may go there.
-        self._legend_position: dict[str, Any] = style.LEGEND_ABOVE if ax is None else {"loc": "best"}
         self._is_overlay = ax is not None and ax.has_data()
         self._scale = self._scale_for(ax)
         used_colours = set() if ax is None else {str(line.get_color()) for line in ax.lines} - {NEAR_BLACK}
@@ -68,8 +66,8 @@ class CurvePainter:
         ]
         return max(crowded, key=lambda position: len(series[position].x), default=None)
 
-    def draw_fit(self, ax: "Axes", has_legend: bool = True) -> list[LegendEntry]:
-        """Returns the entries of the points alone."""
+    def draw_fit(self, ax: "Axes", legend_position: dict[str, Any] | None) -> list[LegendEntry]:
+        """With no position there is no legend. Returns the entries of the points alone."""
         scene, entries, others = self._scene, [], []
         if self._scale.linear_below:
             ax.set_xscale("symlog", linthresh=self._scale.linear_below, linscale=0.7, subs=range(2, 10))
@@ -90,8 +88,8 @@ class CurvePainter:
             (diagonal,) = ax.plot(ends, ends, color=NEAR_BLACK, linewidth=1)
             others = [LegendEntry(diagonal, "observed = fitted")]
         self._label_axes(ax, scene.y_label)
-        if has_legend and not self.palette.has_bar and not self._is_overlay:
-            style.draw_legend(ax, entries + others, self._legend_position)
+        if legend_position and not self.palette.has_bar and not self._is_overlay:
+            style.draw_legend(ax, entries + others, legend_position)
         return entries
 
     def draw_residuals(self, ax: "Axes") -> None:

@@ -62,16 +62,16 @@ def plot_fit_on(record: Record, kind: str, ax: "Axes") -> "Figure":
     scenes, entries = _scenes(record, kind, is_log_y), []
     for scene in scenes:
         if kind == "nyquist":
-            planes.draw_nyquist(scene, ax, {"loc": "best"})
+            planes.draw_nyquist(scene, ax, style.LEGEND_INSIDE)
         elif _is_by_distance(record) and len(scene.data.variables) == 2:
-            planes.draw_outline(scene, ax, {"loc": "best"})
+            planes.draw_outline(scene, ax, style.LEGEND_INSIDE)
         elif _is_by_distance(record):
             planes.draw_distances(scene, ax)
         else:
-            first, *_ = CurvePainter(scene, ax).draw_fit(ax)
+            first, *_ = CurvePainter(scene, ax).draw_fit(ax, style.LEGEND_INSIDE)
             entries.append(first._replace(label=scene.y_label))
     if len(entries) > 1:
-        style.draw_legend(ax, entries, {"loc": "best"})
+        style.draw_legend(ax, entries, style.LEGEND_INSIDE)
         ax.set_ylabel("")
     return figure
 
@@ -112,7 +112,8 @@ def _draw_curves(scene: Scene, figure: "Figure", place: "SubplotSpec", is_alone:
     main, residuals, *detail = (figure.add_subplot(panels[n]) for n in range(len(heights)))
     residuals.sharex(main)
     # The panels of several responses would all have the same legend.
-    painter.draw_fit(main, has_legend=is_alone or not scene.response)
+    shared_legend = None if figure.legends else style.LEGEND_ABOVE_ALL
+    painter.draw_fit(main, style.LEGEND_ABOVE if is_alone else shared_legend)
     if not is_alone and main.get_xscale() == "linear" and not scene.is_dated:
         main.locator_params("x", nbins=_TICKS_IN_A_SMALL_PANEL)
     painter.draw_residuals(residuals)

@@ -26,7 +26,7 @@ def plot_profile(record: Record, names: Sequence[str], ax: "Axes | None") -> "Fi
     if len(set(names)) < len(names):
         raise FitError("Name one parameter, or two different ones.")
     ranges = [range_of(record, name) for name in names]
-    position = style.LEGEND_ABOVE if ax is None else {"loc": "best"}
+    position = style.LEGEND_ABOVE if ax is None else style.LEGEND_INSIDE
     ax = style.pyplot_figure().subplots() if ax is None else ax
     figure = style.figure_of(ax)
     entries = (

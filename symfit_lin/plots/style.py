@@ -21,7 +21,10 @@ NEAR_BLACK = "0.15"
 MOST_VECTOR_POINTS = 5000  # more make a PDF or SVG large and slow, so they are rasterized
 MOST_ERROR_BARS = 1000  # more would hide the points
 MOST_DISTINCT_SERIES = 12  # more cannot be told apart by colour, and get a colour bar and no bands
+# Above the axes a legend hides no data, but on the caller's axes a title may go there.
+LEGEND_INSIDE = {"loc": "best"}
 LEGEND_ABOVE = {"loc": "lower left", "bbox_to_anchor": (0.05, 1), "borderaxespad": 0.1, "frameon": False}
+LEGEND_ABOVE_ALL = {"loc": "outside upper center", "frameon": False}
 AS_WRITTEN: dict[str, Any] = {"parse_math": False, "usetex": False}
 """For a label that comes from the user's data."""
 
@@ -100,14 +103,17 @@ class Palette:
 
 
 def draw_legend(ax: "Axes", entries: Sequence[LegendEntry], position: dict[str, Any]) -> None:
-    inches = figure_of(ax).get_figwidth() * ax.get_position().width / _SHARE_OF_LONE_AXES
+    is_for_all = position is LEGEND_ABOVE_ALL
+    inches = figure_of(ax).get_figwidth() * (
+        1 if is_for_all else ax.get_position().width / _SHARE_OF_LONE_AXES
+    )
     widths = np.array([len(entry.label) + _HANDLE_WIDTH for entry in entries])
     fitting = (
         count
         for count in range(len(entries), 1, -1)
         if sum(column.max() for column in np.array_split(widths, count)) <= _LEGEND_WIDTH * inches
     )
-    legend = ax.legend(
+    legend = (figure_of(ax) if is_for_all else ax).legend(
         [entry.handle for entry in entries],
         # matplotlib would leave out a label that starts with an underscore.
         ["label"] * len(entries),
