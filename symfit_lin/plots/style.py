@@ -2,6 +2,7 @@
 
 import importlib
 from collections.abc import Sequence
+from functools import partial
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
@@ -52,7 +53,16 @@ def matplotlib_module(name: str) -> ModuleType:
 
 
 def pyplot_figure() -> "Figure":
-    return cast("Figure", matplotlib_module("pyplot").figure(layout="constrained"))
+    pyplot = matplotlib_module("pyplot")
+    figure = pyplot.figure(layout="constrained")
+    if "inline" in pyplot.get_backend():
+        figure._repr_mimebundle_ = partial(_close_when_shown, figure)
+    return cast("Figure", figure)
+
+
+def _close_when_shown(figure: "Figure", **_: Any) -> None:
+    """A notebook shows the value of a cell, and then every open figure. So it would show this one twice."""
+    matplotlib_module("pyplot").close(figure)
 
 
 def detached_figure() -> "Figure":
@@ -113,7 +123,8 @@ def draw_legend(ax: "Axes", entries: Sequence[LegendEntry], position: dict[str, 
         for count in range(len(entries), 1, -1)
         if sum(column.max() for column in np.array_split(widths, count)) <= _LEGEND_WIDTH * inches
     )
-    legend = (figure_of(ax) if is_for_all else ax).legend(
+    owner: Any = figure_of(ax) if is_for_all else ax
+    legend = owner.legend(
         [entry.handle for entry in entries],
         # matplotlib would leave out a label that starts with an underscore.
         ["label"] * len(entries),
