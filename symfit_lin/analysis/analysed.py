@@ -139,10 +139,11 @@ class Analysis:
             self.eliminated | {Symbol(name): sympy.Integer(n) for name, n in powers}
         )
         self.form = self._separate(rewrite=True)
+        self._other_plans: dict[Symbol, Plan] = {}
 
-    def _separate(self, *, rewrite: bool) -> Form:
+    def _separate(self, *, rewrite: bool, searched: tuple[Symbol, ...] = ()) -> Form:
         free = [p for p in self.parameters if p not in self.eliminated]
-        return separate(self.reduced, free, self.variables, self._groups, rewrite=rewrite)
+        return separate(self.reduced, free, self.variables, self._groups, rewrite=rewrite, searched=searched)
 
     def _plan(self, form: Form) -> Plan:
         uses = Counter(sympy.preorder_traversal(self.reduced)) if form.nonlinear else {}
@@ -163,6 +164,12 @@ class Analysis:
     def plain_plan(self) -> Plan:
         """The plan with no rewrite, which searches for the linearized parameters too."""
         return self._plan(self._separate(rewrite=False))
+
+    def plan_that_searches(self, parameter: Symbol) -> Plan:
+        """For this one of the linearized parameters, with such rewrites as are then left."""
+        if parameter not in self._other_plans:
+            self._other_plans[parameter] = self._plan(self._separate(rewrite=True, searched=(parameter,)))
+        return self._other_plans[parameter]
 
     @cached_property
     def kinds(self) -> Mapping[str, str]:

@@ -7,7 +7,7 @@ expression is split again.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,14 +60,16 @@ def separate(
     groups: Mapping[Symbol, int],
     *,
     rewrite: bool = True,
+    searched: Collection[Symbol] = (),
 ) -> Form:
     """The form of an expression, with as few nonlinear parameters as can be found.
 
     ``groups`` gives the index column of each parameter that has one value for each group. Without
-    ``rewrite``, each coefficient is one parameter.
+    ``rewrite``, each coefficient is one parameter. Those that are to be ``searched`` for are nonlinear
+    anyway.
     """
     order = {p: i for i, p in enumerate(parameters)}
-    reasons: dict[Symbol, Expr | tuple[Expr, ...]] = {}
+    reasons: dict[Symbol, Expr | tuple[Expr, ...]] = {p: (p,) for p in searched}
     rounds = 0
     while True:
         active = frozenset(order.keys() - reasons.keys())

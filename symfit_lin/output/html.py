@@ -2,8 +2,9 @@
 
 from html import escape
 
+from symfit_lin.output.entries import Entry, Number, WithUnit
 from symfit_lin.output.notation import MathML
-from symfit_lin.output.report import ALTERNATIVES, Entry, Number, Report, WithUnit
+from symfit_lin.output.report import ALTERNATIVES, Report
 from symfit_lin.output.rounding import Rounded
 from symfit_lin.output.typesetter import Typesetter
 

@@ -1,7 +1,8 @@
 """A formula and a report as LaTeX, which needs only the amsmath package."""
 
+from symfit_lin.output.entries import Entry, Name, Number, WithUnit
 from symfit_lin.output.notation import Latex, latex_text
-from symfit_lin.output.report import Entry, Name, Number, Report, WithUnit
+from symfit_lin.output.report import Report
 from symfit_lin.output.rounding import Rounded
 from symfit_lin.output.text import printable
 from symfit_lin.output.typesetter import Typesetter

@@ -3,7 +3,6 @@
 import json
 import math
 import shlex
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -13,52 +12,25 @@ import numpy as np
 from symfit_lin.analysis.specification import Specification
 from symfit_lin.data.encoding import Encoding
 from symfit_lin.data.times import CIVIL
-from symfit_lin.inference.derived import derived_values
-from symfit_lin.inference.diagnostics import rounding_moves_the_curve
 from symfit_lin.inference.record import ManyRecord, Record
 from symfit_lin.inference.statistics import Statistics
-from symfit_lin.inference.units import FitUnits
 from symfit_lin.linalg.tolerances import rounding_rss
 from symfit_lin.objective.noise.noise import Noise
 from symfit_lin.objective.noise.variance import VarianceNoise
+from symfit_lin.output.entries import GIVEN_DIGITS, Entry, Name, Number, given
 from symfit_lin.output.model_facts import model_facts
 from symfit_lin.output.notes import data_notes, fit_notes
-from symfit_lin.output.rounding import Rounded, rounded
+from symfit_lin.output.parameter_table import parameter_table
+from symfit_lin.output.rounding import rounded
 from symfit_lin.output.search_warnings import warns_of_a_pole
 from symfit_lin.wording import counted, listed, plural, significant, with_unit
 
 ALTERNATIVES = "Alternatives, each with the start that picks it:"
 
 _MOST_CURVES = 20
-# A table with more lines than a screen shows only the first members of each long family.
-_MOST_LINES, _LONG_FAMILY, _FIRST_OF_A_FAMILY = 40, 8, 3
-_GIVEN_DIGITS = 12  # of a number that the user gave
 _MOST_NINES = 10
-_ERROR_DIGITS = (2, 3, 4, 5)
 _SAME_RSS = 1e-6  # relative
 _MOST_IN_A_START, _FEWEST_START_DIGITS = 8, 4
-
-
-class Name(NamedTuple):
-    """A parameter's name, which may be typeset as it is in the formula."""
-
-    text: str
-
-
-class Number(NamedTuple):
-    """A number that has no error."""
-
-    text: str
-
-
-class WithUnit(NamedTuple):
-    """A value and the unit that follows it."""
-
-    value: Number | Rounded
-    unit: str
-
-
-Entry = Name | Number | Rounded | WithUnit | str
 
 
 class Alternative(NamedTuple):
@@ -97,86 +69,24 @@ class Report:
     alternatives: tuple[Alternative, ...] = ()
 
 
-class _Line(NamedTuple):
-    """One row of the table of parameters."""
-
-    name: str
-    value: Number | Rounded
-    flags: tuple[str, ...]
-
-
 @np.errstate(all="ignore")
 def result_report(record: Record, *, whole: bool = False) -> Report:
     """Long families of parameters are cut short, unless the ``whole`` table is wanted."""
     specification, statistics, units = record.specification, record.statistics, record.units
-    values, reproduce_the_curve = _shown_values(record)
-    families = _families(record, values)
-    is_brief = not whole and sum(map(len, families)) > _MOST_LINES
-    rows = [row for family in families for row in _family_rows(family, units, is_brief)]
+    table = parameter_table(record, whole)
     facts = [*_priors(record), *_facts(specification, statistics.noise, statistics, record.encoding)]
-    if len(rows) < sum(map(len, families)):
+    if table.is_cut:
         facts.append("to_frame() (--json) has every group and entry.")
     return Report(
         specification.text,
         ("parameter", "value", ""),
-        tuple(rows),
+        table.rows,
         figures=tuple(_figures(statistics)),
         facts=tuple(facts),
-        notes=(*data_notes(record.encoding, units), *fit_notes(record, reproduce_the_curve)),
+        notes=(*data_notes(record.encoding, units), *fit_notes(record, table.reproduces_the_curve)),
         warnings=record.warnings,
         alternatives=tuple(_alternative(record, other) for other in record.alternatives),
     )
-
-
-def _families(record: Record, values: Mapping[str, Rounded]) -> list[list[_Line]]:
-    """The lines by their name without its index. What all groups share comes first."""
-    undetermined = set(record.undetermined)
-    free = [
-        _Line(name, value, tuple(_flags(record, name, name in undetermined)))
-        for name, value in values.items()
-    ]
-    fixed = [
-        _Line(name, _given(value), ("fixed",))
-        for name, value in record.specification.resolved.all_fixed.items()
-    ]
-    derived = [
-        _Line(name, rounded(own.value, own.stderr) if own.stderr else _given(own.value), ("derived",))
-        for name, own in derived_values(record).items()
-    ]
-    grouped = {name.partition("[")[0] for name in record.specification.formula.groups}
-    grouped.update(own.name.partition("[")[0] for own in derived if "[" in own.name)
-    is_long = len(free) > _MOST_LINES
-    families: dict[tuple[bool, str], list[_Line]] = {}
-    for line in (*free, *fixed, *derived):
-        stem, bracket, _ = line.name.partition("[")
-        is_grouped = bool(bracket) and stem in grouped
-        # The entries of a short series keep the order of the formula, term by term.
-        families.setdefault((is_grouped, stem + bracket if is_grouped or is_long else line.name), []).append(
-            line
-        )
-    return [families[key] for key in sorted(families, key=lambda key: key[0])]
-
-
-def _family_rows(family: list[_Line], units: FitUnits, is_brief: bool) -> Iterator[tuple[Entry, ...]]:
-    shown = _FIRST_OF_A_FAMILY if is_brief and len(family) > _LONG_FAMILY else len(family)
-    for name, value, flags in family[:shown]:
-        unit = units.of(name)
-        yield Name(name), WithUnit(value, unit) if unit else value, ", ".join(flags)
-    if rest := family[shown:]:
-        sizes = [float(own.value.text if isinstance(own.value, Number) else own.value) for own in rest]
-        counts = Counter(flag for own in rest for flag in own.flags if flag in ("undetermined", "at bound"))
-        span = f"{significant(min(sizes), 3)} to {significant(max(sizes), 3)}"
-        yield f"and {len(rest)} more", span, ", ".join(f"{count} {flag}" for flag, count in counts.items())
-
-
-def _shown_values(record: Record) -> tuple[dict[str, Rounded], bool]:
-    """Correlated parameters get a few more digits if they then reproduce the curve. False if not."""
-    errors, attempts = record.stderr, []
-    for digits in _ERROR_DIGITS:
-        attempts.append({name: rounded(value, errors[name], digits) for name, value in record.params.items()})
-        if not rounding_moves_the_curve(record, np.array([float(value) for value in attempts[-1].values()])):
-            return attempts[-1], True
-    return attempts[0], False
 
 
 def _alternative(best: Record, other: Record) -> Alternative:
@@ -198,17 +108,17 @@ def _alternative(best: Record, other: Record) -> Alternative:
 def _start_text(value: float, error: float) -> str:
     """Enough digits to lie well within the minimum."""
     digits = math.ceil(math.log10(abs(value) / error)) + 1 if 0 < error < abs(value) else 0
-    return significant(value, min(max(digits, _FEWEST_START_DIGITS), _GIVEN_DIGITS))
+    return significant(value, min(max(digits, _FEWEST_START_DIGITS), GIVEN_DIGITS))
 
 
 def model_report(specification: Specification) -> Report:
     variables, fixed = specification.variables, specification.resolved.all_fixed
     rows = [(Name(name), kind) for name, kind in specification.analysis.kinds.items()]
-    rows += [(Name(name), f"fixed at {_given(value).text}") for name, value in fixed.items()]
+    rows += [(Name(name), f"fixed at {given(value).text}") for name, value in fixed.items()]
     facts = [f"{plural('Variable', len(variables) or 1)}: {', '.join(variables) or 'none'}."]
     if specification.bounds:
         bounds = [
-            f"{_given(low).text} ≤ {name} ≤ {_given(high).text}" for name, (low, high) in specification.bounds
+            f"{given(low).text} ≤ {name} ≤ {given(high).text}" for name, (low, high) in specification.bounds
         ]
         facts.append(f"Bounds: {'; '.join(bounds)}.")
     facts += (*model_facts(specification), *_constraints(specification))
@@ -233,9 +143,7 @@ def many_report(many: ManyRecord, *, whole: bool = False) -> Report:
         rows.insert(half, ("...", *[""] * (len(header) - 1)))
     facts = [f"{np.count_nonzero(many.success)} of {count} {plural('curve', count)} succeeded."]
     if fixed := specification.resolved.all_fixed:
-        facts.append(
-            f"Fixed: {', '.join(f'{name} = {_given(value).text}' for name, value in fixed.items())}."
-        )
+        facts.append(f"Fixed: {', '.join(f'{name} = {given(value).text}' for name, value in fixed.items())}.")
     facts += _facts(specification, many.noise, None, many.encoding)
     notes = tuple(data_notes(many.encoding, units))
     return Report(
@@ -254,24 +162,6 @@ def _curve_row(many: ManyRecord, i: int) -> tuple[Entry, ...]:
         "" if math.isnan(deviance) else Number(significant(deviance, 4)),
         "" if many.success.flat[i] else "failed",
     )
-
-
-def _given(value: float) -> Number:
-    return Number(significant(value, _GIVEN_DIGITS))
-
-
-def _flags(record: Record, name: str, is_undetermined: bool) -> Iterator[str]:
-    stem, bracket, _ = name.partition("[")
-    groups = record.specification.formula.groups
-    as_written = next((group for group in groups if bracket and group.startswith(f"{stem}[")), name)
-    if as_written in record.searched:
-        yield "searched"
-    elif record.specification.analysis.kinds.get(as_written) == "linearized":
-        yield "linearized"
-    if is_undetermined:
-        yield "undetermined"
-    if name in record.at_bound:
-        yield "at bound"
 
 
 def _rss_name(noise: Noise) -> str:
@@ -332,8 +222,7 @@ def _sandwich(noise: Noise, statistics: Statistics | None) -> str:
 
 def _priors(record: Record) -> Iterator[str]:
     each = [
-        f"{name} = {_given(mean).text} ± {_given(sigma).text}"
-        for name, (mean, sigma) in record.priors.items()
+        f"{name} = {given(mean).text} ± {given(sigma).text}" for name, (mean, sigma) in record.priors.items()
     ]
     if each:
         yield f"Priors, each counted as one more measurement: {listed(each)}."

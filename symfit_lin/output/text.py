@@ -3,7 +3,8 @@
 import textwrap
 from collections.abc import Iterator, Sequence
 
-from symfit_lin.output.report import ALTERNATIVES, Entry, Number, Report, WithUnit
+from symfit_lin.output.entries import Entry, Number, WithUnit
+from symfit_lin.output.report import ALTERNATIVES, Report
 from symfit_lin.output.rounding import Rounded
 
 _WIDTH = 100

@@ -75,3 +75,18 @@ def test_an_exponential_far_from_the_origin_is_fitted_or_refused_with_the_remedy
     assert fit("exp(-k*(x - x0))", X + 2000, np.exp(-X)).params == pytest.approx({"k": 1, "x0": 2000})
     with pytest.raises(DataError, match=r"Write \(x - 2001\)"):
         fit("a*exp(-k*x)", X + 2000, np.exp(-X))
+
+
+def test_roots_that_are_not_real_give_the_best_double_root():
+    x = np.linspace(-3, 3, 40)
+    y = 2 * (x - 1) ** 2 + 0.5
+    with pytest.warns(FitWarning) as caught:
+        result = fit("a*(x - r1)*(x - r2)", x, y)
+    assert "no real r1 and r2" in str(caught[0].message)
+    assert result.rss == pytest.approx(fit("a*(x - r)^2", x, y).rss, rel=1e-9)
+
+
+def test_a_way_back_that_overflows_is_no_reason_to_warn():
+    x = np.linspace(397, 403, 40)
+    result = fit("a*cosh(x - x0)", x, 2 * np.cosh(x - 400.4) + 0.01 * np.sin(x**2))
+    assert result.params == pytest.approx({"a": 2, "x0": 400.4}, abs=0.01)

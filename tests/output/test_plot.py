@@ -6,30 +6,12 @@ import numpy as np
 import pint
 import pytest
 from matplotlib.figure import Figure
+from pictures import closed_afterwards, curves, dots, legend  # noqa: F401  (a fixture)
 
 from symfit_lin import DataError, FitError, fit, fit_chunks
 
 X = np.arange(5.0)
 Y = np.array([1.1, 2.8, 5.2, 7.2, 9.1])  # the least-squares line is 1 + 2.04*x
-
-
-@pytest.fixture(autouse=True)
-def _no_window():
-    plt.switch_backend("agg")
-    yield
-    plt.close("all")
-
-
-def dots(ax):
-    return [line for line in ax.lines if line.get_marker() == "o"]
-
-
-def curves(ax):
-    return [line for line in ax.lines if line.get_marker() == "None"]
-
-
-def legend(ax):
-    return [text.get_text() for text in ax.get_legend().get_texts()]
 
 
 def test_a_figure_has_data_error_bars_curve_band_and_residuals():

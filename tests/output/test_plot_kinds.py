@@ -1,8 +1,8 @@
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from pictures import closed_afterwards, curves, dots, legend  # noqa: F401  (a fixture)
 from scipy import stats
 
 from symfit_lin import FitError, fit, fit_many
@@ -10,25 +10,6 @@ from symfit_lin.cli import main
 
 X = np.linspace(0, 10, 60)
 NOISE = np.random.default_rng(0).normal(size=60)
-
-
-@pytest.fixture(autouse=True)
-def _no_window():
-    plt.switch_backend("agg")
-    yield
-    plt.close("all")
-
-
-def dots(ax):
-    return [line for line in ax.lines if line.get_marker() == "o"]
-
-
-def curves(ax):
-    return [line for line in ax.lines if line.get_marker() == "None"]
-
-
-def legend(ax):
-    return [text.get_text() for text in ax.get_legend().get_texts()]
 
 
 def test_peaks_stand_on_their_baseline():
