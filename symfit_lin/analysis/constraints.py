@@ -3,6 +3,7 @@
 An inequality is an equation with one more parameter, its slack, which has a lower bound of zero: ``a >= b``
 is ``a - b = slack``. At first the slack itself is removed, which leaves the model as it was. If the fit then
 breaks the bound, the slack is kept and ``a`` is removed, so that the search itself holds the bound.
+One that cannot be solved for any parameter is replaced by its tangent at the last answer, until that settles.
 """
 
 import math
@@ -12,6 +13,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
+import numpy as np
 import sympy
 from sympy import Dummy, Expr, Symbol
 
@@ -20,7 +22,7 @@ from symfit_lin.errors import FormulaError
 from symfit_lin.formula.calls import Call
 from symfit_lin.formula.expressions import symbols_in
 from symfit_lin.formula.parser import parse, parse_sides
-from symfit_lin.formula.program import ConstantEvaluator
+from symfit_lin.formula.program import ConstantEvaluator, Program
 
 # Fixed values are floats, so 0.3 + 0.7 = 1 holds only to this relative rounding.
 _CONSTRAINT_ROUNDING = 1e-13
@@ -37,10 +39,12 @@ class Constraint(NamedTuple):
 
 class Choices(NamedTuple):
     """How constraints are solved. The ``kept`` parameters are not removed if it can be helped, the last least
-    of all. The ``negative`` ones of the square roots that turn up, counted from 0, are taken as such."""
+    of all. The ``negative`` ones of the square roots that turn up, counted from 0, are taken as such. An
+    inequality that can be solved for its slack alone is replaced by its tangent at the values ``near``."""
 
     kept: tuple[str, ...] = ()
     negative: frozenset[int] = frozenset()
+    near: tuple[tuple[str, float], ...] = ()
 
 
 class Elimination(NamedTuple):
@@ -141,16 +145,21 @@ def eliminate(
         constraints, key=lambda own: own.slack is not None and own.slack.name not in choices.kept
     ):
         e = (original if slack is None else original - slack).xreplace(solved)
-        affine = as_affine(e)
-        e = e.as_numer_denom()[0] if affine is None else affine.expression()
-        if not symbols_in(e):
+        if (
+            slack is not None
+            and slack.name in choices.kept
+            and choices.near
+            and _ways(e, sign).keys() == {slack}
+        ):
+            e = _tangent(e + slack, dict(choices.near)) - slack
+        if not symbols_in(e := _without_fractions(e)):
             _refuse_contradiction(text, e, original)
             continue
-        values = {
-            p: value
-            for p in symbols_in(e)
-            if (value := undo(e, sympy.S.Zero, p, sign)) is not None and not value.has(sympy.zoo, sympy.nan)
-        }
+        values = _ways(e, sign)
+        if slack is not None and symbols_in(e) == {slack}:
+            _refuse_contradiction(
+                text, sympy.Min(_rational(_real_constant(values[slack]) or Fraction()), 0), original
+            )
         if not values or e.has(sympy.I):
             raise FormulaError(
                 f"The constraint {text!r} cannot be solved for any one of its parameters. Write it so that "
@@ -161,6 +170,29 @@ def eliminate(
         root_count += sign in symbols_in(values[pivot])
         solved = {s: earlier.xreplace({pivot: value}) for s, earlier in solved.items()} | {pivot: value}
     return Elimination(solved, root_count)
+
+
+def _without_fractions(e: Expr) -> Expr:
+    affine = as_affine(e)
+    return e.as_numer_denom()[0] if affine is None else affine.expression()
+
+
+def _ways(e: Expr, sign: Symbol) -> dict[Symbol, Expr]:
+    """Each symbol that ``e = 0`` can be solved for, with its value."""
+    e = _without_fractions(e)
+    values = {p: undo(e, sympy.S.Zero, p, sign) for p in symbols_in(e)}
+    return {p: own for p, own in values.items() if own is not None and not own.has(sympy.zoo, sympy.nan)}
+
+
+def _tangent(e: Expr, near: Mapping[str, float]) -> Expr:
+    """It is ``e`` itself if that has none there."""
+    symbols = sorted(symbols_in(e), key=str)
+    point = np.array([near.get(own.name, np.nan) for own in symbols])
+    value, *slopes = map(float, Program(symbols, [e, *(derivative(e, own) for own in symbols)])(*point))
+    if not np.isfinite([value, *slopes]).all():
+        return e
+    weights = {own: Fraction(slope) for own, slope in zip(symbols, slopes, strict=True) if slope}
+    return Affine(weights, Fraction(value - float(point @ slopes))).expression()
 
 
 def _refuse_contradiction(text: str, left_over: Expr, original: Expr) -> None:

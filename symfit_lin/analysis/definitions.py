@@ -60,7 +60,9 @@ def derived_definitions(
                 "spelling, or remove it."
             )
     for name, definition in formula.definitions.items():
-        strangers = [own for own in definition.names() if own not in parameters]
+        strangers = [
+            own for own in definition.names() if own not in parameters and not is_one_group(formula, own)
+        ]
         if not strangers and definition.names():
             derived[name] = definition.expression(frozenset(), functions)
         elif strangers and name in statements.unused():
@@ -75,6 +77,16 @@ def derived_definitions(
                 "remove it."
             )
     return derived
+
+
+def is_one_group(formula: ModelFormula, name: str) -> bool:
+    """Whether the name is like ``K[treated]``, beside the model's ``K[state]``."""
+    stem, bracket, _ = name.partition("[")
+    return (
+        bool(bracket)
+        and name not in formula.groups
+        and any(own.startswith(f"{stem}[") for own in formula.groups)
+    )
 
 
 def positive_parameters(arguments: Iterable[Expr]) -> Iterator[str]:

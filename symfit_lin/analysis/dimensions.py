@@ -109,7 +109,7 @@ class Dimensions:
     def _pure(self, e: Expr) -> None:
         for term in sympy.Add.make_args(e):
             if symbols_in(term):
-                self.balances.append(Balance(self.of(term), Certainty.ARGUMENT))
+                self.balances.append(Balance(self.of(term), Certainty.ARGUMENT, (term,)))
 
     def _of_operation(self, e: Expr) -> Powers:
         if e.is_Add:

@@ -42,6 +42,8 @@ def _number(value: Any, what: str) -> float:
 def prior(name: str, pair: Any) -> tuple[float, float]:
     """Its mean and its standard deviation."""
     what = f"priors[{name!r}]"
+    if hasattr(pair, "std_dev"):  # a number of the package uncertainties
+        pair = pair.nominal_value, pair.std_dev
     if not isinstance(pair, Collection) or isinstance(pair, str | Mapping) or len(pair) != 2:
         raise FitError(f"{what} is {pair!r:.60}. It must be (mean, standard deviation), such as (1.2, 0.1).")
     mean, sigma = (_number(value, what) for value in pair)

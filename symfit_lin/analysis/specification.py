@@ -11,7 +11,12 @@ from sympy import Expr, Float, Integer, Symbol
 
 from symfit_lin.analysis.analysed import Analysis, UserFunction, analyse, call_classes, lowered
 from symfit_lin.analysis.constraints import Choices, Constraint, as_affine, read_constraint, with_values
-from symfit_lin.analysis.definitions import check_names, derived_definitions, positive_parameters
+from symfit_lin.analysis.definitions import (
+    check_names,
+    derived_definitions,
+    is_one_group,
+    positive_parameters,
+)
 from symfit_lin.analysis.mapping import StartAndBounds
 from symfit_lin.analysis.options import by_name, interval, numbers_by_name, prior
 from symfit_lin.errors import FitError, FormulaError
@@ -79,6 +84,10 @@ class Specification:
     @property
     def formula(self) -> ModelFormula:
         return self.resolved.formula
+
+    def without_remedies(self) -> "Specification":
+        """Without the choices that one fit has made to keep to its bounds, which another must make anew."""
+        return replace(self, choices=Choices((), self.choices.negative)) if self.choices.kept else self
 
     def fixing(self, name: str, value: float) -> "Specification":
         return replace(self, fixed=(*self.fixed, (name, value)))
@@ -151,7 +160,10 @@ class Resolved:
         self.derived = derived_definitions(
             formula, self._variables, [name for name, _ in specification.fixed], call_classes(functions)
         )
-        only_derived = {s.name for e in self.derived.values() for s in symbols_in(e)}.difference(self._names)
+        in_derived = {s.name for e in self.derived.values() for s in symbols_in(e)}
+        only_derived = {name for name in in_derived if not is_one_group(formula, name)}.difference(
+            self._names
+        )
         self._names += tuple(sorted(only_derived))
         fixed = {meant: value for name, value in specification.fixed for meant in self._meant(name, "fixed")}
         self.fixed = {name: value for (name, level), value in fixed.items() if level is None}

@@ -35,7 +35,6 @@ def angle_warnings(
 
 
 @lru_cache(maxsize=256)
-@lru_cache(maxsize=256)
 def _is_labelled_in_degrees(label: Label) -> bool:
     return isinstance(label, str) and _DEGREES_IN_A_LABEL.search(label) is not None
 

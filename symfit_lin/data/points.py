@@ -25,6 +25,7 @@ from symfit_lin.data.names import ColumnFinder
 from symfit_lin.data.preview import with_preview
 from symfit_lin.data.table import Label, Table
 from symfit_lin.data.times import first_date, seconds_in
+from symfit_lin.data.unit_names import headers_differ, text_in_header
 from symfit_lin.data.units import convert
 from symfit_lin.errors import DataError, warn
 
@@ -185,8 +186,16 @@ def _variable(name: str, label: Label, flat: FlatTable, encoding: Encoding) -> N
     values: NDArray[Any] = floats(flat.numbers(label, encoding.time_origin, encoding.time_unit)[:])
     if values.dtype.kind == "c":
         raise DataError(f"The variable {name} is complex. Pass real values, and write 1j in the formula.")
-    if column.unit is not None and name in encoding.units:
-        return convert(values, column.unit, encoding.units[name], name)
+    fitted_header = encoding.labels.get(name)
+    if column.unit is not None and (unit := encoding.units.get(name) or text_in_header(str(fitted_header))):
+        return convert(values, column.unit, unit, name)
+    if name in encoding.units:
+        fitted_header = f"{name} ({encoding.units[name]})"
+    if units := headers_differ(label, fitted_header):
+        warn(
+            f"{label!r} is taken to be in {units[1]}, as {name} was in the fit, and not in {units[0]}. "
+            "Convert it."
+        )
     is_dated = name in encoding.dates and encoding.origin is not None
     if column.unit is not None and (is_dated or name in encoding.durations):
         return np.asarray(convert(values, column.unit, "s", name) / seconds_in(encoding.time_unit))

@@ -18,7 +18,7 @@ from symfit_lin.data.encoding import Encoding
 from symfit_lin.data.fields import sigma_x_column
 from symfit_lin.data.flat import FlatTable
 from symfit_lin.data.interleaving import floats
-from symfit_lin.data.row_errors import with_errors
+from symfit_lin.data.row_errors import unlike_errors, with_errors
 from symfit_lin.data.rows import Rows, Values, is_complex
 from symfit_lin.data.screening import Screen, chosen_rows
 from symfit_lin.data.sources.memory import Dataset
@@ -119,6 +119,8 @@ class Reader:
         ):
             yield "time_unit has no effect, since no column that is fitted holds date-times or durations."
         yield from angle_warnings(self.specification.analysis.expression, binding.variables, columns)
+        if binding.errors is not None or binding.errors_in_x:
+            yield from unlike_errors(binding)
         for field in (binding.response, binding.errors):
             if field is not None and field.expression is not None:
                 yield from angle_warnings(

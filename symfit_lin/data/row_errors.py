@@ -1,6 +1,6 @@
 """Reads and checks what the options say of each row's errors: sigma, weights, trials and sigma_x."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -16,6 +16,7 @@ from symfit_lin.data.interleaving import floats
 from symfit_lin.data.rows import Rows, Values, computed, is_complex
 from symfit_lin.data.screening import Screen
 from symfit_lin.data.table import Label
+from symfit_lin.data.unit_names import headers_differ
 from symfit_lin.data.units import error_factor, weight_factor
 from symfit_lin.errors import DataError
 from symfit_lin.linalg.arrays import Array
@@ -48,6 +49,20 @@ def with_errors(
     for j, field in binding.errors_in_x.items():
         columns[sigma_x_column(j)] = reader.of_a_variable(field, flat.columns[variables[j]].unit)
     return replace(rows, y=y, sqrt_weights=sqrt_weights, keep=screen.keep, noise_columns=columns)
+
+
+def unlike_errors(binding: Binding) -> Iterator[str]:
+    """A unit in a header converts nothing, so errors in another unit than their values would pass unseen."""
+    variables = list(binding.variables.values())
+    pairs = [(field, variables[j]) for j, field in binding.errors_in_x.items()]
+    if binding.errors is not None and binding.error_option == "sigma" and binding.response.expression is None:
+        pairs.append((binding.errors, binding.response.labels[0]))
+    for field, owner in pairs:
+        if field.expression is None and (units := headers_differ(field.labels[0], owner)):
+            yield (
+                f"The errors in {field.labels[0]!r} are taken to be in {units[1]}, like {owner!r}, and not "
+                f"in {units[0]}. Pass a formula that converts them."
+            )
 
 
 class _ErrorReader:

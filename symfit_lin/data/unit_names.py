@@ -75,6 +75,9 @@ def parsed(text: str) -> Unit | None:
     if len(text) > _LONGEST_TEXT or re.search(r"[\d)]\s*(\^|\*\*)", text):
         return None
     spelled = _WORD.sub(lambda word: _SPELLINGS.get(word[0], word[0]), text.replace("μ", "µ"))
+    # Whoever writes J/mol K means J/(mol·K).
+    if "(" not in spelled:
+        spelled = "/".join(f"({part})" for part in spelled.split("/"))
     try:
         unit = _registry().parse_units(_TRAILING_POWER.sub(r"**\1", spelled), as_delta=False)
         return {name: float(power) for name, power in (1 * unit).unit_items()}
@@ -82,13 +85,45 @@ def parsed(text: str) -> Unit | None:
         return None
 
 
-def is_one(unit: Unit) -> bool:
-    """Whether the factors cancel, as in W/(V·A) but not in ms/s."""
+def differ(first: str | None, second: str | None) -> bool:
+    """Whether both are known, and are not the same unit."""
+    if first is None or second is None or first == second:
+        return False
+    ours, theirs = parsed(first), parsed(second)
+    if ours is None or theirs is None:
+        return False
+    return not is_one(
+        {name: ours.get(name, 0) - theirs.get(name, 0) for name in {*ours, *theirs}}, of_differences=True
+    )
+
+
+def headers_differ(first: object, second: object) -> tuple[str, str] | None:
+    """Their two units, if so. Headers that end alike are not worth pint's import."""
+    matches = [_IN_HEADER.fullmatch(own) if isinstance(own, str) else None for own in (first, second)]
+    if not (matches[0] and matches[1]) or matches[0].groups()[1:] == matches[1].groups()[1:]:
+        return None
+    ours, theirs = text_in_header(str(first)), text_in_header(str(second))
+    return (ours, theirs) if ours and theirs and differ(ours, theirs) else None
+
+
+def is_a_ratio_of_like_units(unit: Unit) -> bool:
+    """As ms/s is."""
+    return len(unit) > 1 and not _size_and_dimensions(unit)[1]
+
+
+def _size_and_dimensions(unit: Unit) -> tuple[float, Any]:
     size, dimensions = 1.0, _registry().dimensionless.dimensionality
     for name, power in unit.items():
         size *= _registry().get_root_units(name, check_nonmult=False)[0] ** power
         dimensions *= _registry().get_dimensionality(name) ** power
-    return not dimensions and math.isclose(size, 1) and not any(name.startswith("degree_") for name in unit)
+    return size, dimensions
+
+
+def is_one(unit: Unit, of_differences: bool = False) -> bool:
+    """Whether the factors cancel, as in W/(V·A) but not in ms/s. °C and K do only ``of_differences``."""
+    size, dimensions = _size_and_dimensions(unit)
+    has_a_zero = not of_differences and any(name.startswith("degree_") for name in unit)
+    return not dimensions and math.isclose(size, 1) and not has_a_zero
 
 
 def written(unit: Unit) -> str:

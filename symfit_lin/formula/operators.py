@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,10 @@ from symfit_lin.solvers.cases import by_case
 
 _FFT_ERROR = 8 * np.finfo(float).eps  # of the largest value
 _REACH = 8.5  # standard deviations, beyond which a Gaussian is below rounding
-_MOST_MARGIN, _LEAST_MARGIN = 1 << 13, 16  # grid points on each side of the data
-_MOST_GRID_VALUES = 1 << 23
+_MOST_MARGIN, _LEAST_MARGIN = 1 << 13, 8  # grid points on each side of the data
+_MOST_GRID_VALUES = 1 << 21  # at once
+_STEPS_A_SIGMA, _ROUGH_STEPS_A_SIGMA = 32, 2.5  # at the least; a ramp of one step adds 1/12 of its square
+_MOST_HALVINGS = 24
 
 
 def first_value(x: Array) -> Array:
@@ -64,31 +66,48 @@ def ramp(u: Array) -> Array:
 class Broadening:
     """A convolution with a Gaussian, or its derivative by sigma, as a function of each row alone.
 
-    The ``program`` is evaluated at whole multiples of ``step``, to well beyond the rows on both sides. So
-    the data need no even grid, and their ends are as right as their middle.
+    The ``program`` takes the variable and the step of its grid. That is the given one, halved until it is
+    well below sigma. The grid reaches well beyond each row on both sides. So the data need not be even, and
+    their ends are as right as their middle.
     """
 
     by_sigma: bool
     program: Callable[..., list[Any]]
+    steps_a_sigma: float = _STEPS_A_SIGMA
+
+    @property
+    def rough(self) -> "Broadening":
+        return replace(self, steps_a_sigma=_ROUGH_STEPS_A_SIGMA)
 
     def __call__(self, x: Array, sigma: Array, step: Array, *others: Array) -> Array:
         return np.asarray(by_case(partial(self._of_cases, float(step)), x, [sigma, *others])[0])
 
-    def _of_cases(self, step: float, x: Array, cases: Sequence[Array]) -> Array:
-        from scipy import fft
+    def _of_cases(self, longest_step: float, x: Array, cases: Sequence[Array]) -> Array:
+        sigma = np.nan_to_num(np.abs(cases[0]), nan=longest_step, posinf=longest_step)
+        halvings = np.ceil(np.log2(longest_step * self.steps_a_sigma / sigma)).clip(0, _MOST_HALVINGS)
+        order, pieces = np.argsort(halvings, kind="stable"), []
+        for alike in np.split(order, 1 + np.flatnonzero(np.diff(halvings[order]))):
+            step = longest_step / 2 ** halvings[alike[0]]
+            tiles = _Tiles.around(x / step, sigma[alike].max() / step)
+            for chosen in np.array_split(
+                alike, min(len(alike), 1 + len(alike) * tiles.grid.size // _MOST_GRID_VALUES)
+            ):
+                pieces.append(self._on_tiles(tiles, step, *(own[chosen, None] for own in cases)))
+        return np.vstack(pieces)[None, np.argsort(order)]
 
-        sigma, *others = (own[:, None] for own in cases)
-        reach = _REACH * np.max(np.abs(sigma), where=np.isfinite(sigma), initial=0.0) / step
-        margin = math.ceil(min(reach, _MOST_MARGIN)) + _LEAST_MARGIN
-        first = math.floor(x[0] / step) - margin
-        count = fft.next_fast_len(min(math.ceil(x[-1] / step) - first + margin, _MOST_GRID_VALUES), real=True)
-        values = self.program((first + np.arange(count)) * step, *others)[0] * np.ones((len(sigma), count))
-        smooth = partial(self._smoothed, sigma / step, x / step - first)
+    def _on_tiles(self, tiles: "_Tiles", step: float, sigma: Array, *others: Array) -> Array:
+        flat = self.program(tiles.grid.ravel() * step, step, *others)[0] * np.ones(
+            (len(sigma), tiles.grid.size)
+        )
+        values, smooth = (
+            flat.reshape(len(sigma), *tiles.grid.shape),
+            partial(self._smoothed, sigma / step, tiles),
+        )
         result = smooth(values.real) + 1j * smooth(values.imag) if np.iscomplexobj(values) else smooth(values)
-        return np.asarray(result / step if self.by_sigma else result)[None]
+        return np.asarray(result / step if self.by_sigma else result)
 
-    def _smoothed(self, sigma: Array, places: Array, values: Array) -> Array:
-        """Both are in grid steps. The cosine transform mirrors the ends, and so makes no jump there."""
+    def _smoothed(self, sigma: Array, tiles: "_Tiles", values: Array) -> Array:
+        """``sigma`` is in grid steps. The cosine transform mirrors the ends, and so makes no jump there."""
         from scipy import fft
 
         count = values.shape[-1]
@@ -96,10 +115,34 @@ class Broadening:
         gain = np.exp(-squares * sigma**2 / 2) * (-sigma * squares if self.by_sigma else 1.0)
         # Where a formula has no value, beyond the data, it counts as zero.
         is_known = np.isfinite(values)
-        on_grid = fft.idct(fft.dct(np.where(is_known, values, 0.0)) * gain)
-        left = places.astype(int).clip(2, count - 4)
-        result = sum(on_grid[:, left + k] * _lagrange_weight(k, places - left) for k in _STENCIL)
-        return np.where(is_known[:, left] & (places < count - 3), result, np.nan)
+        on_grid = fft.idct(fft.dct(np.where(is_known, values, 0.0)) * gain[:, None])
+        left = tiles.places.astype(int).clip(2, count - 4)
+        result = sum(
+            on_grid[:, tiles.of_row, left + k] * _lagrange_weight(k, tiles.places - left) for k in _STENCIL
+        )
+        return np.where(is_known[:, tiles.of_row, left], result, np.nan)
+
+
+class _Tiles(NamedTuple):
+    """Stretches of a grid of spacing 1, one in each row of ``grid``; and each row's tile and place in it."""
+
+    grid: Array
+    of_row: Array
+    places: Array
+
+    @staticmethod
+    def around(x: Array, sigma: float) -> "_Tiles":
+        """One for all the rising ``x``, unless they lie so far apart that several short ones take less."""
+        from scipy import fft
+
+        margin = math.ceil(min(_REACH * sigma, _MOST_MARGIN)) + _LEAST_MARGIN
+        core, first = 2 * margin, np.floor(x[0])
+        numbers, of_row = np.unique((x - first) // core, return_inverse=True)
+        if x[-1] - first + 2 * margin < len(numbers) * (core + 2 * margin):
+            core, numbers, of_row = math.ceil(x[-1] - first), np.zeros(1), np.zeros(len(x), int)
+        starts = first + numbers * core - margin
+        grid = starts[:, None] + np.arange(fft.next_fast_len(core + 2 * margin, real=True))
+        return _Tiles(grid, of_row, x - starts[of_row])
 
 
 _STENCIL = range(-2, 4)

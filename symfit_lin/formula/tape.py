@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 import sympy
-from sympy import Expr, Symbol
+from sympy import Dummy, Expr, Symbol
 
 from symfit_lin.errors import DataError
 from symfit_lin.formula.call_errors import complex_argument
@@ -121,8 +121,9 @@ class Tape:
     def _binding_call(self, e: Call) -> int:
         assert self._compile is not None
         inner, variable, *rest = e.args
-        others = sorted(symbols_in(inner) - {variable}, key=str)
-        function = e.function.numeric(self._compile([variable, *others], [inner], [variable]))
+        step = rest[-1] if rest[-1].is_Symbol and rest[-1] != variable else Dummy()
+        others = sorted(symbols_in(inner) - {variable, step}, key=str)
+        function = e.function.numeric(self._compile([variable, step, *others], [inner], [variable]))
         return self._step(function, *map(self.slot, (variable, *rest, *others)))
 
     def _argument(self, e: Call, position: int) -> int:

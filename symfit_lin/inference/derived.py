@@ -97,6 +97,8 @@ def _of_expression(text: str, expression: Expr, record: Record) -> Derived:
     params = record.params
     known, symbols = params | record.specification.resolved.all_fixed, sorted(symbols_in(expression), key=str)
     names = [symbol.name for symbol in symbols]
+    if absent := [name for name in names if name not in known]:
+        raise FitError(f"{text} holds {absent[0]}, but the data have no such group.")
     program = Program(symbols, [expression, *(derivative(expression, symbol) for symbol in symbols)])
     value, *derivatives = program(*(np.float64(known[name]) for name in names))
     if np.iscomplexobj(value) or not np.isfinite(value):

@@ -150,7 +150,7 @@ def _text(solved: SolvedBalances, powers: Powers) -> str | None:
 def _unlike(
     solved: SolvedBalances, dimensions: Dimensions, responses: Mapping[str, Powers]
 ) -> tuple[tuple[str, str], ...]:
-    """Of the first clash among sums alone.
+    """Of the first clash among sums, or of an argument in ms/s.
 
     A piece with no unit may be meant to have a factor of 1 with one.
     """
@@ -166,6 +166,10 @@ def _unlike(
         return balance.certainty is Certainty.SUM
 
     for conflict in solved.conflicts:
+        if len(conflict) == 1 and conflict[0].certainty is Certainty.ARGUMENT:
+            unit = solved.unit_of(conflict[0].powers)
+            if unit and unit_names.is_a_ratio_of_like_units(unit):
+                return described(conflict[0].pieces[0]), ("the argument of a function", "")
         if not all(map(is_a_sum, conflict)):
             continue
         pieces = list(dict.fromkeys(described(piece) for balance in conflict for piece in balance.pieces))

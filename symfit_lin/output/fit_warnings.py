@@ -19,6 +19,10 @@ _SAME_WEIGHT = 1e-6  # relative
 _LEAST_FACTOR = 1e-150  # a product says nothing of a value that is zero
 _MISSPELLING = 0.8  # of a name's letters, that a column must share
 
+UNRESOLVED = (
+    "What broaden acts on has a feature that is narrower than its grid, so the values are not reliable. "
+    "Bound that width, fit a shorter range, or use a closed form such as voigt or emg."
+)
 SQUARES_OUT_OF_RANGE = (
     "The squares of the response are beyond the range of floating-point numbers, so the errors are wrong. "
     "Rescale it."
@@ -158,6 +162,13 @@ def out_of_reach(names: Sequence[str]) -> str:
         f"The best coefficients are ones that no real {listed(names)} can give, so the answer is the "
         "closest that the formula can reach. Check its signs, or write the coefficient as a parameter "
         "of its own."
+    )
+
+
+def underflow(names: Sequence[str]) -> str:
+    return (
+        f"{listed(names)} came out too small for a floating-point number, and so as 0 with no error. The "
+        "curve and the other values hold. Write the logarithm as a parameter of its own."
     )
 
 

@@ -22,8 +22,9 @@ _LEAST_LEFT = 1e-8  # of a prior's variance; less is rounding
 def data_notes(encoding: Encoding, units: FitUnits) -> Iterator[str]:
     if units.unlike:
         (first, first_unit), (second, second_unit) = units.unlike
+        other = f"is in {second_unit}" if second_unit else "must be a pure number"
         yield (
-            f"The formula joins unlike units: {first} is in {first_unit}, but {second} is in {second_unit}. "
+            f"The formula joins unlike units: {first} is in {first_unit}, but {second} {other}. "
             "Numbers are never converted, so check the formula, or convert a column."
         )
     for name, value in encoding.constants:

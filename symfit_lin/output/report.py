@@ -144,6 +144,8 @@ def many_report(many: ManyRecord, *, whole: bool = False) -> Report:
     facts = [f"{np.count_nonzero(many.success)} of {count} {plural('curve', count)} succeeded."]
     if fixed := specification.resolved.all_fixed:
         facts.append(f"Fixed: {', '.join(f'{name} = {given(value).text}' for name, value in fixed.items())}.")
+    if derived := list(specification.resolved.derived):
+        facts.append(f"Not computed for many curves: {listed(derived)}. For each curve, fit gives them.")
     facts += _facts(specification, many.noise, None, many.encoding)
     notes = tuple(data_notes(many.encoding, units))
     return Report(

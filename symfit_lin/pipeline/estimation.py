@@ -17,7 +17,7 @@ from symfit_lin.data.sources.memory import Dataset
 from symfit_lin.data.sources.source import Source
 from symfit_lin.errors import ConvergenceError
 from symfit_lin.inference.record import Record
-from symfit_lin.linalg.arrays import Array
+from symfit_lin.linalg.arrays import Array, lengths
 from symfit_lin.objective.curve import Curve
 from symfit_lin.objective.designs import design_for
 from symfit_lin.objective.designs.design import NO_ROLES, Design
@@ -40,7 +40,8 @@ from symfit_lin.pipeline.estimate_checks import (
 from symfit_lin.search.global_minimum import solve_nonlinear
 from symfit_lin.search.reweighted_minimum import solve_reweighted
 
-_MOST_ELIMINATIONS, _MOST_ROOTS = 20, 16
+_MOST_ELIMINATIONS, _MOST_ROOTS = 40, 16
+_SETTLED = 1e-6
 _TIE = 1e-9  # relative, in the deviance
 
 
@@ -96,17 +97,41 @@ class Estimator:
 
     def run(self) -> tuple[Objective, Estimate]:
         """A parameter that a constraint removes has no bounds in the fit. If it breaks one, it is kept."""
+        name = ""
         for _ in range(_MOST_ELIMINATIONS):
             objective, estimate = self._with_the_best_roots()
-            if not (outside := outside_bounds(objective, estimate)):
-                return objective, estimate
             specification, analysis = self.specification, self.specification.analysis
-            name = analysis.names[parameter_at(analysis.keys, estimate, outside[0])]
-            kept = (*(own for own in specification.choices.kept if own != name), name)
-            self.specification = replace(specification, choices=Choices(kept))
-            if self.specification.analysis.eliminated.keys() == analysis.eliminated.keys():
+            choices, outside = specification.choices, outside_bounds(objective, estimate)
+            if not outside and (not choices.near or self._has_settled(estimate)):
+                return objective, estimate
+            if outside:
+                name = analysis.names[parameter_at(analysis.keys, estimate, outside[0])]
+                choices = Choices((*(own for own in choices.kept if own != name), name), near=choices.near)
+            if choices.near or not self._removes_others(choices):
+                choices = choices._replace(near=self._named(estimate))
+                # A tangent holds only nearby. A search would go to a mirror image that the tangent allows.
+                if not objective.is_reweighted:
+                    self.near = Refit(dict(choices.near), objective.curve(estimate.solution), 1.0)
+            if outside and not self._removes_others(choices):
                 break
-        raise failures.contradiction(specification, name)
+            self.specification = replace(specification, choices=choices)
+        raise failures.contradiction(self.specification, name)
+
+    def _removes_others(self, choices: Choices) -> bool:
+        other = replace(self.specification, choices=choices)
+        return other.analysis.eliminated.keys() != self.specification.analysis.eliminated.keys()
+
+    def _named(self, estimate: Estimate) -> tuple[tuple[str, float], ...]:
+        names = self.specification.resolved.flat_names(estimate.solution.layout.levels)
+        return tuple(zip(names, estimate.values.tolist(), strict=True))
+
+    def _has_settled(self, estimate: Estimate) -> bool:
+        """Whether the answer is where the tangents were taken."""
+        before = np.array([value for _, value in self.specification.choices.near])
+        spread = np.nan_to_num(estimate.solution.rss**0.5 * lengths(estimate.factor, 1), posinf=0.0)
+        return bool(
+            np.all(np.abs(estimate.values - before) <= _SETTLED * (spread + _SETTLED * np.abs(before)))
+        )
 
     def _with_the_best_roots(self) -> tuple[Objective, Estimate]:
         """``a^2 + b^2 = 1`` leaves the sign of b open, so each is fitted."""

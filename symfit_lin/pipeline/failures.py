@@ -34,7 +34,8 @@ def contradiction(specification: Specification, name: str) -> FitError:
     return FitError(
         "No fit was found that keeps to all of the bounds and constraints: "
         f"{slacks[name].text if name in slacks else name} is the one that gives way. "
-        "Check that they do not contradict each other, or loosen one."
+        "Check that they do not contradict each other, loosen one, or write it so that a parameter stands "
+        "in it just once."
     )
 
 

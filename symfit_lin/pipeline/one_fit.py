@@ -17,17 +17,15 @@ from symfit_lin.data.sources.source import Source
 from symfit_lin.data.sources.stream import ONE_SHOT, Chunks, Stream
 from symfit_lin.data.table import Table
 from symfit_lin.errors import DataError, warn
-from symfit_lin.formula.python_models import PythonModel
 from symfit_lin.inference.record import Record
 from symfit_lin.kernels.threads import Workers
-from symfit_lin.objective.curve import points_of
 from symfit_lin.objective.noise.combinations import refuse_for_model, refuse_parts
 from symfit_lin.objective.noise.noise import Noise
 from symfit_lin.objective.solution import SearchDiagnostics
 from symfit_lin.output import fit_warnings
 from symfit_lin.pipeline.adaptation import adapted, with_nothing_linear
+from symfit_lin.pipeline.cross_checks import is_the_functions_own, is_unresolved
 from symfit_lin.pipeline.estimation import Estimator
-from symfit_lin.pipeline.evaluation import values_at
 from symfit_lin.pipeline.preparation import (
     FitOptions,
     ModelOptions,
@@ -37,8 +35,6 @@ from symfit_lin.pipeline.preparation import (
     typed_table,
 )
 from symfit_lin.pipeline.recording import record_of
-
-_SAME_CURVE = 1e-8  # relative
 
 
 @np.errstate(all="ignore")
@@ -116,10 +112,12 @@ def fit_source(
     estimator = Estimator(adapted(specification, source), source, noise, options.start, options.priors)
     objective, estimate = estimator.run()
     record = record_of(estimator.specification, objective, estimate)
-    if not _is_the_functions_own(record):
+    if not is_the_functions_own(record):
         estimator.specification = with_nothing_linear(estimator.specification)
         objective, estimate = estimator.run()
         record = record_of(estimator.specification, objective, estimate)
+    if "broaden" in specification.formula.called and is_unresolved(record):
+        record.warnings += (fit_warnings.UNRESOLVED,)
     for key, column in enumerate(binding.index_columns):
         alike = fit_warnings.labels_alike(column, record.curve.layout.levels[key])
         record.warnings = (*alike, *record.warnings)
@@ -127,20 +125,6 @@ def fit_source(
         unused = [name for name in binding.offered if name not in binding.labels]
         record.warnings += tuple(fit_warnings.misspellings(record.undetermined, unused))
     return record, estimate.solution.diagnostics
-
-
-def _is_the_functions_own(record: Record) -> bool:
-    """A Python function that seemed linear when it was probed may not be so at the answer."""
-    if not any(
-        getattr(own.callable, "linear", ())
-        for own in record.specification.functions
-        if isinstance(own.callable, PythonModel)
-    ):
-        return True
-    rows = record.rows("A fit")
-    own = values_at(with_nothing_linear(record.specification), points_of(rows), record.params)
-    fitted = record.curve.fitted(rows)
-    return bool(np.abs(own - fitted)[rows.kept()].max() <= _SAME_CURVE * np.nanmax(np.abs(fitted)))
 
 
 def _refuse_no_rows(dataset: Dataset) -> None:

@@ -75,10 +75,10 @@ class Profile:
         near = self.visited[min(inward, key=lambda other: abs(other - value))]
         near = near._replace(values={**near.values, name: value})
         held = record.specification
-        for other in self._held:
-            held = _holding(held, other, near.values[other])
         assert record.dataset is not None
         try:
+            for other in self._held:
+                held = _holding(held, other, near.values[other])
             estimator = Estimator(
                 held, record.dataset, record.statistics.noise, None, self._other_priors, near
             )

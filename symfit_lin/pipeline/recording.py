@@ -1,7 +1,6 @@
 """Turns what the solver found into the record of a fit, with its statistics and warnings."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,6 +9,7 @@ from symfit_lin.analysis.specification import Specification, label_of
 from symfit_lin.data.rows import Rows
 from symfit_lin.data.sources.memory import Dataset
 from symfit_lin.errors import DataError
+from symfit_lin.inference.diagnostics import is_exact
 from symfit_lin.inference.record import Record
 from symfit_lin.inference.sandwich import sandwich_of, sandwich_warnings
 from symfit_lin.inference.statistics import Statistics
@@ -43,9 +43,7 @@ def record_of(specification: Specification, objective: Objective, estimate: Esti
         pressed = _active_inequalities(specification, dict(zip(names, values.tolist(), strict=True)))
         names, values, uncertainty = [names[i] for i in free], values[free], uncertainty.take(free)
     record = Record(
-        specification=replace(specification, choices=specification.choices._replace(kept=()))
-        if specification.choices.kept
-        else specification,
+        specification=specification.without_remedies(),
         names=tuple(names),
         values=values,
         uncertainty=uncertainty,
@@ -196,6 +194,8 @@ def _warnings(record: Record, objective: Objective, estimate: Estimate) -> Itera
         yield from search_warnings.of_search(record, diagnostics, names, searched, findings)
     if record.uncertainty.null_space.size and not diagnostics.found_no_minimum:
         yield from fit_warnings.undetermined(record, but=[record.searched[j] for j in diagnostics.plateaus])
+    if objective.parameters.plan.is_rewritten and (lost := _underflowed(record)):
+        yield fit_warnings.underflow(lost)
     if record.at_bound:
         yield fit_warnings.at_bound(record.at_bound) + fit_warnings.profile_advice(record)
     yield from statistics.noise.warnings(statistics.scatter, statistics.rss, statistics.n)
@@ -205,6 +205,17 @@ def _warnings(record: Record, objective: Objective, estimate: Estimate) -> Itera
         yield fit_warnings.SQUARES_OUT_OF_RANGE
     if not statistics.dof and not statistics.noise.is_absolute:
         yield fit_warnings.NO_DEGREES_OF_FREEDOM
+
+
+def _underflowed(record: Record) -> list[str]:
+    """The way back from a coefficient may be an exponential."""
+    if record.errors.all() or is_exact(record):
+        return []
+    analysis = record.specification.analysis
+    solved = {p.name.partition("[")[0] for own in analysis.form.rewrites for p in own.inverse.solutions}
+    is_zero = (record.values == 0) & (record.errors == 0)
+    names = (name for name, is_so in zip(record.names, is_zero, strict=True) if is_so)
+    return [name for name in names if name.partition("[")[0] in solved and name not in record.at_bound]
 
 
 def _squares_are_out_of_range(record: Record, has_offset: bool) -> bool:

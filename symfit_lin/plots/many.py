@@ -34,7 +34,8 @@ def plot_many(
     many: ManyRecord, names: Sequence[str], new_figure: "Callable[[], Figure]" = style.pyplot_figure
 ) -> "Figure":
     """Curves that failed are left out."""
-    axes, positions = many.grid()
+    (axes, positions), columns_of = many.grid(), dict(many.encoding.inexact)
+    axes = [(columns_of.get(name, name), labels) for name, labels in axes]
     axes = [("curve" if len(axes) == 1 and name == "dim_0" else name, labels) for name, labels in axes]
     axes, positions = (
         [own for own in axes if len(own[1]) > 1] or axes[:1] or [("curve", [0])],

@@ -12,6 +12,7 @@ from symfit_lin.data.rows import Rows, concatenate
 from symfit_lin.data.stack import stack
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.objective.batch import Batch
+from symfit_lin.objective.noise.noise import Noise
 from symfit_lin.objective.objective import Objective
 from symfit_lin.objective.stack_deviance import StackDeviance
 from symfit_lin.search.equivalent_forms import canonical
@@ -60,6 +61,8 @@ def group_starts(landscape: Landscape, tied: Array) -> list[GroupStart]:
     too unlike for that, they are also held at the values that the cells agree on when all are free.
     """
     objective, rows, keys = landscape.objective, landscape.rows, landscape.design.nonlinear_keys
+    if objective.is_correlated:  # a stack of curves has independent rows, which serve as well for a start
+        objective = replace(objective, noise=Noise())
     cells = {
         cell: replace(rows.take(index), codes=None, cells=((),)) for cell, index in rows.by_cell().items()
     }

@@ -90,3 +90,9 @@ def test_a_way_back_that_overflows_is_no_reason_to_warn():
     x = np.linspace(397, 403, 40)
     result = fit("a*cosh(x - x0)", x, 2 * np.cosh(x - 400.4) + 0.01 * np.sin(x**2))
     assert result.params == pytest.approx({"a": 2, "x0": 400.4}, abs=0.01)
+
+
+def test_a_way_back_that_underflows_gets_a_warning():
+    x = np.linspace(1, 100, 50)
+    with pytest.warns(FitWarning, match="x0 came out too small"):
+        fit("b*log(x/x0)", x, 5 + 0.001 * np.log(x) + 1e-5 * np.sin(x))

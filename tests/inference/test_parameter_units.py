@@ -9,7 +9,14 @@ from symfit_lin import FitResult, fit, fit_many
 REGISTRY = pint.UnitRegistry()
 T = np.linspace(1, 9, 30)
 Y = np.random.default_rng(0).normal(5 * np.exp(-T / 3) + 1, 0.02)
-TABLE = {"t (ms)": T, "y (V)": Y, "u [mm]": np.sin(T) + 2, "plain": np.cos(T), "run": np.arange(30) % 2}
+TABLE = {
+    "t (ms)": T,
+    "y (V)": Y,
+    "u [mm]": np.sin(T) + 2,
+    "z (s)": T**2,
+    "plain": np.cos(T),
+    "run": np.arange(30) % 2,
+}
 
 pytestmark = pytest.mark.filterwarnings("ignore::symfit_lin.FitWarning")
 
@@ -55,6 +62,8 @@ def test_units_follow_from_the_formula(formula, expected):
         ("x (°C)", "°C"),
         ("x (m s^-2)", "m/s²"),
         ("x(Hz)", "Hz"),
+        ("x (J/mol K)", "J/(mol·K)"),
+        ("x (W/m·K)", "W/(m·K)"),
         ("x (%)", "%"),
         *((f"x ({text})", None) for text in ("a.u.", "AU", "a", "C", "raw", "pH", "2020", "mean", "9^9^9^9")),
     ],
@@ -83,7 +92,7 @@ def test_units_reach_every_report_and_a_saved_fit():
     assert "tau (ms)" in str(many)
 
 
-@pytest.mark.parametrize("formula", ["a*(t + u)", "a*t + a*u", "u + c"])
+@pytest.mark.parametrize("formula", ["a*(t + u)", "a*t + a*u", "u + c", "a*exp(-t/z)"])
 def test_unlike_units_get_a_note(formula):
     assert "joins unlike units" in str(fit(formula, TABLE))
 
@@ -93,3 +102,12 @@ def test_units_that_are_equal_under_other_names_get_none():
     result = fit("P = U*I + c", table)
     assert result.units == {"c": "W"}
     assert "unlike" not in str(result)
+
+
+def test_headers_of_errors_and_of_new_points_are_checked():
+    assert "taken to be in V" in fit("a*t", TABLE | {"e (mV)": T}, sigma="e").warnings[0]
+    assert not fit("a*t", {"t": T, "y (°C)": Y, "e (K)": T}, sigma="e").warnings
+    result = fit("a*t", TABLE)
+    assert result.predict(2 * REGISTRY.second) == pytest.approx(result.predict(2000))
+    with pytest.warns(UserWarning, match="taken to be in ms"):
+        result.predict({"t (s)": [2]})

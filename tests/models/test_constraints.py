@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from peers import curve_fit
+from scipy.special import lambertw
 
 from symfit_lin import FitError, FitWarning, fit
 
@@ -45,7 +46,15 @@ def test_an_inequality_that_holds_changes_nothing(constraint):
 
 @pytest.mark.parametrize(
     ("constraint", "full"),
-    [("a <= 2*c", lambda k, c: (2 * c, k, c)), ("a*k > 2", lambda k, c: (2 / k, k, c))],
+    [
+        ("a <= 2*c", lambda k, c: (2 * c, k, c)),
+        ("a*k > 2", lambda k, c: (2 / k, k, c)),
+        ("abs(a - c - 3) <= 0.5", lambda k, c: (c + 2.5, k, c)),
+        (
+            "a*exp(a/9) + c*sqrt(1 + c) <= 5",
+            lambda k, c: (9 * lambertw((5 - c * np.sqrt(1 + c)) / 9).real, k, c),
+        ),
+    ],
 )
 def test_an_inequality_that_is_pressed_holds_as_an_equation(constraint, full):
     with pytest.warns(FitWarning, match="presses against the constraint"):
@@ -62,3 +71,15 @@ def test_a_constraint_may_name_a_definition():
 def test_impossible_constraints_are_refused(constraints):
     with pytest.raises(FitError):
         fit(TEXT, X, Y, constraints=constraints)
+
+
+def test_fixed_values_must_keep_to_an_inequality():
+    with pytest.raises(FitError, match="contradicts the fixed values"):
+        fit(TEXT, X, Y, constraints=["a + c <= 3.9"], fixed={"a": 3, "c": 1})
+
+
+def test_an_inequality_that_no_parameter_can_be_solved_from_holds_too():
+    peak = "peak = log(k/m)/(k - m); a*(exp(-m*x) - exp(-k*x))"
+    with pytest.warns(FitWarning, match="presses against"):
+        result = fit(peak, X, np.exp(-0.15 * X) - np.exp(-0.5 * X), constraints=["peak <= 3"])
+    assert result.derived["peak"].value == pytest.approx(3)

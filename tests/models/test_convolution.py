@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from peers import curve_fit, values
 from scipy import special, stats
 
-from symfit_lin import DataError, Model, fit, read_table
+from symfit_lin import DataError, FitWarning, Model, fit, read_table
 
 T = np.linspace(2, 22, 101)
 IRF = 7 * stats.norm.pdf(T, 5, 0.5)
@@ -59,3 +59,24 @@ def test_broadening_agrees_with_closed_forms_on_an_uneven_grid(text, closed_form
     x = np.sort(np.random.default_rng(0).uniform(-5, 8, 80))
     result = fit(f"broaden(a*{text}, s)", x, 3 * closed_form(x - 1, 0.6))
     assert result.params == pytest.approx({"a": 3, "m": 1, "s": 0.6}, rel=1e-4)
+
+
+def test_the_grid_follows_a_width_that_is_far_below_the_span():
+    t = np.r_[np.linspace(-1, 1, 40), np.geomspace(1.1, 1000, 20)]
+    result = fit("broaden(a*heaviside(t - m)*exp(-(t - m)/50), s)", t, stats.exponnorm.pdf(t, 625, 0.1, 0.08))
+    assert result.params == pytest.approx({"a": 0.02, "m": 0.1, "s": 0.08}, rel=1e-4)
+
+
+def test_a_broadened_step_is_read_backwards_like_its_closed_form():
+    x = np.linspace(-5, 5, 60)
+    y = np.random.default_rng(0).normal(10 * stats.norm.cdf(x), 0.1)
+    found, expected = (
+        fit(f"a*{own}", x, y).inverse(4) for own in ("broaden(x > m, s)", "erf_step(x - m, s)")
+    )
+    assert found.interval == pytest.approx(expected.interval, rel=1e-4)
+
+
+def test_a_line_that_is_narrower_than_the_grid_gets_a_warning():
+    x = np.linspace(-50, 50, 60)
+    with pytest.warns(FitWarning, match="narrower than its grid"):
+        fit("broaden(a*lorentzian(x, 0.001), 9)", x, stats.norm.pdf(x, 0, 9))

@@ -55,6 +55,7 @@ def test_components_add_up_to_the_curve():
         "y = a + u\nu = b*x",
         ["u = b*x  # the slope", "y = a + u"],
         "f(v) = b*v; a + f(x);",
+        "u = b*x\na + u",
         "y = a +\n    b*x",
         "y\n= a\n+ b*x",
         "# a line\r\ny = a + b*x",
@@ -161,3 +162,9 @@ def test_parameters_that_act_only_together_are_named_before_any_data(text, names
 @pytest.mark.parametrize("text", ["A*exp(-k*x) + B*exp(-m*x)", "sum(c[k]*x^k, k, 0, 12)", "a*hill(x, K, n)"])
 def test_no_others_are(text):
     assert "only together" not in Model(text).explain()
+
+
+def test_a_definition_may_name_single_groups():
+    table = {"x": X, "g": np.where(X < 5, "p", "q"), "y": np.where(X < 5, 2, 3) * X + NOISE[0]}
+    result = fit("ratio = b[q]/b[p]; y = b[g]*x", table)
+    assert result.derived["ratio"].stderr == result.derive("b[q]/b[p]").stderr

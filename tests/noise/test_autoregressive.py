@@ -108,3 +108,10 @@ def test_a_column_of_time_that_the_formula_does_not_use_is_pointed_out():
     with pytest.warns(FitWarning, match=r"column 't'.*variables="):
         fit("c", table, noise="ar1")
     assert " in t " in " ".join(str(fit("c", table, noise="ar1", variables="t")).split())
+
+
+def test_groups_may_have_nonlinear_parameters_of_their_own():
+    x, rate = np.tile(np.linspace(0, 10, 100), 2), np.repeat([1, 0.5], 100)
+    y = np.random.default_rng(0).normal(np.exp(-rate * x), 0.002)
+    result = fit("a*exp(-k[g]*x)", {"x": x, "g": rate, "y": y}, noise="ar1")
+    assert list(result.params.values()) == pytest.approx([1, 0.5, 1], rel=0.01)

@@ -90,7 +90,9 @@ class SymbolicDesign(Design):
         )
 
     def rough(self) -> Design:
-        return self._with_programs(Program.rough) if self._calls_user_functions else self
+        return (
+            self._with_programs(Program.rough) if self._calls_user_functions or self._has_own_grid else self
+        )
 
     def disturbed(self) -> Design:
         return self._with_programs(Program.disturbed)
