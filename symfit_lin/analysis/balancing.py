@@ -41,7 +41,7 @@ class _Row(NamedTuple):
 class SolvedBalances:
     """``is_one`` says whether the factors of units cancel.
 
-    Each of the ``conflicts`` lists balances that clash.
+    Each of the ``conflicts`` has balances that clash, and the unit that they leave over.
     """
 
     def __init__(
@@ -52,12 +52,12 @@ class SolvedBalances:
     ) -> None:
         self._known, self._is_one = known, is_one
         self._pivots: dict[Symbol, _Row] = {}
-        self.conflicts: list[list[Balance]] = []
+        self.conflicts: list[tuple[list[Balance], _Factors]] = []
         kept = sorted(balances, key=lambda own: own.certainty)
         while clashes := self._eliminate(kept):
             dropped: set[int] = set()
-            for clash in clashes:
-                self.conflicts.append([kept[i] for i in sorted(clash)])
+            for left_over, clash in clashes:
+                self.conflicts.append(([kept[i] for i in sorted(clash)], left_over))
                 weakest = max(kept[i].certainty for i in clash)
                 dropped.update(i for i in clash if kept[i].certainty == weakest)
             kept = [own for i, own in enumerate(kept) if i not in dropped]
@@ -75,7 +75,7 @@ class SolvedBalances:
             row = row.less(row.powers[name], self._pivots[name])
         return row
 
-    def _eliminate(self, balances: Sequence[Balance]) -> list[frozenset[int]]:
+    def _eliminate(self, balances: Sequence[Balance]) -> list[_Row]:
         self._pivots, clashes = {}, []
         for i, balance in enumerate(balances):
             row = self._reduced(balance.powers, frozenset([i]))
@@ -86,5 +86,5 @@ class SolvedBalances:
                         self._pivots[other] = own.less(own.powers[name], row)
                 self._pivots[name] = row
             elif row.powers and not self._is_one(row.powers):
-                clashes.append(row.sources)
+                clashes.append(row)
         return clashes

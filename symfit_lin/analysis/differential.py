@@ -6,7 +6,7 @@ parameter. Any other system is integrated, and its states are ``state0(t, ...)``
 arguments after the time are the names in the equations, in alphabetical order.
 """
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence, Set
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,15 +14,25 @@ from typing import Any
 import sympy
 from sympy import Expr, S, Symbol
 
-from symfit_lin.analysis.algebra import derivative, undo
+from symfit_lin.analysis.algebra import derivative
+from symfit_lin.analysis.inputs import by_shape, frequencies, generator_of, inputs, switches
 from symfit_lin.errors import FormulaError
 from symfit_lin.formula.calls import Call, Function, call_class, differenced
-from symfit_lin.formula.expressions import holds, is_complex, is_user_call, name_of, nodes, symbols_in
+from symfit_lin.formula.expressions import (
+    holds,
+    is_complex,
+    name_of,
+    nodes,
+    rebuilt,
+    symbols_in,
+    ungrouped,
+)
+from symfit_lin.formula.functions import call
 from symfit_lin.formula.model_formula import ModelFormula
 from symfit_lin.formula.program import Program
+from symfit_lin.solvers.switch_times import SwitchTimes
 from symfit_lin.solvers.trajectories import Integrator, LinearSolver
 
-_COMPARISONS = ("less", "less_equal", "min", "max")
 _KINKS = ("abs", "min", "max")  # the other functions that are not smooth jump
 
 
@@ -37,6 +47,8 @@ class DifferentialSystem:
     arguments : tuple of Symbol
     is_linear : bool
         Whether it is so in the states, with constant coefficients.
+    matrix : list of list of Expr
+        If it is, with the states that generate its inputs.
     solutions : dict
         Each state, and each highest derivative, as an expression of the time and the parameters.
     calls : dict
@@ -60,20 +72,14 @@ class DifferentialSystem:
         self._refuse_unusable(formula)
         self._jacobian = [derivative(rate, state) for rate in self.rates for state in self.states]
         inside = frozenset([self.time, *self.states])
-        self.is_linear = (
-            not any(holds(own, inside) for own in self._jacobian)
-            and not any(holds(node, inside) for node in nodes(self.rates) if isinstance(node, Call))
-            and not any(holds(own, {self.time}) for own in self.rates)
-        )
-        used = symbols_in(sympy.Tuple(*(self._jacobian if self.is_linear else (*self.rates, *self.initial))))
-        self.arguments = tuple(sorted(used - inside, key=str))
+        linear = self._as_linear_system()
+        self.is_linear, self.matrix = linear is not None, [] if linear is None else linear[0]
+        pieces = [own for row in self.matrix for own in row] or (*self.rates, *self.initial)
+        self.arguments = tuple(sorted(symbols_in(sympy.Tuple(*pieces)) - inside, key=str))
         self._varied = tuple(j for j, own in enumerate(self.arguments) if own.name not in known)
         self.calls: dict[str, type[Call]] = {}
-        self.solutions = dict(
-            zip(
-                self.states, self._by_exponential() if self.is_linear else self._by_integration(), strict=True
-            )
-        )
+        values = self._by_integration(known) if linear is None else self._by_exponential(*linear)
+        self.solutions = dict(zip(self.states, values, strict=True))
         self.solutions |= {name: rate.xreplace(self.solutions) for name, rate in highest.items()}
 
     def _refuse_unusable(self, formula: ModelFormula) -> None:
@@ -93,16 +99,32 @@ class DifferentialSystem:
                     f"The initial value of {state} holds a state.\n{place}\nUse a parameter for both."
                 )
 
-    def _by_exponential(self) -> list[Expr]:
-        """A constant term of a rate is one more state, which keeps its initial value."""
-        size, at_zero = len(self.states), dict.fromkeys(self.states, S.Zero)
-        inputs = {i: own for i, rate in enumerate(self.rates) if (own := rate.xreplace(at_zero)) != 0}
-        rows = [
-            [*self._jacobian[i * size : (i + 1) * size], *(S(int(i == k)) for k in inputs)]
-            for i in range(size)
-        ]
-        rows += [[S.Zero] * (size + len(inputs))] * len(inputs)
-        amounts = {j: own for j, own in enumerate([*self.initial, *inputs.values()]) if own != 0}
+    def _as_linear_system(self) -> tuple[list[list[Expr]], list[Expr]] | None:
+        """The matrix and the initial values, if the coefficients are constant.
+
+        Each term that holds no state adds the states that generate it. Its factor goes into their initial
+        values, and so is linear like the others.
+        """
+        states, size = frozenset(self.states), len(self.states)
+        has_calls = any(holds(node, states) for node in nodes(self.rates) if isinstance(node, Call))
+        if has_calls or any(holds(own, states | {self.time}) for own in self._jacobian):
+            return None
+        entries = {divmod(n, size): own for n, own in enumerate(self._jacobian)}
+        initial = list(self.initial)
+        for i, rate in enumerate(self.rates):
+            for shape, factor in by_shape(rate.xreplace(dict.fromkeys(states, S.Zero)), self.time).items():
+                if (generator := generator_of(shape, self.time)) is None:
+                    return None
+                first = len(initial)
+                entries[i, first] = S.One
+                for j, (state, row) in enumerate(zip(*generator, strict=True), first):
+                    initial.append(factor * _at(state, self.time, self.start))
+                    entries |= {(j, k): own for k, own in enumerate(row, first)}
+        everything = range(len(initial))
+        return [[entries.get((i, j), S.Zero) for j in everything] for i in everything], initial
+
+    def _by_exponential(self, rows: list[list[Expr]], initial: list[Expr]) -> list[Expr]:
+        size, amounts = len(self.states), {j: own for j, own in enumerate(initial) if own != 0}
         entries = [own for row in rows for own in row]
         slopes = [derivative(own, self.arguments[j]) for j in self._varied for own in entries]
         solver = LinearSolver(
@@ -129,17 +151,16 @@ class DifferentialSystem:
             for i in range(size)
         ]
 
-    def _by_integration(self) -> list[Expr]:
-        inputs, varied = [self.time, *self.states, *self.arguments], [self.arguments[j] for j in self._varied]
-        moving = frozenset([*self.states, *varied])
-        rough = [node for node in nodes(self.rates) if isinstance(node, Call) and not node.function.smooth]
+    def _by_integration(self, known: Collection[str]) -> list[Expr]:
+        symbols, varied = (
+            [self.time, *self.states, *self.arguments],
+            [self.arguments[j] for j in self._varied],
+        )
+        states = frozenset(self.states)
+        rates = [rebuilt(own, partial(_with_no_negative_base, states, known)) for own in self.rates]
+        jacobian = [derivative(rate, state) for rate in rates for state in self.states]
+        rough = [node for node in nodes(rates) if isinstance(node, Call) and not node.function.smooth]
         jumps = [node for node in rough if name_of(node) not in (*_KINKS, "where")]
-        breaks = [
-            self._time_of(node)
-            for node in rough
-            if holds(node, {self.time}) and name_of(node) not in ("where", "and", "or", "not")
-        ]
-        has_own_input = any(is_user_call(node) and holds(node, {self.time}) for node in nodes(self.rates))
         solver = Integrator(
             self.start,
             (),
@@ -147,33 +168,27 @@ class DifferentialSystem:
             initial=Program(
                 self.arguments, [*self.initial, *(derivative(own, p) for p in varied for own in self.initial)]
             ),
-            breaks=Program(self.arguments, [own for own in breaks if own is not None]),
-            rates=Program(inputs, self.rates),
-            with_slopes=Program(
-                inputs, [*self.rates, *(derivative(own, self.time) for own in self.rates), *self._jacobian]
-            ),
+            breaks=self._switch_times(),
+            rates=Program(symbols, rates),
+            with_slopes=Program(symbols, [*rates, *(derivative(own, self.time) for own in rates), *jacobian]),
             with_sensitivities=Program(
-                inputs,
-                [*self.rates, *self._jacobian, *(derivative(own, p) for p in varied for own in self.rates)],
+                symbols, [*rates, *jacobian, *(derivative(own, p) for p in varied for own in rates)]
             ),
-            has_moving_jumps=any(holds(node, moving) for node in jumps),
-            has_hidden_breaks=has_own_input or None in breaks,
+            has_moving_jumps=any(holds(node, states.union(varied)) for node in jumps),
         )
 
         def by_time(entry: int, values: Sequence[Expr]) -> Expr:
-            return self.rates[entry].xreplace(dict(zip(self.states, values, strict=True)))
+            return rates[entry].xreplace(dict(zip(self.states, values, strict=True)))
 
         return self._define([f"state{i}" for i in range(len(self.states))], solver, by_time)
 
-    def _time_of(self, node: Expr) -> Expr | None:
-        """When a switch is thrown, if it is so once and the states have no say."""
-        if name_of(node) not in (*_COMPARISONS, "heaviside", "sign", "abs"):
+    def _switch_times(self) -> SwitchTimes | None:
+        watched = [find(self.rates, self.time, frozenset(self.states)) for find in (switches, inputs)]
+        if not any(watched):
             return None
-        gap = node.args[0] - node.args[1] if name_of(node) in _COMPARISONS else node.args[0]
-        slope = derivative(gap, self.time)
-        if slope == 0 or holds(slope, {self.time}) or holds(gap, frozenset(self.states)):
-            return None
-        return undo(gap, S.Zero, self.time, S.One)
+        used = symbols_in(sympy.Tuple(*watched[0], *watched[1]))
+        first, second = (Program([self.time, *self.arguments], own) for own in watched)
+        return SwitchTimes(first, second, tuple(j for j, own in enumerate(self.arguments) if own in used))
 
     def _define(
         self,
@@ -182,15 +197,21 @@ class DifferentialSystem:
         by_time: Callable[[int, Sequence[Expr]], Expr],
     ) -> list[Expr]:
         """A function for each entry of the solver, applied to the time and the arguments."""
-        fuller, inputs = replace(solver, varied=self._varied), (self.time, *self.arguments)
+        fuller, symbols = replace(solver, varied=self._varied), (self.time, *self.arguments)
 
         def partials(entry: int, *args: Expr) -> tuple[Expr, ...]:
             found = list(by_differences[entry](*args))
-            found[0] = by_time(entry, values).xreplace(dict(zip(inputs, args, strict=True)))
+            found[0] = by_time(entry, values).xreplace(dict(zip(symbols, args, strict=True)))
             for n, j in enumerate(self._varied, 1):
                 found[1 + j] = derivatives[n * len(names) + entry](*args)
             return tuple(found)
 
+        def stand_in(name: str, *args: Expr) -> Expr:
+            """It shows the search which parameters are frequencies."""
+            waves = (call("cos", own * self.time) for own in driving)
+            return self.calls[name](*args) * sympy.Mul(*waves).xreplace(dict(zip(symbols, args, strict=True)))
+
+        driving = frequencies(self.rates, self.time, frozenset(self.states))
         by_differences = [
             differenced(name, partial(_entry_of, solver, k), user=True) for k, name in enumerate(names)
         ]
@@ -201,9 +222,25 @@ class DifferentialSystem:
             for k in range(len(names), len(names) * (1 + len(self._varied)))
         }
         for k, name in enumerate(names):
-            self.calls[name] = call_class(Function(name, solver, partial(partials, k), user=True, entry=k))
-        values = [self.calls[name](*inputs) for name in names]
+            shown = partial(stand_in, name) if driving else None
+            function = Function(name, solver, partial(partials, k), user=True, entry=k, stand_in=shown)
+            self.calls[name] = call_class(function)
+        values = [self.calls[name](*symbols) for name in names]
         return values
+
+
+def _at(e: Expr, time: Symbol, start: float) -> Expr:
+    """sympy does not know the functions, and so not that a sine is zero at zero."""
+    at_zero = {call("sin", 0): S.Zero, call("cos", 0): S.One, call("exp", 0): S.One}
+    return rebuilt(ungrouped(e).xreplace({time: sympy.Rational(start)}), lambda own: at_zero.get(own, own))
+
+
+def _with_no_negative_base(states: Set[Symbol], known: Collection[str], e: Expr) -> Expr:
+    """A tank that follows ``-sqrt(h)`` runs empty, and a step of the integrator then ends just below zero."""
+    if not e.is_Pow or e.base not in states or e.exp.is_Integer or e.exp.is_negative:
+        return e
+    may_be_whole = bool(symbols_in(e.exp)) and all(own.name in known for own in symbols_in(e.exp))
+    return e if may_be_whole else call("max", e.base, 0) ** e.exp
 
 
 def _entry_of(solver: Callable[..., Any], entry: int, *args: Any) -> Any:

@@ -12,7 +12,7 @@ from sympy import Expr, S, Symbol
 from symfit_lin.analysis.algebra import derivative
 from symfit_lin.analysis.hidden import MEASURED, sigma_of
 from symfit_lin.formula.calls import Function, call_class
-from symfit_lin.formula.expressions import symbols_in
+from symfit_lin.formula.expressions import holds, symbols_in
 from symfit_lin.formula.program import Program
 from symfit_lin.solvers.foot_points import SurfaceDistance
 from symfit_lin.solvers.roots import NearestRoot
@@ -21,6 +21,9 @@ from symfit_lin.solvers.roots import NearestRoot
 def root_of(difference: Expr, unknown: Symbol) -> Expr:
     """The value of the ``unknown`` at which the difference of the two sides is zero."""
     others = sorted(symbols_in(difference) - {unknown}, key=str)
+    # A pole changes the sign as a root does, and may hide one beside it.
+    numerator, denominator = difference.as_numer_denom()
+    difference = numerator if holds(denominator, {unknown}) else difference
     slope = derivative(difference, unknown)
 
     def partials(guess: Expr, *args: Expr) -> tuple[Expr, ...]:

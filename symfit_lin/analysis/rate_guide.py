@@ -58,6 +58,9 @@ class RateGuide:
         }
         self._balance_sizes(system, list(outputs.values()), [*variables, *fixed], nonlinear)
         self._integral_form(system, variables, nonlinear, fixed)
+        entries = [own for row in system.matrix for own in row]
+        is_known = entries and set(system.arguments) <= {*nonlinear, *fixed}
+        self._matrix = Program([*nonlinear, *fixed], entries) if is_known else None
 
     def _balance_sizes(
         self,
@@ -94,6 +97,18 @@ class RateGuide:
 
     def elapsed(self, x: Sequence[Array]) -> Array:
         return np.asarray(np.abs(x[self.time] - self.start))
+
+    def is_resolved(self, x: Sequence[Array], fixed: Sequence[float], q: Array) -> Array:
+        """An integrator gives up on a fast wave, but a matrix exponential would find its aliases."""
+        gaps = np.diff(np.unique(x[self.time]))
+        if self._matrix is None or not len(gaps):
+            return np.ones(len(q), bool)
+        entries = np.nan_to_num(
+            [own * np.ones(len(q)) for own in self._matrix(*q.T, *fixed)], posinf=0, neginf=0
+        )
+        size = math.isqrt(len(entries))
+        fastest = np.abs(np.linalg.eigvals(entries.T.reshape(len(q), size, size)).imag).max(1)
+        return np.asarray(fastest * gaps.min() <= np.pi)
 
     def _responses(self, x: Sequence[Array]) -> list[Array]:
         numbers = np.zeros(len(x[0])) if self._selector is None else x[self._selector]

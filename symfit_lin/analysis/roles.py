@@ -121,6 +121,9 @@ class Guide(Protocol):
 
     def estimates(self, x: Sequence[Array], y: Array, fixed: Sequence[float]) -> Array: ...
 
+    def is_resolved(self, x: Sequence[Array], fixed: Sequence[float], q: Array) -> Array:
+        """False for a q that oscillates faster than the rows can show."""
+
     def elapsed(self, x: Sequence[Array]) -> Array:
         """How far each row lies from the initial values."""
 

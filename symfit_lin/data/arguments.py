@@ -145,6 +145,10 @@ def gather(
 ) -> tuple[Table, tuple[str, ...] | None]:
     """The data and the arrays passed beside them as one table, and the variables if no column decides."""
     table = to_table(data)
+    if isinstance(data, tuple) and options.y is None and formula.left is not None:
+        names = _COORDINATES[: len(data)]
+        if len(names) == len(data) > 1 and set(names) < set(formula.left.names()):  # the points of a surface
+            table = Table(dict(zip(names, data, strict=True)))
     if variables is None and formula.declared:
         variables = formula.declared
     if table is not None:

@@ -14,6 +14,7 @@ from symfit_lin.formula.quoting import backticked
 from symfit_lin.wording import listed
 
 _COORDINATES = frozenset(["x", "y"])
+_USUAL_VARIABLES = ("x", "y", "z", "t", "time")
 _IMAGINARY = re.compile(r"[\d.][jJ]\b")
 _LIKE_A_COLUMN = 0.8  # a likeness at which a name is more likely a slip than a parameter
 
@@ -52,7 +53,9 @@ def time_of(formula: ModelFormula, variables: tuple[str, ...] | None, is_column:
         return statements.time
     if variables:
         return "t" if "t" in variables else variables[0]
-    return "x" if not is_column("t") and "x" not in statements.rates and is_column("x") else "t"
+    if is_column("t") or "t" in statements.mentioned:
+        return "t"
+    return next((name for name in ("time", "x") if name not in statements.rates and is_column(name)), "t")
 
 
 class TableReading:
@@ -75,21 +78,39 @@ class TableReading:
         if formula.statements.is_one_formula:
             reading = formula.reading
         else:
-            reading = Reading(self._responses(), time=time_of(formula, self._variables, self._is_column))
+            reading = Reading(
+                self._responses(), time=time_of(formula, self._variables, self._is_nearly_a_column)
+            )
         lone = formula.read_as(reading)
         if lone.left is None or formula.rates:
             return _unless_plain(formula, reading)
         name = lone.left.name
-        if name is not None and (
-            name not in self._parameters or self._is_column(name) or self._passed is not None
-        ):
+        if name is not None and not self._is_a_parameter(name, lone):
             return _unless_plain(
                 formula, _of_a_named_response(formula, reading, {*(self._variables or ()), *self._parameters})
             )
         return _unless_plain(formula, self._of_an_equation(reading, lone.left, lone))
 
+    def _is_a_parameter(self, left: str, right: Formula) -> bool:
+        """Of a name that is the whole left side. It is one if the call says so, or names another response."""
+        if self._is_column(left):
+            return False
+        return left in self._parameters if self._passed is None else bool(self._asked_for(right.names()))
+
+    def _asked_for(self, names: Collection[str]) -> list[str]:
+        """The name of the column that the call gives as the response, if it is among these."""
+        return [
+            name
+            for name in names
+            if isinstance(self._passed, str) and self._finder.find(name) == self._passed
+        ]
+
     def _is_column(self, name: str) -> bool:
         return self._finder.find(name) is not None
+
+    def _is_nearly_a_column(self, name: str) -> bool:
+        """Letter case aside, for the usual names of variables."""
+        return (self._finder.closest if name in _USUAL_VARIABLES else self._finder.find)(name) is not None
 
     def _responses(self) -> tuple[str, ...]:
         statements, finder = self._formula.statements, self._finder
@@ -131,6 +152,8 @@ class TableReading:
         finder, passed = self._finder, self._passed
         on_left, on_right = (side.names(finder.table.names) for side in (left, right))
         free = [name for name in on_left if finder.closest(name) is None]
+        if len(on_left) == 1 and not free and self._asked_for(on_left) and on_left[0] in on_right:
+            return reading._replace(form="implicit", solved_for=on_left[0])
         lacks_backticks = bool(backticked(left.source, finder.table.names)[1])
         if not free or lacks_backticks or is_written_as_derivative(left) or _IMAGINARY.search(left.source):
             return reading
@@ -140,14 +163,14 @@ class TableReading:
             if free == [measured]:
                 return reading
             finder.chosen[measured] = passed
-        columns = [name for name in names if self._is_column(name) and name not in self._parameters]
-        unused = [name for name in finder.table.names if name not in map(finder.find, columns)]
+        columns = [name for name in names if self._is_nearly_a_column(name) and name not in self._parameters]
+        unused = [name for name in finder.table.names if name not in map(finder.closest, columns)]
         if len(columns) < 2 or any(
             difflib.get_close_matches(name, unused, 1, _LIKE_A_COLUMN) for name in free
         ):
             return reading
         of_left = [name for name in columns if name in on_left]
-        asked = [name for name in columns if isinstance(passed, str) and finder.find(name) == passed]
+        asked = self._asked_for(columns)
         if right.name in (asked or columns) and right.name not in on_left:
             return reading._replace(form="reversed")
         if asked or (len(of_left) == 1 and of_left != ["x"]):

@@ -94,6 +94,13 @@ class VariableFinder:
                 f"x is fitted as a parameter, since it is no column. {self.table.listing()} If it is a "
                 "variable, bind it with columns= (-c on the command line)."
             )
+        left = () if self.formula.left is None or self.formula.left.name else self.formula.left.names()
+        if len(left) == 1 and left[0] in found and len(found) > 1:
+            self.warnings.append(
+                f"{left[0]} stands on both sides, and on the right its measured values are taken as exact. "
+                f"To solve the equation for it, pass y={left[0]!r}. Else pass variables=, which silences "
+                "this warning."
+            )
         if errors is None or errors.expression is not None:
             return
         for name, label in found.items():

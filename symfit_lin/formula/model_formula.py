@@ -154,7 +154,9 @@ def _sides(statements: Statements, title: str, reading: Reading) -> tuple[Node |
         return state, state
     left, right, _ = statements.equations[title]
     if reading.form == "explicit" or left is None:
-        return left and resolve(statements.text, left), statements.resolved(right, title)
+        is_defined = left is None or title in statements.definitions
+        measured = left and (resolve(statements.text, left) if is_defined else statements.resolved(left))
+        return measured, statements.resolved(right, title)
     if reading.form == "reversed":
         return resolve(statements.text, right), statements.resolved(left, title)
     measured = (

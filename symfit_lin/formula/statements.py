@@ -85,6 +85,11 @@ class Statements:
     def is_one_formula(self) -> bool:
         return len(self._all) == 1
 
+    @property
+    def mentioned(self) -> set[str]:
+        """All the names, as they are written."""
+        return {node.value for statement in self._all for node in statement.walk() if node.is_name}
+
     def resolved(self, node: Node, but: str | None = None) -> Node:
         """With all definitions written out, ``but`` that one."""
         usable = {name: own for name, own in self.definitions.items() if name != but}
@@ -93,6 +98,9 @@ class Statements:
     def unused(self) -> list[str]:
         """The titles of the equations that no other statement uses."""
         users = {title: [own.right] for title, own in self.equations.items()}
+        for title, equation in self.equations.items():
+            if equation.left is not None and title not in self.definitions:
+                users[title].append(equation.left)
         users |= {name + "'": [own.left, own.right] for name, own in self.rates.items()}
         users |= {name + "(0)": [node] for name, node in self.initial_values.items()}
         used: set[str] = set()

@@ -165,11 +165,10 @@ def _unlike(
     def is_a_sum(balance: Balance) -> bool:
         return balance.certainty is Certainty.SUM
 
-    for conflict in solved.conflicts:
-        if len(conflict) == 1 and conflict[0].certainty is Certainty.ARGUMENT:
-            unit = solved.unit_of(conflict[0].powers)
-            if unit and unit_names.is_a_ratio_of_like_units(unit):
-                return described(conflict[0].pieces[0]), ("the argument of a function", "")
+    for conflict, left_over in solved.conflicts:
+        is_a_ratio = unit_names.is_a_ratio_of_like_units(left_over)
+        if is_a_ratio and len(conflict) == 1 and conflict[0].certainty is Certainty.ARGUMENT:
+            return described(conflict[0].pieces[0]), ("the argument of a function", "")
         if not all(map(is_a_sum, conflict)):
             continue
         pieces = list(dict.fromkeys(described(piece) for balance in conflict for piece in balance.pieces))
@@ -179,4 +178,7 @@ def _unlike(
             pieces.append((title, _text(solved, other) or ""))
         if len({unit for _, unit in pieces[-2:] if unit}) == 2:
             return tuple(pieces[-2:])
+        if is_a_ratio and len(left_over) == 2:
+            first, second = (unit_names.written({name: 1.0}) for name in left_over)
+            return ("one column", first), ("another that it meets", second)
     return ()

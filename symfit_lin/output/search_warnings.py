@@ -59,7 +59,12 @@ def of_search(
         )
     if diagnostics.is_stalled and not (by_hazard[Hazard.EDGE] or by_hazard[Hazard.OVERFLOW]):
         yield STALLED
-    if diagnostics.is_unsettled:
+    if diagnostics.is_unsettled and record.specification.formula.rates:
+        yield (
+            "The search did not come back to one minimum that explains the data, so it may have missed the "
+            "best. Look at the residuals, and give start= or bounds= if they show a pattern."
+        )
+    elif diagnostics.is_unsettled:
         yield (
             "One wave modulates another, and the fit leaves more than noise. The best minimum of such a "
             "model is narrow, so the search may have missed it. Give start= for the frequencies."

@@ -57,7 +57,7 @@ def not_finite(specification: Specification, plan: Plan) -> FitError:
     if not plan.searched:
         return DataError("The model overflows on these data. Rescale the variables or the response.")
     names = ", ".join(specification.analysis.names[i] for i in plan.searched)
-    if specification.formula.reading.solved_for or specification.formula.rates:
+    if specification.analysis.model.algebraic is not None or specification.formula.rates:
         return ConvergenceError(
             f"No value of {names} was found for which the equations have a solution at every row. Check "
             "their signs and the initial values, or give start=."

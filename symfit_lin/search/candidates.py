@@ -85,7 +85,8 @@ class Candidates:
                 (recipe.weight, self._follow(recipe, place, q, peaks)) for recipe in self.roles.recipes[j]
             ]
             if guided is not None:
-                options.append((_GUIDED_WEIGHT, guided[:, j]))
+                is_a_frequency = any(j in wave.parameters for wave in self.roles.waves)
+                options.append((_NEARBY_WEIGHT if is_a_frequency else _GUIDED_WEIGHT, guided[:, j]))
             q[:, j] = self._choose(j, options + self._without_recipe(j, base[j], place))
         return q
 

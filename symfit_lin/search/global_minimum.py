@@ -86,7 +86,7 @@ def _search_sample(hint: Array | None, objective: Objective, total: int) -> _Sam
     best = starts.finalists[0]
     objective.design.check(objective.rows, list(best), landscape.constants)
     if any(key is not None for key in objective.design.nonlinear_keys) and not objective.design.is_integrated:
-        by_group = group_starts(landscape, best)
+        by_group = group_starts(landscape, starts.finalists)
     else:
         by_group = [GroupStart(q, {}) for q in starts.finalists]
     outlines = objective.rows.outlines() if objective.design.roles.singularities else {}

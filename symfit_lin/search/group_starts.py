@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice, product
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ from symfit_lin.search.symmetries import exchanges
 
 _ROWS_OF_A_GROUP = 600
 _ROWS_OF_A_DOUBTFUL_GROUP = 4 * _ROWS_OF_A_GROUP
-_MOST_EXCHANGES = 8
+_MOST_EXCHANGES, _MOST_PAIRS = 8, 64
 _MOST_SEEDS_FROM_CELLS = 512
 _REFERENCE_CELLS = 16
 _MOST_AGREEMENTS = 2
@@ -54,10 +55,11 @@ class GroupStart(NamedTuple):
         return q
 
 
-def group_starts(landscape: Landscape, tied: Array) -> list[GroupStart]:
+def group_starts(landscape: Landscape, finalists: list[Array]) -> list[GroupStart]:
     """Each cell is fitted alone, with the shared parameters held.
 
-    They are held at their values in the ``tied`` fit, which took all groups as one. In case the groups are
+    They are held at their values in the first of the ``finalists``, which took all groups as one, and in its
+    twins. In case the groups are
     too unlike for that, they are also held at the values that the cells agree on when all are free.
     """
     objective, rows, keys = landscape.objective, landscape.rows, landscape.design.nonlinear_keys
@@ -68,10 +70,12 @@ def group_starts(landscape: Landscape, tied: Array) -> list[GroupStart]:
     }
     grouped = [j for j, key in enumerate(keys) if key is not None]
     shared = [j for j, key in enumerate(keys) if key is None]
-    longest = max(cells.values(), key=lambda own: own.count)
+    tied, longest = finalists[0], max(cells.values(), key=lambda own: own.count)
     seeds = seeds_from(Landscape(objective.on_rows(longest), landscape.constants), tied[None])
     commons = [tied]
     if shared:
+        commons += _twins(landscape, finalists, shared, grouped)
+        seeds = np.vstack([seeds, *commons[1:]])
         alone = _each_alone(objective, cells, seeds, range(len(keys)))
         # A cell on its own cannot know which of its like terms is the shared one.
         forms = np.array(
@@ -87,6 +91,28 @@ def group_starts(landscape: Landscape, tied: Array) -> list[GroupStart]:
             GroupStart(common, dict(zip(cells, _each_alone(objective, cells, seeds, grouped), strict=True)))
         )
     return starts
+
+
+def _twins(
+    landscape: Landscape, finalists: list[Array], shared: list[int], grouped: list[int]
+) -> list[Array]:
+    """Other shared values that fit as well while the groups are one, and may fit better once they are not.
+
+    Uptake and loss can change places in a Bateman function, but not if only the loss differs between groups.
+    """
+    tied, others = finalists[0], list(finalists[1:])
+    for j, k in islice(product(shared, grouped), _MOST_PAIRS):
+        others.append(tied.copy())
+        others[-1][[j, k]] = tied[[k, j]]
+    batch, found = landscape.batch(_ROWS_OF_A_GROUP), [tied]
+    rss, *scores = batch.score(np.clip([tied, *others], batch.lower, batch.upper))
+    for q, score in zip(others, scores, strict=True):
+        is_new = not any(
+            np.allclose(np.abs(q[shared]), np.abs(own[shared]), _SAME_AGREEMENT, 0) for own in found
+        )
+        if is_new and score <= rss * (1 + _SAME_AGREEMENT):
+            found.append(q)
+    return found[1 : 1 + _MOST_AGREEMENTS]
 
 
 def _agreements(forms: Array, shared: list[int]) -> list[Array]:

@@ -18,7 +18,7 @@ from symfit_lin.search.candidates import Candidates
 from symfit_lin.search.periodogram import Sampling, peaks, sampling_of
 
 _FILLINGS, _MOST_ESTIMATES = 30, 6
-_PERIODOGRAM_ROWS = 1 << 20
+_PERIODOGRAM_ROWS, _ROWS_FOR_SPACING = 1 << 20, 5000
 MOST_SAMPLED_CELLS = 64
 _ROWS_OF_A_CELL = 50
 _UNEVEN_WEIGHTS = 3.0  # the largest 1/σ over the median
@@ -76,10 +76,10 @@ class Landscape:
         count = len(self.start)
         if self.roles.guide is None:
             return np.zeros((0, count))
-        partial = self.roles.guide.estimates(candidates.x, candidates.y, candidates.fixed)
-        if not len(partial):
-            return partial
-        known = np.repeat(partial, _FILLINGS if np.isnan(partial).any() else 1, axis=0)
+        guesses = self.roles.guide.estimates(candidates.x, candidates.y, candidates.fixed)
+        if not len(guesses):
+            return guesses
+        known = np.repeat(guesses, _FILLINGS if np.isnan(guesses).any() else 1, axis=0)
         q = np.where(np.isnan(known), candidates.draw(self.start, range(count), len(known)), known)
         q = np.where(np.isnan(self.start), q, self.start).clip(self.lower, self.upper)
         return np.asarray(q[np.argsort(batch.score(q), kind="stable")[:_MOST_ESTIMATES]])
@@ -89,7 +89,9 @@ class Landscape:
         size = min(size, self.count)
         if size not in self._samples:
             batch = Batch.of_rows(self.objective, self.sample(size), self.constants)
-            self._samples[size] = replace(batch, is_allowed=self.is_resolved) if self.roles.waves else batch
+            if self.roles.waves or self.roles.guide is not None:
+                batch = replace(batch, is_allowed=self.is_resolved)
+            self._samples[size] = batch
         return self._samples[size]
 
     def candidates(self, batch: Batch) -> Candidates:
@@ -127,11 +129,20 @@ class Landscape:
         at_bounds = self.frequencies(np.array([self.lower, self.upper, nearest_zero])).T
         return list(map(_band, at_bounds, self.frequencies(self.start[None])[0], self.samplings))
 
+    @cached_property
+    def _some_x(self) -> list[Array]:
+        return [values[:] for values in self.rows.sample(_ROWS_FOR_SPACING).x]
+
     def is_resolved(self, q: Array) -> Array:
         """False where a parameter puts even the slowest of its waves above the Nyquist frequency."""
-        waves, limits = self.roles.waves, np.array([band.limit for band in self._bands])
+        waves, limits = (
+            self.roles.waves,
+            np.array([band.limit for band in self._bands] if self.roles.waves else []),
+        )
         is_beyond = self.frequencies(q) > limits * (1 + _ON_THE_LIMIT)
         resolved = np.ones(len(q), bool)
+        if self.roles.guide is not None and np.isnan(self.start).all():
+            resolved = self.roles.guide.is_resolved(self._some_x, self.parameters.fixed, q)
         for parameters in {wave.parameters for wave in waves}:
             resolved &= ~is_beyond[:, [wave.parameters == parameters for wave in waves]].all(1)
         return resolved

@@ -104,8 +104,11 @@ def find_starts(landscape: Landscape, hint: Array | None = None) -> Starts:
 
 def _of_trajectories(landscape: Landscape) -> Starts:
     search = TrajectorySearch(landscape, landscape.batch(SMALLEST_SAMPLE))
-    found = search.run()
-    return Starts(found, SearchDiagnostics(typical=search.typical()))
+    found = [canonical(search.batch, own[None])[0] for own in search.run()]
+    # The rough integrator may have given up on the user's start, which the exact one can follow.
+    if not np.isnan(landscape.start).any() and not search.is_sure:
+        found.append(landscape.start)
+    return Starts(found, SearchDiagnostics(typical=search.typical(), is_unsettled=not search.is_sure))
 
 
 def _search_widely(landscape: Landscape, hint: Array | None) -> Multistart:

@@ -43,6 +43,7 @@ class TrajectorySearch:
         self.free = range(len(landscape.start))
         self.floor = _ROUGH_ERROR**2 * float(batch.squares)
         self.q, self.rss = np.zeros((0, len(self.free))), np.zeros(0)
+        self.is_sure = False
 
     def run(self) -> list[Array]:
         """The distinct minima that are nearly as good as the best, which comes first."""
@@ -67,6 +68,7 @@ class TrajectorySearch:
             is_sure = (self._leaves_only_noise() and (arrivals > 1 or is_confirmed)) or (
                 is_confirmed and turn > 2 and self._explains_much()
             )
+        self.is_sure = is_sure
         if len(self.rss):
             self._try_exchanges()
         return self._distinct()

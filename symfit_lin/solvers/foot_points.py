@@ -8,8 +8,13 @@ import numpy as np
 
 from symfit_lin.linalg.arrays import Array
 
-_MOST_STEPS, _ROUGH_STEPS = 100, 6
+_MOST_STEPS, _ROUGH_STEPS = 150, 6
+_FULL_STEPS, _DAMPING = 20, 3
 _ARRIVED = 1e-13  # of the coordinates and the distance
+_PROBE, _MISS = (
+    1e-9,
+    0.5,
+)  # a step off the surface, of the coordinates; by how much F may miss its slope there
 _LEAST_STIFFNESS = 0.2  # near a centre of curvature, Newton's step along the surface would have no bound
 
 
@@ -35,7 +40,7 @@ class SurfaceDistance:
             2, size, *shape
         )
         shift, others = np.zeros(x.shape), arguments[2 * size :]
-        for _ in range(_ROUGH_STEPS if self.is_rough else _MOST_STEPS):
+        for turn in range(_ROUGH_STEPS if self.is_rough else _MOST_STEPS):
             values = np.array(
                 [np.broadcast_to(own, shape) for own in self.program(*(x + sigma * shift), *others)]
             )
@@ -50,6 +55,8 @@ class SurfaceDistance:
                 aside**2, axis=0
             )
             stiffness = np.maximum(1 + np.nan_to_num(distance * bend / length), _LEAST_STIFFNESS)
+            # Far from a sharp bend, full steps swing from one side of it to the other.
+            stiffness = stiffness * (1 if turn < _FULL_STEPS else _DAMPING)
             step = -values[0] / length * normal - aside / stiffness
             shift = shift + step
             is_moving = np.abs(sigma * step).sum(0) > _ARRIVED * (np.abs(x) + np.abs(sigma * shift)).sum(0)
@@ -60,4 +67,16 @@ class SurfaceDistance:
         else:
             is_lost = is_moving & (np.abs(step).sum(0) > np.sqrt(_ARRIVED) * np.abs(shift).sum(0))
             distance = np.where(is_lost, np.nan, distance)
-        return np.array([distance, *(x + sigma * shift)])
+        feet = x + sigma * shift
+        # At absurd parameters F or its gradient is all rounding or overflow, and any point seems to lie on
+        # it.
+        probe = _PROBE * np.abs(feet / sigma).sum(0, where=sigma > 0) + _PROBE * np.abs(distance)
+        rise = (
+            self.program(*(feet + sigma * normal * probe), *others)[0]
+            - values[0]
+            - length * (step * normal).sum(0)
+        )
+        is_true = (
+            (np.abs(rise / (length * probe) - 1) < _MISS) | (probe == 0) | (is_moving & np.isfinite(length))
+        )
+        return np.array([np.where(is_true, distance, np.nan), *feet])

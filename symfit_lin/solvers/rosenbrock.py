@@ -15,7 +15,9 @@ from symfit_lin.linalg.tolerances import TINY
 
 TOLERANCE = 1e-3
 _SMALL_STATE = 1e-3  # of the largest that a state has been: below this, its error is absolute
-_MOST_STEPS = 500
+_MOST_STEPS = 400
+_STEPS_A_BREAK, _STEPS_A_TIME, _MOST_FURTHER_STEPS = 8, 1, 1500  # more data may show more cycles
+_TURNING_STATE = 0.3  # likewise, for one that has passed through zero
 _FIRST_STEP = 1e-4  # of the span
 _LEAST_STEP = 1e-13  # likewise
 _INSIDE = 1e-7  # of a step
@@ -32,7 +34,6 @@ def integrated(
     start: float,
     times: Array,
     breaks: Array,
-    longest_step: float,
 ) -> Array:
     """The states at ``times``, which lead away from ``start``, along a last axis.
 
@@ -43,22 +44,28 @@ def integrated(
     """
     span, count = times[-1] - start, initial.shape[1]
     # Here time is counted in spans, from 0 to 1.
-    stops, longest = np.vstack([(breaks - start) / span, np.ones(count)]), longest_step / abs(span)
+    stops = np.vstack([(breaks - start) / span, np.ones(count)])
+    most_steps = _MOST_STEPS + min(
+        _STEPS_A_BREAK * len(breaks) + _STEPS_A_TIME * len(times), _MOST_FURTHER_STEPS
+    )
     at, y, wanted = np.zeros(count), initial, np.full(count, _FIRST_STEP)
     largest, is_going = np.abs(y[..., 0]), np.isfinite(y).all((0, 2))
+    has_turned = np.zeros(largest.shape, bool)
     steps: list[_Step] = []
-    while len(steps) < _MOST_STEPS and (is_going.any() or not steps):
+    while len(steps) < most_steps and (is_going.any() or not steps):
         stop = np.where(stops > at + _LEAST_STEP, stops, 1.0).min(0)
-        h = np.minimum(np.minimum(wanted, longest), stop - at) * is_going
+        h = np.minimum(wanted, stop - at) * is_going
         # Both ends lie just inside the step, and so on the right side of a break.
         t, dt = start + span * (at + _INSIDE * h), span * h * (1 - 2 * _INSIDE)
         change, bend, error = _step(rates, with_slopes, t[:, None], dt[:, None], y)
         size = np.maximum(np.abs(y + change), np.abs(y))[..., 0]
+        size = np.where(has_turned, np.maximum(size, _TURNING_STATE * largest), size)
         size += _SMALL_STATE * np.maximum(largest, _SMALL_STATE * np.maximum(largest, size).max(0)) + TINY
         excess = (np.abs(error[..., 0]) / size).max(0) / TOLERANCE
         is_taken = is_going & (excess <= 1)
         change, bend = (np.where(is_taken[:, None], own, 0.0) for own in (change, bend))
         steps.append(_Step(at, h * is_taken, y, change, bend))
+        has_turned |= (y * (y + change) < 0)[..., 0]
         at, y = at + h * is_taken, y + change
         largest = np.maximum(largest, np.abs(y[..., 0]))
         factor = np.fmax(np.minimum(_SAFETY * excess ** (-1 / 3), _MOST_FACTOR), _LEAST_FACTOR)

@@ -14,17 +14,19 @@ from symfit_lin.linalg.arrays import Array
 from symfit_lin.solvers.cases import by_case
 from symfit_lin.solvers.matrix_exponential import propagated
 from symfit_lin.solvers.rosenbrock import integrated
+from symfit_lin.solvers.switch_times import SwitchTimes
 
 Compiled = Callable[..., list[Any]]
 
 ACCURACY = 1e-10
 """Of an integrated solution, relative to its size."""
 _TOLERANCE, _SCOUTING_TOLERANCE = 1e-12, 1e-5
+_SLACKS = (1, 1e2, 1e4)
 _SMALL_STATE = 1e-2  # of a state's largest value: below this, its error is absolute
 _MOST_STEPS = 20_000  # in all; a solution that needs more has blown up, or chatters
-_STEPS_FOR_HIDDEN_BREAKS = 300
 _DIFFERENCE, _ROUGH_DIFFERENCE = 1e-4, 1e-5  # relative steps of a parameter
-_INSIDE = 1e-13  # of a piece between two breaks
+_INSIDE = 1e-13  # of the time: so far inside a piece between two breaks are its ends evaluated
+_SHORTEST_PIECE = 4  # times that
 _ONE_AT_A_TIME = threading.RLock()  # LSODA keeps its state in globals
 
 
@@ -81,26 +83,24 @@ class Integrator(_Solver):
 
     Attributes
     ----------
-    initial, breaks : callable
-        Of the parameters: the initial values, and then their derivatives by each that may be varied; and the
-        times at which f jumps.
+    initial : callable
+        Of the parameters: the initial values, and then their derivatives by each that may be varied.
+    breaks : SwitchTimes or None
+        Where an integration must stop, so as not to miss anything.
     rates, with_slopes, with_sensitivities : callable
         Of the time, the states and the parameters: f; f with its derivatives by the time and its Jacobian;
         and f with its Jacobian and its derivatives by each parameter that may be varied.
     has_moving_jumps : bool
         Whether f jumps where the parameters decide, which its derivatives do not show.
-    has_hidden_breaks : bool
-        Whether f may jump at other times than the ``breaks``.
     """
 
     size: int
     initial: Compiled
-    breaks: Compiled
+    breaks: SwitchTimes | None
     rates: Compiled
     with_slopes: Compiled
     with_sensitivities: Compiled
     has_moving_jumps: bool
-    has_hidden_breaks: bool
     is_rough: bool = False
 
     @property
@@ -118,9 +118,12 @@ class Integrator(_Solver):
         )
         return np.stack([solve(times, own) for own in cases.T], axis=1)
 
-    def _longest_step(self, times: Array) -> float:
-        return abs(float(times[-1]) - self.start) / (
-            _STEPS_FOR_HIDDEN_BREAKS if self.has_hidden_breaks else 1
+    def _breaks(self, times: Array, cases: Array) -> Array:
+        """A column for each case."""
+        return (
+            np.zeros((0, cases.shape[1]))
+            if self.breaks is None
+            else self.breaks(self.start, times[-1], cases)
         )
 
     def _roughly(self, times: Array, cases: Array) -> Array:
@@ -137,8 +140,7 @@ class Integrator(_Solver):
             _stacked(self.initial(*parameters)[: self.size], shape),
             self.start,
             times,
-            _stacked(self.breaks(*cases), shape[:1]),
-            self._longest_step(times),
+            self._breaks(times, cases),
         )
         values[:, :, 1:] = (values[:, :, 1:] - values[:, :, :1]) / steps.T[..., None]
         return values.transpose(2, 0, 1, 3).reshape(-1, shape[0], len(times))
@@ -181,7 +183,7 @@ class Integrator(_Solver):
                 np.eye(len(y) // size), np.nan_to_num(block, posinf=0, neginf=0).reshape(size, size)
             )
 
-        run = partial(self._lsoda, times, np.array(self.breaks(*parameters), float), jacobian)
+        run = partial(self._lsoda, times, self._breaks(times, case[:, None])[:, 0], jacobian)
         least = _SCOUTING_TOLERANCE**2 * (np.abs(initial[:size]).max() or _SCOUTING_TOLERANCE)
         largest = np.abs([*run(rates, initial[:size], _SCOUTING_TOLERANCE, least).T, initial[:size]]).max(0)
         if not np.isfinite(largest).all():
@@ -190,7 +192,12 @@ class Integrator(_Solver):
         floors = np.outer(
             [1.0, *1 / (_SMALL_STATE**2 * _sizes(case[list(self.varied[:count])]))], floors
         ).ravel()
-        return run(with_sensitivities if count else rates, initial, _TOLERANCE, floors)
+        # Across a jump that a state throws, no step may be short enough for the tightest tolerance.
+        for slack in _SLACKS:
+            values = run(with_sensitivities if count else rates, initial, slack * _TOLERANCE, slack * floors)
+            if np.isfinite(values).all():
+                break
+        return values
 
     def _lsoda(
         self, times: Array, breaks: Array, jacobian: Any, rates: Any, y: Array, rtol: float, atol: Any
@@ -204,12 +211,16 @@ class Integrator(_Solver):
             chosen = (way * times >= way * first) & (way * times <= way * last)
             margin = _INSIDE * max(abs(first), abs(last))
             ends = sorted([first + way * margin, last - way * margin])
-            grid = np.r_[first, times[chosen], last]
+            if abs(last - first) <= _SHORTEST_PIECE * margin:
+                out[:, chosen] = y[:, None]
+                continue
+            # LSODA refuses a first output that lies within rounding of its start.
+            grid = np.r_[first, np.where(np.abs(times - first) <= margin, first, times)[chosen], last]
             inside = partial(_within, rates, *ends) if len(breaks) else rates
             with _ONE_AT_A_TIME, warnings.catch_warnings(action="ignore"):
                 values, report = odeint(
                     inside, y, grid, Dfun=jacobian, full_output=True, rtol=rtol, atol=atol, tcrit=[last],
-                    hmax=self._longest_step(times), mxstep=_MOST_STEPS,
+                    mxstep=_MOST_STEPS,
                 )  # fmt: skip
             if "successful" not in report["message"]:
                 return np.full(out.shape, np.nan)

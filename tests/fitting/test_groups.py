@@ -196,3 +196,10 @@ def test_puromycin_with_a_rate_for_each_state(reference):
         pytest.approx(expected, rel=1e-6),
         pytest.approx(0.00591, rel=1e-3),
     )
+
+
+def test_rates_that_can_change_places_in_one_group_cannot_in_several():
+    t, loss = np.tile([0.25, 0.5, 1, 2, 3, 4, 6, 8, 12, 24], 4), np.repeat([0.1, 0.12, 0.15, 0.2], 10)
+    table = {"t": t, "g": loss, "y": 5 * 1.3 / (1.3 - loss) * (np.exp(-loss * t) - np.exp(-1.3 * t))}
+    result = fit("A*ka/(ka - k[g])*(exp(-k[g]*t) - exp(-ka*t))", table)
+    assert list(result.params.values()) == pytest.approx([5, 1.3, 0.1, 0.12, 0.15, 0.2])

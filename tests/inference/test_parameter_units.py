@@ -111,3 +111,8 @@ def test_headers_of_errors_and_of_new_points_are_checked():
     assert result.predict(2 * REGISTRY.second) == pytest.approx(result.predict(2000))
     with pytest.warns(UserWarning, match="taken to be in ms"):
         result.predict({"t (s)": [2]})
+
+
+def test_states_in_unlike_units_get_a_note():
+    table = {"t": T, "A (mM)": np.exp(-T), "B (µM)": 1 - np.exp(-T)}
+    assert "joins unlike units" in str(fit("A' = -k*A; B' = k*A; A(0) = a; B(0) = 0", table))

@@ -28,6 +28,8 @@ UPTAKE = {"t": T, "B": 10 * 0.9 / 0.7 * (np.exp(-0.2 * T) - np.exp(-0.9 * T)) + 
         ("y' = -k*y^2; y(0) = a", "a/(1 + a*k*t)", {"k": 0.2, "a": 5}),
         ("y' = b*t - y; y(0) = a", "b*(t - 1) + (a + b)*exp(-t)", {"b": 0.5, "a": 3}),
         ("y' = q*(t > 3.1) - k*y; y(0) = 0", "(t > 3.1)*q/k*(1 - exp(-k*(t - 3.1)))", {"q": 2, "k": 0.5}),
+        ("y' = a*cos(w*t) - y; y(0) = a/(1 + w^2)", "a*(cos(w*t) + w*sin(w*t))/(1 + w^2)", {"a": 9, "w": 7}),
+        ("y' = -k*sqrt(y); y(0) = a", "max(sqrt(a) - k*t/2, 0)^2", {"k": 0.5, "a": 4}),
         ("A' = -k*A; A(0) = 1; y = s*A + c", "s*exp(-k*t) + c", {"k": 0.4, "s": 3, "c": 1}),
     ],
 )
@@ -115,3 +117,26 @@ def test_a_missing_statement_is_shown(model, line):
 def test_a_column_that_changes_with_time_is_not_taken_for_a_constant():
     with pytest.raises(DataError, match="u changes with t"):
         fit("B' = u - k*B; B(0) = 0", UPTAKE | {"u": np.sin(T)})
+
+
+@pytest.mark.parametrize(
+    ("dose", "total"),
+    [
+        ("100*(mod(t, 24) < 0.01)", 25),
+        ("100*(3 < t - 24*floor(t/24) < 3.01)", 25),
+        ("gaussian(t - 40, 0.1)", 1),
+    ],
+)
+def test_no_short_dose_is_passed_over(dose, total):
+    assert Model(f"C' = q*{dose}; C(0) = 0").evaluate(599.0, {"q": 1}) == pytest.approx(total, rel=1e-8)
+
+
+def test_a_fast_alias_of_an_oscillator_is_not_chosen():
+    table = {"t": T, "x": np.exp(-0.2 * T) * np.cos(3 * T) + 0.02 * NOISE[0]}
+    assert fit("x'' + c*x' + k*x = 0; x(5) = a; x'(5) = v", table).params["k"] == pytest.approx(
+        9.04, rel=0.02
+    )
+
+
+def test_a_column_called_time_is_the_variable():
+    assert fit("A' = -k*A; A(0) = 2", {"Time (h)": T, "A": 2 * np.exp(-T)}).params == pytest.approx({"k": 1})

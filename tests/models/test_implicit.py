@@ -96,3 +96,25 @@ def test_a_sphere_agrees_with_its_plain_distances():
 def test_a_surface_takes_errors_only_of_its_coordinates():
     with pytest.raises(FitError, match=r"no single response.*sigma_x"):
         fit("(x - a)^2 + (y - b)^2 = r^2", {"x": NOISE[0], "y": NOISE[1]}, sigma=0.1)
+
+
+def test_an_ellipse_in_large_units_is_not_lost_to_rounding():
+    turn = np.linspace(0, 6, 20)
+    points = (3e6 + 5e6 * np.cos(turn), 2e6 * np.sin(turn))
+    result = fit("u = (x - x0)/a; u^2 + (y/b)^2 = 1", {"x": points[0], "y": points[1]})
+    assert result.params == pytest.approx({"x0": 3e6, "a": 5e6, "b": 2e6})
+
+
+def test_a_pole_beside_the_root_does_not_hide_it():
+    ligand = np.linspace(0.1, 6, 40)
+    total = 2.01 + ligand
+    table = {"L": ligand, "B": (total - np.sqrt(total**2 - 8 * ligand)) / 2 + 0.04 * NOISE[0]}
+    assert_same_fit(fit("B = P*(L - B)/(K + L - B)", table), fit("K*B = (P - B)*(L - B)", table))
+
+
+def test_a_function_of_the_response_on_the_left_is_solved_for_if_that_is_asked():
+    y = np.linspace(1, 4, 40)
+    table = {"x": (np.log(y) + y) / 2, "y": y + 0.01 * NOISE[0]}
+    with pytest.warns(FitWarning, match="stands on both sides"):
+        fit("log(y) = a*x - b*y", table)
+    assert_same_fit(fit("log(y) = a*x - b*y", table, "y"), fit("log(y) + b*y = a*x", table))
