@@ -11,6 +11,7 @@ from symfit_lin.files.cell_kinds import NUMBER, VALUES, WORD, as_texts, kinds
 from symfit_lin.files.decoding import LineBuffer
 from symfit_lin.files.layout import Layout
 from symfit_lin.files.numbers import shown_mark
+from symfit_lin.files.parallel_parsing import rest_of_the_file
 from symfit_lin.files.parsed_block import ParsedBlock, parse_rows, stripped
 from symfit_lin.files.records import SUMMARY, FileRecord
 from symfit_lin.files.scanned_table import SAMPLE_ROWS, ScannedTable
@@ -34,7 +35,11 @@ _COMMENT_LINE = re.compile(rb"\n[ \t]*(?:[%!]|//|@ |#(?!N/A))|[\d.][ \t]+#")
 class TextFeed:
     """The records of a text file: one by one, or in blocks of at most ``most_lines`` where they are plain."""
 
-    def __init__(self, lines: LineBuffer, delimiter: str, layout: Layout, most_lines: int) -> None:
+    def __init__(
+        self, lines: LineBuffer, delimiter: str, layout: Layout, most_lines: int, path: str | None
+    ) -> None:
+        """With the file's ``path``, all the rest of it may come as one block."""
+        self._path = path
         self._lines, self._delimiter, self._layout, self._most_lines = lines, delimiter, layout, most_lines
         self._missing = layout.missing_words
         self._block_lines = _FEWEST_LINES
@@ -80,8 +85,17 @@ class TextFeed:
         last = table.rows[-1] if table.rows else None
         if not isinstance(last, ParsedBlock) or table.count < _FEWEST_ROWS_FOR_BYTES or last.words:
             return False
-        if last.mark != "." or self._delimiter == " " or not can_parse():
+        if last.mark != "." or self._delimiter == " ":
             return False
+        path, self._path = self._path, None  # it is tried once
+        is_next = self._lines.number == last.last_line + 1
+        if path and is_next and (rest := rest_of_the_file(path, last, self._lines.encoding)):
+            table.add_block(rest)
+            self._lines.advance_to_the_end(len(rest))
+            return True
+        return can_parse() and self._extend_by_pyarrow(table, last)
+
+    def _extend_by_pyarrow(self, table: ScannedTable, last: ParsedBlock) -> bool:
         types = [last.numbers[column].dtype for column in range(last.width)]
         while self._block_bytes >= _FEWEST_BYTES and (data := self._lines.peek_bytes(self._block_bytes)):
             blocks, text, offset = [], self._lines.recall(data), 0

@@ -263,7 +263,7 @@ class ColumnConverter:
 
 def _commonest_kind(cells: ColumnCells, cell_kinds: Kinds) -> str | None:
     counts = {kind: int((cell_kinds == kind).sum()) for kind in VALUES + WORD}
-    counts[NUMBER] += int(np.count_nonzero(~np.isnan(cells.numbers)))
+    counts[NUMBER] += sum(len(run) - int(np.count_nonzero(np.isnan(run))) for run in cells.runs)
     if not any(counts.values()):
         return None
     # A code such as OVER may fill most rows of a number column, but it is always the same word.
@@ -277,6 +277,9 @@ def _merged(cells: ColumnCells, read: Numbers, rows: RowIndices) -> Numbers:
     """The numbers that were parsed before and those just ``read``, with NaN in all other rows."""
     if cells.is_parsed.all():
         return cells.numbers
+    # In a long file only the first rows are read one by one, and one copy then does.
+    if cells.is_parsed[len(read) :].all() and not cells.is_parsed[: len(read)].any():
+        return np.concatenate([read, *cells.runs])
     count = len(cells.is_parsed)
     if len(read) + len(cells.numbers) == count:
         values = np.empty(count, np.result_type(read, cells.numbers))

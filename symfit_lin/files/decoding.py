@@ -87,6 +87,11 @@ class LineBuffer:
         self._is_unread_altered &= bool(self._unread)
         self.number += line_count
 
+    def advance_to_the_end(self, line_count: int) -> None:
+        """Past all the lines that are left, which were read in another way."""
+        self._lines, self._start, self._partial, self._unread, self._ended = [], 0, "", b"", True
+        self.number += line_count
+
     def recall(self, data: bytes) -> Callable[[], bytes]:
         """Gives again what `peek_bytes` just gave: from the file if it can, which spares much memory."""
         stream = self._file.stream

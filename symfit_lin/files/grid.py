@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
 
 import numpy as np
@@ -26,15 +27,19 @@ _Stretch = ParsedBlock | list[list[str]]
 
 @dataclass(frozen=True, eq=False)
 class ColumnCells:
-    """One column: the ``numbers`` of the rows that are parsed already, and the ``texts`` of all others.
+    """One column: the ``runs`` of numbers that are parsed already, and the ``texts`` of all others.
 
     ``mark`` is the decimal mark that the parsed numbers were written with, if any has a fraction.
     """
 
     is_parsed: NDArray[np.bool_]
-    numbers: Numbers
+    runs: list[Numbers]
     texts: Texts
     mark: str | None
+
+    @cached_property
+    def numbers(self) -> Numbers:
+        return np.concatenate(self.runs)
 
 
 class CellGrid:
@@ -89,7 +94,7 @@ class CellGrid:
                 numbers.append(_integers_if_whole(cells[is_stored].astype(float)))
             is_parsed.append(is_stored)
             texts.append(cells[~is_stored])
-        return ColumnCells(np.concatenate(is_parsed), np.concatenate(numbers), np.concatenate(texts), mark)
+        return ColumnCells(np.concatenate(is_parsed), numbers, np.concatenate(texts), mark)
 
     def extent(self, column: int) -> int:
         """How many rows there are down to the column's last filled cell."""

@@ -28,13 +28,15 @@ _PACKERS: dict[bytes, ModuleType] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY&SY": bz2, r
 class OpenFile:
     """An open, unpacked file and its first bytes, the ``head``.
 
-    ``decoded`` says that the caller gave text, which ``stream`` holds as UTF-8.
+    ``decoded`` says that the caller gave text, which ``stream`` holds as UTF-8. There is a ``path`` if
+    opening that gives just these bytes.
     """
 
     name: str
     stream: IO[bytes]
     head: bytes
     decoded: bool
+    path: str | None = None
 
     @property
     def format(self) -> Literal["text", "workbook", "parquet"]:
@@ -101,7 +103,7 @@ def opened(path: Readable) -> Iterator[OpenFile]:
         refuse_by_signature(name, head)
         if may_rewind and file.seekable():
             file.seek(0)
-            yield OpenFile(name, file, head, decoded=False)
+            yield OpenFile(name, file, head, decoded=False, path=os.path.abspath(file.name))
         else:
             yield OpenFile(name, stack.enter_context(io.BufferedReader(guarded)), head, guarded.decoded)
 

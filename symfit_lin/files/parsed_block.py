@@ -65,11 +65,17 @@ def stripped(column: "pd.Series") -> Texts:
     return as_texts(map(str.strip, column.to_numpy(dtype=object, na_value="").tolist()))
 
 
+def pandas_reads_exactly() -> bool:
+    """From 3.1 it always reads floats so, and warns if it is asked to."""
+    import pandas as pd
+
+    return tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+
+
 def parse_rows(data: bytes, delimiter: str, **options: object) -> "pd.DataFrame":
     import pandas as pd
 
-    # From 3.1 pandas always reads floats exactly, and warns if it is asked to.
-    if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):
+    if not pandas_reads_exactly():
         options["float_precision"] = "round_trip"
     return pd.read_csv(
         io.BytesIO(data),

@@ -34,7 +34,7 @@ class _TextFile:
 
     def __init__(self, file: OpenFile, layout: Layout) -> None:
         self._layout, self._location = layout, Location(file.name)
-        self._lines = LineBuffer(file, layout.encoding)
+        self._lines, self._path = LineBuffer(file, layout.encoding), file.path
         if not self._lines.peek(1):
             raise DataError(f"{file.name} is empty. Check that it was saved or copied whole.")
         self._skip(layout.header - 1 if layout.header else layout.skip or 0)
@@ -44,7 +44,9 @@ class _TextFile:
         self._rows_handed_out = 0
 
     def chunks(self, rows: int | None) -> Iterator[Loaded]:
-        feed = TextFeed(self._lines, self._delimiter, self._layout, rows or MOST_LINES)
+        feed = TextFeed(
+            self._lines, self._delimiter, self._layout, rows or MOST_LINES, None if rows else self._path
+        )
         names = self._chosen_names(feed)
         builder = None
         for table in scan(feed):

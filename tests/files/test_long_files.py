@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from symfit_lin import read_table
-from symfit_lin.files import bulk_parsing
+from symfit_lin.files import bulk_parsing, parallel_parsing
 
 COUNT, MIDDLE = 40_000, 31_234
 VALUES = np.random.default_rng(0).normal(size=COUNT)
@@ -34,10 +34,10 @@ def text_with(odd=None, end="\n", footer=()):
     return end.join(["i,v", *lines, *footer]).encode()
 
 
-def outcome(path):
+def outcome(path, **options):
     with warnings.catch_warnings(record=True, action="always") as caught:
         try:
-            frame = read_table(path)
+            frame = read_table(path, **options)
         except ValueError as error:
             return None, [str(error)]
     return frame, [str(own.message) for own in caught]
@@ -68,3 +68,17 @@ def test_a_column_can_be_kept_as_it_was_written(tmp_path, monkeypatch, end):
     monkeypatch.setattr(bulk_parsing, "_MOST_BYTES", 1 << 18)
     (path := tmp_path / "long.csv").write_bytes(text_with(end=end))
     assert read_table(path, text="i")["i"].tolist() == [f"{i:07}" for i in range(COUNT)]
+
+
+@pytest.mark.parametrize(
+    "odd", [None, *ODD_LINES, "7,nan", "7", "7,True", "99999999999999999999,1", "7,1\x00"]
+)
+@pytest.mark.parametrize("options", [{}, {"text": ["i"]}])
+def test_the_rest_of_a_file_is_read_at_once_as_it_is_in_blocks(tmp_path, monkeypatch, odd, options):
+    (path := tmp_path / "long.csv").write_bytes(b"A title\r\n\r\n" + text_with(odd, end="\r\n"))
+    expected, expected_messages = outcome(path, **options)
+    monkeypatch.setattr(parallel_parsing, "_FEWEST_BYTES", 0)
+    frame, messages = outcome(path, **options)
+    assert messages == expected_messages
+    if expected is not None:
+        pd.testing.assert_frame_equal(frame, expected, check_exact=True)

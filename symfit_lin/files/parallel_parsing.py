@@ -1,0 +1,66 @@
+"""Reads all the rest of a long file of nothing but numbers with pandas, which from 3.1 is the quickest at it.
+
+It does so in parallel, but only if it opens the file itself. As with pyarrow, it is told each column's type
+and allowed no quote, gap or empty line. So whatever needs a closer look makes it fail.
+"""
+
+import csv
+import os
+import re
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from symfit_lin.files.parsed_block import ParsedBlock, pandas_reads_exactly
+
+_FEWEST_BYTES = 1 << 23  # pandas reads less on one thread
+_TAIL_BYTES, _LAST_ROW = 1 << 12, re.compile(rb"\n[-+.\d][-+.\deE,;|\t]*\r?\n?\Z")
+_OVERLAP = 8  # rows that are read once more, to show that pandas counts the lines as the scanner does
+
+
+def rest_of_the_file(path: str, last: ParsedBlock, encoding: str) -> ParsedBlock | None:
+    """The rows after the block ``last``, or None unless all are as plain as that."""
+    import pandas as pd
+
+    known = [last.numbers[column] for column in range(last.width)]
+    # A failure wastes the whole reading, so it is not tried after a gap, or if there is a footer.
+    is_plain = len(last) >= _OVERLAP and not np.isnan(known).any() and encoding == "utf-8"
+    if not is_plain or not pandas_reads_exactly() or not _is_long_and_ends_in_a_row(path):
+        return None
+    try:
+        frame = pd.read_csv(
+            path,
+            sep=last.delimiter,
+            header=None,
+            skiprows=last.last_line - _OVERLAP,
+            dtype={column: values.dtype for column, values in enumerate(known)},
+            na_filter=False,
+            quoting=csv.QUOTE_NONE,
+            skip_blank_lines=False,
+            compression=None,
+        )
+    except (ValueError, OverflowError, OSError):
+        return None
+    columns = [values.to_numpy() for _, values in frame.items()]
+    if len(frame) <= _OVERLAP or not np.array_equal(
+        [own[:_OVERLAP] for own in columns], [own[-_OVERLAP:] for own in known]
+    ):
+        return None
+    lines = np.arange(last.last_line + 1, last.last_line + 1 + len(frame) - _OVERLAP)
+    numbers = {column: values[_OVERLAP:] for column, values in enumerate(columns)}
+    return ParsedBlock(
+        lines, partial(_text_after, path, last.last_line), last.delimiter, last.width, ".", numbers, {}
+    )
+
+
+def _is_long_and_ends_in_a_row(path: str) -> bool:
+    if os.path.getsize(path) < _FEWEST_BYTES:
+        return False
+    with open(path, "rb") as file:
+        file.seek(-_TAIL_BYTES, os.SEEK_END)
+        return _LAST_ROW.search(file.read()) is not None
+
+
+def _text_after(path: str, line: int) -> bytes:
+    return b"\n".join(Path(path).read_bytes().splitlines()[line:])
