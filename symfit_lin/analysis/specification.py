@@ -77,11 +77,11 @@ class Specification:
     def resolved(self) -> "Resolved":
         return _resolved(self)
 
-    @property
+    @cached_property
     def analysis(self) -> Analysis:
         return self.resolved.analysis
 
-    @property
+    @cached_property
     def formula(self) -> ModelFormula:
         return self.resolved.formula
 

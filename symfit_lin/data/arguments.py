@@ -45,7 +45,7 @@ class DataOptions(NamedTuple):
             given |= {"trials": self.trials, "cluster": self.cluster}
         if self.sigma_x is not None:
             given["sigma_x"] = self.sigma_x
-        for option in [option for option, value in given.items() if isinstance(value, Mapping)]:
+        for option in [option for option, value in given.items() if _is_mapping(value)]:
             entries = given.pop(option).items()
             if option == "y" and not all(isinstance(name, str) for name, _ in entries):
                 raise DataError(
@@ -59,11 +59,7 @@ class DataOptions(NamedTuple):
         """All that binding needs of the options, if that is hashable: of an array, only that it is there."""
         if self.columns is not None or self.sigma_x is not None:
             return None
-        if any(
-            type(own) is not np.ndarray and isinstance(own, Mapping)
-            for own in (self.y, self.sigma, self.weights, self.trials)
-            if own is not None
-        ):
+        if any(map(_is_mapping, (self.y, self.sigma, self.weights, self.trials))):
             return None
         if not (isinstance(self.missing, str) and isinstance(self.time_unit, str)):
             return None
@@ -74,6 +70,11 @@ class DataOptions(NamedTuple):
         return DataOptions(
             y, None, sigma, weights, where, self.missing, self.time_unit, self.by, trials, None, cluster
         )
+
+
+def _is_mapping(value: Any) -> bool:
+    """The usual values are ruled out first, since an abstract class is slow to test for."""
+    return value is not None and type(value) is not np.ndarray and isinstance(value, Mapping)
 
 
 def entry_of(option: str, key: object) -> str:

@@ -112,7 +112,7 @@ def fit_source(
     estimator = Estimator(adapted(specification, source), source, noise, options.start, options.priors)
     objective, estimate = estimator.run()
     record = record_of(estimator.specification, objective, estimate)
-    if not is_the_functions_own(record):
+    if specification.functions and not is_the_functions_own(record):
         estimator.specification = with_nothing_linear(estimator.specification)
         objective, estimate = estimator.run()
         record = record_of(estimator.specification, objective, estimate)

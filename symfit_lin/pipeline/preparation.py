@@ -149,7 +149,8 @@ def prepare(model: ModelOptions, data: Any, reading: DataOptions, options: FitOp
     if given is not None and model.variables is None and not formula.declared:
         warnings = (*binding.warnings, *_columns_as_parameters(specification, table, binding, parameters))
         binding = replace(binding, warnings=warnings)
-    refuse_for_model(model_kinds(specification), _features(binding, options))
+    if binding.reading is not None or resolved.analysis.model.mixes_rows:
+        refuse_for_model(model_kinds(specification), _features(binding, options))
     noise = options.noise_of(binding)
     return Prepared(Reader(specification, binding, noise.check_response), noise, table, options)
 
