@@ -1,6 +1,5 @@
 """A model's options, checked and tied to the names of its formula."""
 
-import difflib
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
@@ -10,23 +9,23 @@ from typing import Any, NamedTuple
 from sympy import Expr, Float, Integer, Symbol
 
 from symfit_lin.analysis.analysed import Analysis, UserFunction, analyse, call_classes, lowered
-from symfit_lin.analysis.constraints import Choices, Constraint, as_affine, read_constraint, with_values
+from symfit_lin.analysis.constraints import Choices, Constraint, as_affine
 from symfit_lin.analysis.definitions import (
     check_names,
     derived_definitions,
-    is_one_group,
     positive_parameters,
 )
 from symfit_lin.analysis.mapping import StartAndBounds
+from symfit_lin.analysis.option_names import OptionNames, label_of
 from symfit_lin.analysis.options import by_name, interval, numbers_by_name, prior
 from symfit_lin.errors import FitError, FormulaError
 from symfit_lin.formula.expressions import symbols_in
 from symfit_lin.formula.model_formula import ModelFormula, Reading, parse_model
+from symfit_lin.formula.python_models import PythonModel
 
 GroupValue = tuple[int, str | None]
 """A parameter's position and, for one group's value alone, the group's label."""
 
-_MOST_NAMES_LISTED = 40
 _LARGEST_INTEGER = 1e15  # beyond this every float is whole, and was not meant as an integer
 
 
@@ -84,6 +83,11 @@ class Specification:
     @cached_property
     def formula(self) -> ModelFormula:
         return self.resolved.formula
+
+    @property
+    def python_models(self) -> dict[str, PythonModel]:
+        """Those of the functions that are a whole model."""
+        return {own.name: own.callable for own in self.functions if isinstance(own.callable, PythonModel)}
 
     def without_remedies(self) -> "Specification":
         """Without the choices that one fit has made to keep to its bounds, which another must make anew."""
@@ -154,47 +158,30 @@ class Resolved:
         self.formula = formula = parse_model(
             specification.text, [own.name for own in functions], specification.reading
         )
-        self._variables = specification.variables
-        self._names = formula.names(self._variables)
-        check_names(formula, self._variables, self._names)
+        variables, calls = specification.variables, call_classes(functions)
+        check_names(formula, variables, formula.names(variables))
         self.derived = derived_definitions(
-            formula, self._variables, [name for name, _ in specification.fixed], call_classes(functions)
+            formula, variables, [name for name, _ in specification.fixed], calls
         )
-        in_derived = {s.name for e in self.derived.values() for s in symbols_in(e)}
-        only_derived = {name for name in in_derived if not is_one_group(formula, name)}.difference(
-            self._names
-        )
-        self._names += tuple(sorted(only_derived))
-        fixed = {meant: value for name, value in specification.fixed for meant in self._meant(name, "fixed")}
+        self._names = names = OptionNames(formula, variables, self.derived)
+        fixed = {meant: value for name, value in specification.fixed for meant in names.meant(name, "fixed")}
         self.fixed = {name: value for (name, level), value in fixed.items() if level is None}
         self.fixed_groups = {
             label_of(*meant): value for meant, value in fixed.items() if meant[1] is not None
         }
-        bounds = {meant: pair for name, pair in specification.bounds for meant in self._meant(name, "bounds")}
-        for (name, level), value in fixed.items():
-            _check_inside(
-                label_of(name, level), value, bounds.get((name, level), bounds.get((name, None))), "fixed"
-            )
-            if level is not None:
-                bounds[name, level] = (value, value)
-        for name in positive_parameters(
-            lowered(formula, self._variables, frozenset(self.fixed), functions).positive
-        ):
-            lower, upper = bounds.get((name, None), (0.0, math.inf))
-            if name not in self.fixed and name not in self._variables and name in self._names:
-                bounds[name, None] = (0.0 if lower == -math.inf and upper > 0 else lower, upper)
-        constraints = self._constraints(specification)
+        bounds = self._bounds(specification, fixed)
+        constraints = names.constraints(specification.constraints, self.all_fixed, calls)
         # A constraint on whole parameters removes one of them. One on single groups is left to the solver.
         of_groups = [
-            own for own in constraints if any(s.name not in self._names for s in symbols_in(own.expression))
+            own for own in constraints if any(s.name not in names.names for s in symbols_in(own.expression))
         ]
         general = tuple(own for own in constraints if own not in of_groups)
         bounds |= {(own.slack.name, None): (0.0, math.inf) for own in general if own.slack is not None}
         bounded = {name for name, _ in bounds}
-        bounded.update(self._meant(s.name, "")[0][0] for own in of_groups for s in symbols_in(own.expression))
+        bounded.update(names.meant(s.name, "")[0][0] for own in of_groups for s in symbols_in(own.expression))
         self.analysis: Analysis = analyse(
             formula,
-            self._variables,
+            variables,
             self.fixed,
             frozenset(bounded),
             general,
@@ -217,6 +204,25 @@ class Resolved:
         shared = [given.get((i, None), StartAndBounds()) for i in self._position.values()]
         self.starts_and_bounds = tuple(self._handed_on(shared))
         self.of_single_groups = {value: own for value, own in given.items() if value[1] is not None}
+
+    def _bounds(
+        self, specification: Specification, fixed: Mapping[tuple[str, str | None], float]
+    ) -> dict[tuple[str, str | None], tuple[float, float]]:
+        """The user's, those that hold a fixed group, and the 0 below each positive argument of a shape."""
+        names, variables = self._names, specification.variables
+        bounds = {meant: pair for name, pair in specification.bounds for meant in names.meant(name, "bounds")}
+        for (name, level), value in fixed.items():
+            _check_inside(
+                label_of(name, level), value, bounds.get((name, level), bounds.get((name, None))), "fixed"
+            )
+            if level is not None:
+                bounds[name, level] = (value, value)
+        model = lowered(self.formula, variables, frozenset(self.fixed), specification.functions)
+        for name in positive_parameters(model.positive):
+            lower, upper = bounds.get((name, None), (0.0, math.inf))
+            if name not in self.fixed and name not in variables and name in names.names:
+                bounds[name, None] = (0.0 if lower == -math.inf and upper > 0 else lower, upper)
+        return bounds
 
     @property
     def all_fixed(self) -> dict[str, float]:
@@ -295,58 +301,10 @@ class Resolved:
 
     def _values_meant(self, name: str, option: str) -> list[GroupValue]:
         return [
-            (self._position[own], level) for own, level in self._meant(name, option) if own in self._position
+            (self._position[own], level)
+            for own, level in self._names.meant(name, option)
+            if own in self._position
         ]
-
-    def _meant(self, name: str, option: str) -> list[tuple[str, str | None]]:
-        """The formula's names that an option's name stands for, each with a group's label or None."""
-        if name in self._variables:
-            raise FormulaError(f"{option} names {name}, which is a variable. It applies to parameters only.")
-        if name in self._names:
-            return [(name, None)]
-        if name in self.formula.statements.definitions:
-            raise FormulaError(
-                f"{option} names {name}, which the model defines.\n{self.formula.statements.place_of(name)}\n"
-                f'Name the parameters in it, or pass a constraint such as "{name} = 1" or "{name} >= 0".'
-            )
-        base, bracket, rest = name.partition("[")
-        family = [n for n in (self.formula.groups if bracket else self._names) if n.startswith(f"{base}[")]
-        if family and (not bracket or rest.endswith("]")):
-            return [(n, rest[:-1] if bracket else None) for n in family]
-        parameters = [n for n in self._names if n not in self._variables]
-        close = difflib.get_close_matches(name, parameters, 1)
-        hint = f" Did you mean {close[0]}?" if close else ""
-        raise FormulaError(
-            f"{option} names {name}, which is not in the formula.{hint} Its parameters are "
-            f"{', '.join(parameters[:_MOST_NAMES_LISTED])}."
-        )
-
-    def _constraints(self, specification: Specification) -> list[Constraint]:
-        found: list[Constraint] = []
-        definitions = {Symbol(name): e for name, e in self.derived.items()}
-        for text in dict.fromkeys(specification.constraints):
-            for written, is_inequality in read_constraint(text, call_classes(specification.functions)):
-                e = with_values(written.xreplace(definitions), self.all_fixed)
-                e = e.xreplace({symbol: self._in_constraint(symbol, text) for symbol in symbols_in(e)})
-                index = next(
-                    (
-                        f"[{column}]"
-                        for name, column in self.formula.groups.items()
-                        if Symbol(name) in symbols_in(e)
-                    ),
-                    "",
-                )
-                slack = Symbol(f"the slack of constraint {len(found) + 1}{index}") if is_inequality else None
-                found.append(Constraint(text, e, slack))
-        return found
-
-    def _in_constraint(self, symbol: Symbol, text: str) -> Symbol:
-        (name, level), *more = self._meant(symbol.name, f"The constraint {text!r}")
-        if more or (name in self.fixed and level is not None):
-            raise FormulaError(
-                f"The constraint {text!r} names {symbol}, which is not one free parameter. Name single ones."
-            )
-        return Symbol(name) if level is None else symbol
 
     def _handed_on(self, shared: list[StartAndBounds]) -> list[StartAndBounds]:
         """A parameter that a constraint ties to just one other hands its bounds on to that one."""
@@ -365,11 +323,6 @@ class Resolved:
 
 
 _resolved: Callable[[Specification], Resolved] = lru_cache(maxsize=128)(Resolved)
-
-
-def label_of(name: str, level: object) -> str:
-    """The name of one group's value of a grouped parameter."""
-    return name if level is None else f"{name.partition('[')[0]}[{level}]"
 
 
 def _check_inside(name: str, value: float, bounds: Iterable[float] | None, option: str) -> None:

@@ -154,24 +154,11 @@ class _Binder:
         if (time := self.formula.reading.time) is not None:
             variables = tuple(dict.fromkeys([time, *variables]))
         bound = {name: finder.require(name, "for the variable of that name") for name in variables}
-        for name, own in self.formula.responses.items():
-            if name not in self.formula.rates and self.formula.reading.form == "explicit":
-                checker = VariableFinder(own, finder, options, self.parameters, self.warnings)
-                checker.refuse_response_on_both_sides(
-                    measured[name], bound, own.left is None and passed is None
-                )
+        self._refuse_responses_on_the_right(measured, bound, passed)
         where = options.where if isinstance(options.where, str | None) else WHERE
         tested = self._tested_columns(where) if isinstance(where, str) else {}
         by = {name: finder.require(name, "to part the curves by") for name in options.by}
-        is_surface = self.formula.reading.form == "surface"
-        errors_in_x = find_errors_in_x(finder, options.sigma_x, list(bound), may_serve_all=is_surface)
-        if on_the_left := [
-            name for j, name in enumerate(bound) if j in errors_in_x and bound[name] in response.labels
-        ]:
-            raise DataError(
-                f"{on_the_left[0]} stands on the left side too, where its errors could not be allowed for. "
-                "Solve the formula for the measured response, or leave out sigma_x."
-            )
+        errors_in_x = self._errors_in_x(bound, response)
         cluster = self._cluster_column()
         self._refuse_unused_choices({*bound, *index_columns, *tested, *by})
         variable_finder.warn_of_split_columns(bound)
@@ -201,6 +188,28 @@ class _Binder:
             for name, own in measured.items()
         ]
         return replace(binding, parts=tuple(parts))
+
+    def _refuse_responses_on_the_right(
+        self, measured: Mapping[str, Field], variables: dict[str, Label], passed: Label | None
+    ) -> None:
+        """Unless the equation is solved for them."""
+        for name, own in self.formula.responses.items():
+            if name not in self.formula.rates and self.formula.reading.form == "explicit":
+                checker = VariableFinder(own, self.finder, self.options, self.parameters, self.warnings)
+                checker.refuse_response_on_both_sides(
+                    measured[name], variables, own.left is None and passed is None
+                )
+
+    def _errors_in_x(self, variables: dict[str, Label], response: Field) -> dict[int, Field]:
+        names, is_surface = list(variables), self.formula.reading.form == "surface"
+        found = find_errors_in_x(self.finder, self.options.sigma_x, names, may_serve_all=is_surface)
+        for name in (names[j] for j in found):
+            if variables[name] in response.labels:
+                raise DataError(
+                    f"{name} stands on the left side too, where its errors could not be allowed for. "
+                    "Solve the formula for the measured response, or leave out sigma_x."
+                )
+        return found
 
     def _read_model(
         self, passed: Label | None, variables: tuple[str, ...] | None

@@ -78,38 +78,52 @@ def unexpected_character(text: str, position: int) -> FormulaError:
     return error_at(text, (position, position + 1), cause, remedy or f"Remove it. {_BACKTICKS}")
 
 
+def _unfinished(text: str, tokens: list[Token], is_at_the_end: bool) -> FormulaError:
+    last, unclosed = tokens[-1], _unclosed(tokens)
+    after_operand, asked = (
+        last.type in ENDS_OPERAND | {"TEXT"},
+        [own for own in tokens if own.type == "QUESTION"],
+    )
+    if asked and after_operand and not is_at_the_end:
+        return error_at(text, span_of(asked[-1]), "This choice is not complete.", _TOKEN_REMEDIES["QUESTION"])
+    if unclosed and (after_operand or last is unclosed[-1]):
+        closer = ")" if unclosed[-1].type == "OPEN" else "]"
+        return error_at(
+            text, span_of(unclosed[-1]), "This bracket is never closed.", f"Add the missing {closer!r}."
+        )
+    return error_at(
+        text, span_of(last), f"Nothing follows {excerpt(last)!r}.", "Add what is missing, or remove it."
+    )
+
+
+def _misplaced_bracket(tokens: list[Token], position: int) -> tuple[Token, str, str] | None:
+    """The place, the cause and the remedy, if the parser stopped because the brackets do not pair."""
+    token, unclosed = tokens[position], _unclosed(tokens[:position])
+    if token.type in _CLOSERS.values():
+        if not unclosed:
+            return token, "This bracket closes nothing.", "Remove it, or add the opening bracket."
+        if _CLOSERS[unclosed[-1].type] != token.type:
+            return token, f"{token.value!r} cannot close {unclosed[-1].value!r}.", ROUND_BRACKETS
+        if tokens[position - 1] is unclosed[-1]:
+            return token, "These brackets are empty.", "Put a value between them, or remove them."
+    if token.type == "SEMICOLON" and unclosed and not _closes(tokens[position:]):
+        return unclosed[-1], "This bracket is never closed.", "Add the missing bracket."
+    return None
+
+
 def unexpected_token(text: str, tokens: list[Token], position: int) -> FormulaError:
     """Explain why the parser stopped at ``tokens[position]``, or at the end if there is no such token."""
     token = tokens[position] if position < len(tokens) else None
+    if token is None or token.start_pos == token.end_pos:  # the end, or a token that was put in for one
+        return _unfinished(text, tokens[:position], is_at_the_end=token is None)
     previous = tokens[position - 1] if position else None
-    unclosed = _unclosed(tokens[:position])
     after_operand = previous is not None and previous.type in ENDS_OPERAND | {"TEXT"}
 
     def error(place: Token, cause: str, remedy: str) -> FormulaError:
         return error_at(text, span_of(place), cause, remedy)
 
-    is_unwritten = token is not None and token.start_pos == token.end_pos
-    if (
-        is_unwritten
-        and after_operand
-        and (asked := [own for own in tokens[:position] if own.type == "QUESTION"])
-    ):
-        return error(asked[-1], "This choice is not complete.", _TOKEN_REMEDIES["QUESTION"])
-    if token is None or is_unwritten:
-        last = tokens[position - 1]
-        if unclosed and (after_operand or last is unclosed[-1]):
-            closer = ")" if unclosed[-1].type == "OPEN" else "]"
-            return error(unclosed[-1], "This bracket is never closed.", f"Add the missing {closer!r}.")
-        return error(last, f"Nothing follows {excerpt(last)!r}.", "Add what is missing, or remove it.")
-    if token.type in _CLOSERS.values():
-        if not unclosed:
-            return error(token, "This bracket closes nothing.", "Remove it, or add the opening bracket.")
-        if _CLOSERS[unclosed[-1].type] != token.type:
-            return error(token, f"{token.value!r} cannot close {unclosed[-1].value!r}.", ROUND_BRACKETS)
-        if previous is unclosed[-1]:
-            return error(token, "These brackets are empty.", "Put a value between them, or remove them.")
-    if token.type == "SEMICOLON" and unclosed and not _closes(tokens[position:]):
-        return error(unclosed[-1], "This bracket is never closed.", "Add the missing bracket.")
+    if (among_brackets := _misplaced_bracket(tokens, position)) is not None:
+        return error(*among_brackets)
     if token.type == "OPEN_SQUARE":
         return error(token, "Square brackets cannot stand here.", ROUND_BRACKETS)
     if token.type == "COMMA" and re.fullmatch(r"\d,\d", text[span_of(token)[0] - 1 : span_of(token)[1] + 1]):

@@ -15,7 +15,6 @@ from symfit_lin.errors import DataError, FitError, check_choice, warn
 from symfit_lin.inference.record import Record
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.objective.noise.combinations import refuse_unsuitable
-from symfit_lin.objective.noise.variance import VarianceNoise
 
 _A_FEW_ROUNDINGS = 1 + 2.0**-48  # as a factor
 
@@ -77,7 +76,7 @@ def _new_errors(
     )
     if "sigma" in given:
         # After a fit whose errors came from the curve, a sigma has no other footing than its own.
-        is_own = isinstance(noise, VarianceNoise) and noise.errors != "sigma"
+        is_own = noise.follows_the_curve and noise.errors != "sigma"
         return relative, relative * (1.0 if is_own else scale)
     of_the_curve = noise.new_sigmas(fitted, noise_columns_at(record, points))
     return relative, scale * relative * np.reshape(

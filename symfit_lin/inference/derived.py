@@ -9,7 +9,7 @@ from sympy import Expr, Symbol
 
 from symfit_lin.analysis.algebra import derivative
 from symfit_lin.analysis.analysed import call_classes
-from symfit_lin.analysis.specification import label_of
+from symfit_lin.analysis.option_names import label_of
 from symfit_lin.errors import FitError, FormulaError, warn
 from symfit_lin.formula.expressions import symbols_in
 from symfit_lin.formula.parser import parse

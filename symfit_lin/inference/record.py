@@ -8,7 +8,8 @@ import numpy as np
 from sympy import Expr
 
 from symfit_lin.analysis.columns import ModelColumns
-from symfit_lin.analysis.specification import Specification, label_of
+from symfit_lin.analysis.option_names import label_of
+from symfit_lin.analysis.specification import Specification
 from symfit_lin.data.column import Axis
 from symfit_lin.data.encoding import Encoding
 from symfit_lin.data.groups import cell_order

@@ -14,7 +14,6 @@ from symfit_lin.errors import NonlinearParameterError
 from symfit_lin.formula.expressions import name_of, nodes, symbols_in
 from symfit_lin.formula.functions import Call
 from symfit_lin.formula.printer import to_text
-from symfit_lin.formula.python_models import PythonModel
 from symfit_lin.output.model_facts import model_facts
 from symfit_lin.output.text import formula_lines
 from symfit_lin.wording import listed, plural
@@ -26,7 +25,7 @@ _MOST_LISTED = 24  # about a screenful; a series may have hundreds of terms
 def explain(specification: Specification) -> str:
     """The text of ``Model.explain``: the model, its parameters by kind, its columns, and how it is fitted."""
     resolved = specification.resolved
-    sections = [[*_model_section(specification), *model_facts(specification)], _solver_section(resolved)]
+    sections = [[*_model_section(specification), *model_facts(specification)], _solver_section(specification)]
     if not _is_all_in_a_solver(resolved):
         sections += _form_sections(resolved)
     sections.append([*_together(resolved), _method(resolved)])
@@ -39,13 +38,9 @@ def _is_all_in_a_solver(resolved: Resolved) -> bool:
     )
 
 
-def _solver_section(resolved: Resolved) -> list[str]:
-    analysis, system = resolved.analysis, resolved.analysis.model.system
-    if any(
-        isinstance(own.function.numeric, PythonModel)
-        for own in nodes([analysis.expression])
-        if isinstance(own, Call)
-    ):
+def _solver_section(specification: Specification) -> list[str]:
+    analysis, system = specification.analysis, specification.analysis.model.system
+    if specification.python_models:
         return [
             "The function does what no formula can, so it is called as it is. Its linear parameters are "
             "found\nby trying it on the data."

@@ -16,7 +16,6 @@ from symfit_lin.inference.record import ManyRecord, Record
 from symfit_lin.inference.statistics import Statistics
 from symfit_lin.linalg.tolerances import rounding_rss
 from symfit_lin.objective.noise.noise import Noise
-from symfit_lin.objective.noise.variance import VarianceNoise
 from symfit_lin.output.entries import GIVEN_DIGITS, Entry, Name, Number, given
 from symfit_lin.output.model_facts import model_facts
 from symfit_lin.output.notes import data_notes, fit_notes
@@ -173,7 +172,7 @@ def _rss_name(noise: Noise) -> str:
 
 
 def _deviance_name(noise: Noise) -> str:
-    return "deviance" if isinstance(noise, VarianceNoise) else _rss_name(noise)
+    return "deviance" if noise.follows_the_curve else _rss_name(noise)
 
 
 def _figures(statistics: Statistics) -> Iterator[tuple[str, Number]]:

@@ -16,8 +16,8 @@ from sympy import Symbol
 from symfit_lin.analysis.specification import Specification
 from symfit_lin.data.encoding import Encoding
 from symfit_lin.errors import DataError
+from symfit_lin.formula.model_formula import Reading
 from symfit_lin.formula.printer import to_text
-from symfit_lin.formula.python_models import PythonModel
 from symfit_lin.formula.shapes import SHAPES
 from symfit_lin.inference.derived import derived_values
 from symfit_lin.inference.record import ManyRecord, Record
@@ -138,17 +138,8 @@ def state_of(record: Record, with_data: bool) -> dict[str, Any]:
 
 def model_state(specification: Specification) -> dict[str, Any]:
     reading = specification.reading
-    models = {
-        own.name: own.callable for own in specification.functions if isinstance(own.callable, PythonModel)
-    }
     optional = {
-        "reading": reading
-        and {
-            "responses": reading.responses,
-            "form": reading.form,
-            "solved_for": reading.solved_for,
-            "time": reading.time,
-        },
+        "reading": None if reading is None else _reading(reading),
         "extents": specification.extents,
         "negative_roots": sorted(specification.choices.negative),
         "python": {
@@ -158,7 +149,7 @@ def model_state(specification: Specification) -> dict[str, Any]:
                 "linear": own.linear,
                 "offset": own.has_offset,
             }
-            for name, own in models.items()
+            for name, own in specification.python_models.items()
         },
     }
     return {
@@ -169,6 +160,15 @@ def model_state(specification: Specification) -> dict[str, Any]:
         "constraints": list(specification.constraints),
         "functions": [function.name for function in specification.functions],
         **{key: value for key, value in optional.items() if value},
+    }
+
+
+def _reading(reading: Reading) -> dict[str, Any]:
+    return {
+        "responses": reading.responses,
+        "form": reading.form,
+        "solved_for": reading.solved_for,
+        "time": reading.time,
     }
 
 
@@ -184,7 +184,7 @@ def _required(record: Record) -> list[str]:
         "statements": specification.reading is not None or has_new_syntax,
         "shapes": bool((specification.formula.called - own_functions) & _FUNCTIONS_BEYOND_FORMAT_1),
         "constraints": not specification.resolved.has_only_linear_equations,
-        "python": any(isinstance(own.callable, PythonModel) for own in specification.functions),
+        "python": bool(specification.python_models),
     }
     return [feature for feature in FEATURES if is_used[feature]]
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from symfit_lin.analysis.specification import Specification
-from symfit_lin.formula.python_models import PythonModel
 from symfit_lin.inference.record import Record
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.objective.curve import points_of
@@ -19,8 +18,7 @@ _GRID_ERROR = 1e-3  # of the curve's size: exact data have no noise to compare a
 
 def is_the_functions_own(record: Record) -> bool:
     """A Python function that seemed linear when it was probed may not be so at the answer."""
-    functions = (own.callable for own in record.specification.functions)
-    if not any(isinstance(own, PythonModel) and own.linear for own in functions):
+    if not any(own.linear for own in record.specification.python_models.values()):
         return True
     fitted, other = _both_curves(record, with_nothing_linear(record.specification))
     return bool(np.abs(other - fitted).max() <= _SAME_CURVE * np.abs(fitted).max())

@@ -11,8 +11,9 @@ from sympy import Expr, S
 from symfit_lin.analysis.analysed import Analysis
 from symfit_lin.analysis.columns import ModelColumns
 from symfit_lin.analysis.hidden import MEASURED, RESPONSE_NUMBER, ROW_NUMBER
+from symfit_lin.analysis.option_names import label_of
 from symfit_lin.analysis.options import numbers_by_name
-from symfit_lin.analysis.specification import Specification, label_of
+from symfit_lin.analysis.specification import Specification
 from symfit_lin.data.layout import GroupLayout
 from symfit_lin.data.points import Points, read_points
 from symfit_lin.errors import FitError, warn

@@ -5,7 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from symfit_lin.analysis.specification import Specification, label_of
+from symfit_lin.analysis.option_names import label_of
+from symfit_lin.analysis.specification import Specification
 from symfit_lin.data.rows import Rows
 from symfit_lin.data.sources.memory import Dataset
 from symfit_lin.errors import DataError

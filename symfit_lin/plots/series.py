@@ -13,7 +13,6 @@ from symfit_lin.data.interleaving import by_row
 from symfit_lin.data.rows import Rows
 from symfit_lin.inference.record import Record
 from symfit_lin.linalg.arrays import Array
-from symfit_lin.objective.noise.variance import VarianceNoise
 from symfit_lin.plots.labels import variable_label
 from symfit_lin.wording import significant
 
@@ -111,7 +110,7 @@ class ResponseRows:
     def sqrt_weights(self, rows: Rows) -> Array | None:
         """One over the length of each error bar."""
         statistics = self._record.statistics
-        if isinstance(statistics.noise, VarianceNoise):
+        if statistics.noise.follows_the_curve:
             sqrt_weights = statistics.noise.working(self._record.curve.residuals(rows)).sqrt_weights
             return by_row(np.asarray(sqrt_weights / statistics.scatter.of_a_new_value), rows.values_per_row)
         # Weights are only relative, so they give no error bars.

@@ -63,6 +63,8 @@ class Noise:
     """Why it goes with no others. It follows the ``title`` in a sentence."""
     is_reweighted: ClassVar[bool] = False
     """Whether its weights depend on the fit, and must be renewed until they settle."""
+    follows_the_curve: ClassVar[bool] = False
+    """Whether σ is a function of the fitted value."""
     is_searched_again: ClassVar[bool] = False
     """Whether a first fit gives weights by which a second search would judge better."""
     has_likelihood: ClassVar[bool] = True

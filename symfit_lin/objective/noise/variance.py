@@ -29,7 +29,7 @@ class VarianceNoise(Noise, ABC):
     match. Else a count far out in the tail of a peak would drown all others in rounding.
     """
 
-    is_reweighted = is_searched_again = True
+    is_reweighted = is_searched_again = follows_the_curve = True
     settings: ClassVar[tuple[str, ...]] = ("longest_step",)
 
     longest_step: float = 30.0
