@@ -92,7 +92,7 @@ class Column:
         if self.kind in "fiubc":
             filler = np.nan
         elif self.kind in "mM":
-            filler = self.values.dtype.type("NaT")
+            filler = np.array("NaT", self.values.dtype)
         return np.asarray(np.where(self.missing, filler, self.values))
 
     def masked(self) -> NDArray[Any]:

@@ -128,7 +128,8 @@ def is_one(unit: Unit, of_differences: bool = False) -> bool:
 
 def written(unit: Unit) -> str:
     """As in m/s² and 1/(mM·s). A pure number has no text."""
-    symbols = {_registry().get_symbol(name): power for name, power in unit.items() if power}
+    # The versions of pint differ in which of two like characters they write for micro.
+    symbols = {_registry().get_symbol(name).replace("μ", "µ"): power for name, power in unit.items() if power}
     above = [_power(symbol, power) for symbol, power in symbols.items() if power > 0]
     below = sorted(_power(symbol, -power) for symbol, power in symbols.items() if power < 0)
     text = "·".join(above)

@@ -19,6 +19,7 @@ from symfit_lin.formula.special import Array
 # A candidate with absurd values could keep a solver inside the function busy for hours. Calls are counted,
 # since a clock would make the answer depend on the machine.
 _MOST_CALLS, _MOST_CALLS_IN_A_SEARCH = 3_000_000, 60_000
+_MOST_CALLS_FOR_A_CANDIDATE, _MANY_CANDIDATES = 8000, 64  # most of those are absurd
 _CALLS_A_ROW = 50
 _ROUGH_STEP = 1e-6  # relative
 
@@ -68,17 +69,20 @@ class PythonModel:
     def __call__(self, *args: Array) -> Array:
         """One call for each member of a batch. Where the function fails, its values are NaN."""
         x, columns = args[: self.variable_count], np.broadcast_arrays(0.0, *args[self.variable_count :])
-        rows = []
+        rows, most = (
+            [],
+            _MOST_CALLS_FOR_A_CANDIDATE if self.is_rough and columns[0].size > _MANY_CANDIDATES else None,
+        )
         for _, *parameters in np.reshape(columns, (len(columns), -1)).T:
             try:
-                rows.append(self.checked(x, parameters))
+                rows.append(self.checked(x, parameters, most))
             except Exception:
                 rows.append(np.full(len(x[0]), np.nan))
         return np.reshape(rows, (*columns[0].shape[:-1], len(x[0])))
 
-    def checked(self, x: Any, parameters: Any) -> Array:
+    def checked(self, x: Any, parameters: Any, most: int | None = None) -> Array:
         count, copies = len(x[0]), [np.array(own) for own in x]
-        most = (_MOST_CALLS_IN_A_SEARCH if self.is_rough else _MOST_CALLS) + _CALLS_A_ROW * count
+        most = (most or (_MOST_CALLS_IN_A_SEARCH if self.is_rough else _MOST_CALLS)) + _CALLS_A_ROW * count
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"), _calls_limited(most):
             result = self.function(*([np.array(copies)] if self.are_packed else copies), *parameters)
         values = np.asarray(result)

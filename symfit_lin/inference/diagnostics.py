@@ -43,13 +43,13 @@ def residual_correlation(record: Record) -> float | None:
     rows = dataset.rows.sample(_MOST_ROWS_FOR_PATTERN)
     # Replicates are sorted by their response, which would look like a pattern, so one of each is taken.
     selector = record.curve.design.selector
-    if selector is None:
-        _, first, counts = np.unique(rows.x[0][:], return_index=True, return_counts=True)
-    else:
-        rows = rows.take(np.argsort(rows.x[selector][:], kind="stable"))
-        _, first, counts = np.unique(
-            [rows.x[selector][:], rows.x[0][:]], axis=1, return_index=True, return_counts=True
-        )
+    numbers = None if selector is None else rows.x[selector]
+    # Each group and each response is a curve of its own.
+    curves = [np.zeros(len(rows.y)) if own is None else own[:] for own in (rows.codes, numbers)]
+    keys = np.array([*curves, rows.x[0][:]])
+    order = np.lexsort(keys[::-1])
+    rows = rows.take(order)
+    _, first, counts = np.unique(keys[:, order], axis=1, return_index=True, return_counts=True)
     chosen = rows.take(first + np.random.default_rng(0).integers(counts))
     residuals = noise.standardised(record.curve.residuals(chosen))
     score = float(autocorrelation_score(residuals, rows.values_per_row, len(residuals)))

@@ -182,7 +182,10 @@ class _Walker:
                 upper=np.where(is_held, point.q, point.upper),
             )
             # Stop if the step cannot bring the RSS low enough, or could lower it by little of the rest.
-            gain = held.step.length**2
+            try:
+                gain = held.step.length**2
+            except np.linalg.LinAlgError:  # far out, the derivatives may overflow
+                break
             if gain < _WORTHWHILE_CORRECTION * abs(point.rss - most_rss):
                 break
             better = self._downhill(point, held.step.target)

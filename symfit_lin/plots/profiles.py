@@ -59,7 +59,12 @@ def _draw_regions(
     entries: list[LegendEntry] = []
     for level, shade in zip(_LEVELS[::-1], (0.2, 0.45), strict=True):
         outline = region_outline(record, first, second, _joint_rise(record, level))
-        (area,) = ax.fill(*outline, facecolor=("C0", shade), edgecolor="C0", linewidth=1)
+        (area,) = ax.fill(
+            *outline,
+            facecolor=style.matplotlib_module("colors").to_rgba("C0", shade),
+            edgecolor="C0",
+            linewidth=1,
+        )
         entries.insert(0, LegendEntry(area, f"{100 * level:.0f} %"))
     reach = math.sqrt(_joint_rise(record, _LEVELS[-1]))
     (ellipse,) = ax.plot(

@@ -22,7 +22,7 @@ from symfit_lin.optimize.retreat import may_have_run_off, retreat
 from symfit_lin.optimize.variable_projection import MOST_TRIALS, Point, VariableProjection
 from symfit_lin.search.alternatives import alternatives_to
 from symfit_lin.search.finalists import SAME_CURVE
-from symfit_lin.search.group_starts import GroupStart, group_starts
+from symfit_lin.search.group_starts import GroupStart, group_starts, trajectory_starts
 from symfit_lin.search.landscape import Landscape
 from symfit_lin.search.multistart import SAME_MINIMUM
 from symfit_lin.search.starts import Starts, find_starts
@@ -85,10 +85,12 @@ def _search_sample(hint: Array | None, objective: Objective, total: int) -> _Sam
         raise NotFiniteError
     best = starts.finalists[0]
     objective.design.check(objective.rows, list(best), landscape.constants)
-    if any(key is not None for key in objective.design.nonlinear_keys) and not objective.design.is_integrated:
+    by_group = [GroupStart(q, {}) for q in starts.finalists]
+    is_grouped = any(key is not None for key in objective.design.nonlinear_keys)
+    if is_grouped and not objective.design.is_integrated:
         by_group = group_starts(landscape, starts.finalists)
-    else:
-        by_group = [GroupStart(q, {}) for q in starts.finalists]
+    elif is_grouped and starts.diagnostics.is_unsettled:
+        by_group += trajectory_starts(landscape, best)
     outlines = objective.rows.outlines() if objective.design.roles.singularities else {}
     return _SampleSearch(landscape.constants, starts, by_group, outlines)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import islice, product
+from itertools import combinations, islice, product
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ from symfit_lin.search.many_curves import StackSearch
 from symfit_lin.search.multistart import Multistart
 from symfit_lin.search.seeds import Seeds, seeds_from
 from symfit_lin.search.symmetries import exchanges
+from symfit_lin.search.trajectories import TrajectorySearch
 
 _ROWS_OF_A_GROUP = 600
 _ROWS_OF_A_DOUBTFUL_GROUP = 4 * _ROWS_OF_A_GROUP
@@ -31,6 +32,7 @@ _MOST_SEEDS_FROM_CELLS = 512
 _REFERENCE_CELLS = 16
 _MOST_AGREEMENTS = 2
 _SAME_AGREEMENT = 0.05  # relative
+_SAME_COMMON = 1e-4  # likewise
 _MANY_CELLS = 20  # with more, each doubtful one gets one round of search rather than three
 _FEWEST_DEGREES = 3  # for a cell to be worth a search of its own
 
@@ -59,60 +61,91 @@ def group_starts(landscape: Landscape, finalists: list[Array]) -> list[GroupStar
     """Each cell is fitted alone, with the shared parameters held.
 
     They are held at their values in the first of the ``finalists``, which took all groups as one, and in its
-    twins. In case the groups are
+    twins that fit as well. In case the groups are
     too unlike for that, they are also held at the values that the cells agree on when all are free.
     """
-    objective, rows, keys = landscape.objective, landscape.rows, landscape.design.nonlinear_keys
+    objective, keys, cells = landscape.objective, landscape.design.nonlinear_keys, _cells(landscape)
     if objective.is_correlated:  # a stack of curves has independent rows, which serve as well for a start
         objective = replace(objective, noise=Noise())
-    cells = {
-        cell: replace(rows.take(index), codes=None, cells=((),)) for cell, index in rows.by_cell().items()
-    }
     grouped = [j for j, key in enumerate(keys) if key is not None]
     shared = [j for j, key in enumerate(keys) if key is None]
     tied, longest = finalists[0], max(cells.values(), key=lambda own: own.count)
     seeds = seeds_from(Landscape(objective.on_rows(longest), landscape.constants), tied[None])
     commons = [tied]
     if shared:
-        commons += _twins(landscape, finalists, shared, grouped)
+        swapped = (_swapped(tied, pair) for pair in islice(product(shared, grouped), _MOST_PAIRS))
+        twins = [q for q in (*finalists[1:], *swapped) if _fits_as_well(landscape, q, tied)]
+        commons = _distinct([tied, *twins], shared)[: 1 + _MOST_AGREEMENTS]
         seeds = np.vstack([seeds, *commons[1:]])
         alone = _each_alone(objective, cells, seeds, range(len(keys)))
         # A cell on its own cannot know which of its like terms is the shared one.
         forms = np.array(
             [alone, *(exchange.apply(alone) for exchange in exchanges(landscape.roles)[:_MOST_EXCHANGES])]
         )
-        commons += _agreements(forms, shared)
+        # Where a shift of each group leaves the shared values open, the cells agree on nothing. One then
+        # stands for all: if it can be, one whose shift is fixed.
+        is_pinned = [objective.parameters.for_cell(cell) is not objective.parameters for cell in cells]
+        commons = _distinct([*commons, *_agreements(forms, shared), alone[np.argmax(is_pinned)]], shared)
         found = forms.reshape(-1, len(keys))
         seeds = np.vstack([seeds, found[:: 1 + len(found) // _MOST_SEEDS_FROM_CELLS]])
+    pairs = islice(combinations(grouped, 2), _MOST_PAIRS)
+    mirrored = [pair for pair in pairs if _fits_as_well(landscape, _swapped(tied, pair), tied)]
     starts = [GroupStart(tied, {})]
     for common in commons:
         seeds[:, shared] = common[shared]
-        starts.append(
-            GroupStart(common, dict(zip(cells, _each_alone(objective, cells, seeds, grouped), strict=True)))
-        )
+        each = _each_alone(objective, cells, seeds, grouped)
+        orders = [own for pair in mirrored[:_MOST_AGREEMENTS] for own in _in_both_orders(each, pair)]
+        starts += [GroupStart(common, dict(zip(cells, own, strict=True))) for own in (each, *orders)]
     return starts
 
 
-def _twins(
-    landscape: Landscape, finalists: list[Array], shared: list[int], grouped: list[int]
-) -> list[Array]:
-    """Other shared values that fit as well while the groups are one, and may fit better once they are not.
+def trajectory_starts(landscape: Landscape, tied: Array) -> list[GroupStart]:
+    """For differential equations that must be integrated, each of a few cells gets a search of its own."""
+    objective, found = landscape.objective, {}
+    for cell, rows in islice(_cells(landscape).items(), _MANY_CELLS):
+        alone = Landscape(replace(objective, parameters=objective.parameters.for_cell(cell)).on_rows(rows))
+        if rows.count > len(landscape.design.keys):
+            found[cell] = next(iter(TrajectorySearch(alone, alone.batch(_ROWS_OF_A_GROUP)).run()), tied)
+            found[cell] = canonical(alone.batch(_ROWS_OF_A_GROUP), found[cell][None])[0]
+    return [GroupStart(np.median(list(found.values()), axis=0), found)] if found else []
 
-    Uptake and loss can change places in a Bateman function, but not if only the loss differs between groups.
+
+def _cells(landscape: Landscape) -> dict[Cell, Rows]:
+    rows = landscape.rows
+    return {
+        cell: replace(rows.take(index), codes=None, cells=((),)) for cell, index in rows.by_cell().items()
+    }
+
+
+def _swapped(q: Array, pair: tuple[int, int]) -> Array:
+    other = q.copy()
+    other[..., pair] = q[..., pair[::-1]]
+    return other
+
+
+def _fits_as_well(landscape: Landscape, q: Array, tied: Array) -> bool:
+    """While the groups are one. It may fit better once they are not.
+
+    Uptake and loss can change places in a Bateman function, but not if only the loss differs between groups,
+    or if those share their amplitude.
     """
-    tied, others = finalists[0], list(finalists[1:])
-    for j, k in islice(product(shared, grouped), _MOST_PAIRS):
-        others.append(tied.copy())
-        others[-1][[j, k]] = tied[[k, j]]
-    batch, found = landscape.batch(_ROWS_OF_A_GROUP), [tied]
-    rss, *scores = batch.score(np.clip([tied, *others], batch.lower, batch.upper))
-    for q, score in zip(others, scores, strict=True):
-        is_new = not any(
-            np.allclose(np.abs(q[shared]), np.abs(own[shared]), _SAME_AGREEMENT, 0) for own in found
-        )
-        if is_new and score <= rss * (1 + _SAME_AGREEMENT):
+    batch = landscape.batch(_ROWS_OF_A_GROUP)
+    ours, theirs = batch.score(np.clip([q, tied], batch.lower, batch.upper))
+    return bool(ours <= theirs * (1 + _SAME_AGREEMENT))
+
+
+def _in_both_orders(each: Array, pair: tuple[int, int]) -> tuple[Array, Array]:
+    """On its own, each cell has taken one order of the pair or the other."""
+    rising = np.where((each[:, pair[0]] <= each[:, pair[1]])[:, None], each, _swapped(each, pair))
+    return rising, _swapped(rising, pair)
+
+
+def _distinct(commons: list[Array], shared: list[int]) -> list[Array]:
+    found: list[Array] = []
+    for q in commons:
+        if not any(np.allclose(q[shared], own[shared], _SAME_COMMON, 0) for own in found):
             found.append(q)
-    return found[1 : 1 + _MOST_AGREEMENTS]
+    return found
 
 
 def _agreements(forms: Array, shared: list[int]) -> list[Array]:

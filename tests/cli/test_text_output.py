@@ -56,9 +56,8 @@ def test_dates_times_and_floats_read_back(predicted):
         "d": pd.to_datetime(["2024-01-31 06:00:00.25", None, "2024-02-01 00:00:00.00"]),
     }
     table = read_table(io.StringIO(predicted(columns)))
-    pd.testing.assert_frame_equal(
-        table[list(columns)], pd.DataFrame(columns), check_dtype=False, check_exact=True
-    )
+    expected = pd.DataFrame(columns)  # its unit of time depends on the version of pandas
+    pd.testing.assert_frame_equal(table[list(columns)].astype(expected.dtypes), expected, check_exact=True)
 
 
 def test_a_legacy_console_shifts_no_column_and_reveals_no_formula(predicted):

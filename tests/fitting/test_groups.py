@@ -203,3 +203,12 @@ def test_rates_that_can_change_places_in_one_group_cannot_in_several():
     table = {"t": t, "g": loss, "y": 5 * 1.3 / (1.3 - loss) * (np.exp(-loss * t) - np.exp(-1.3 * t))}
     result = fit("A*ka/(ka - k[g])*(exp(-k[g]*t) - exp(-ka*t))", table)
     assert list(result.params.values()) == pytest.approx([5, 1.3, 0.1, 0.12, 0.15, 0.2])
+
+
+def test_shared_peaks_are_found_behind_large_shifts():
+    x, run = np.tile(np.linspace(0, 60, 90), 3), np.repeat(range(3), 90)
+    u = x - np.array([0, 9, -7])[run]
+    y = 4 * np.exp(-((u - 20) ** 2) / 2) + 2 * np.exp(-((u - 41) ** 2) / 2)
+    text = "u = x - d[g]; y = a*exp(-(u - m)^2/2) + b*exp(-(u - n)^2/2)"
+    result = fit(text, {"x": x, "g": run, "y": y}, fixed={"d[0]": 0})
+    assert result.params == pytest.approx({"d[1]": 9, "d[2]": -7, "a": 4, "m": 20, "b": 2, "n": 41})

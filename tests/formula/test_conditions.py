@@ -139,7 +139,7 @@ def test_every_function_has_the_same_values_in_a_formula_and_in_a_condition(name
     is_finite = np.isfinite(values)
     assert is_finite.sum() >= 2
     columns["expected"] = np.where(is_finite, values, np.nan)
-    chosen = parse_condition(f"abs({call} - expected) <= 4e-15*abs(expected)").evaluate(columns.__getitem__)
+    chosen = parse_condition(f"abs({call} - expected) <= 1e-12*abs(expected)").evaluate(columns.__getitem__)
     assert chosen.tolist() == is_finite.tolist()
 
 

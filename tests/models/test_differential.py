@@ -140,3 +140,11 @@ def test_a_fast_alias_of_an_oscillator_is_not_chosen():
 
 def test_a_column_called_time_is_the_variable():
     assert fit("A' = -k*A; A(0) = 2", {"Time (h)": T, "A": 2 * np.exp(-T)}).params == pytest.approx({"k": 1})
+
+
+def test_subjects_that_share_a_scale_decide_which_rate_is_which():
+    t, group = np.tile(T[1:13], 3), np.repeat(range(3), 12)
+    k, m = np.array([[0.6, 1.5, 3], [0.2, 0.1, 0.15]])[:, group]
+    table = {"t": t, "g": group, "B": 3 * k / (k - m) * (np.exp(-m * t) - np.exp(-k * t))}
+    result = fit("A' = -k[g]*A; B' = k[g]*A - m[g]*B; A(0) = a; B(0) = 0", table)
+    assert result.params["a"] == pytest.approx(3)
