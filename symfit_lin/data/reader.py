@@ -71,23 +71,23 @@ class Reader:
         origin = origin or first_date([flat.columns[label] for label in binding.numeric])
         screen = Screen(flat, chosen_rows(flat, binding))
         numbers = {label: flat.numbers(label, origin, binding.time_unit) for label in binding.numeric}
-        numbers |= {
-            label: _without_gaps(numbers[label])
-            for label in binding.optional.difference(binding.response.labels)
-        }
+        for label in binding.optional:
+            if label not in binding.response.labels:
+                numbers[label] = _without_gaps(numbers[label])
         borrowed: tuple[tuple[NDArray[Any], Checksum], ...] = ()
+        finite: set[Label] = set()  # as a checksum shows in passing
         if to_keep and flat.length * len(numbers) <= _LARGEST_COPY:
             numbers = {label: floats(values[:]).copy() for label, values in numbers.items()}
         elif to_keep:
             arrays = [flat.columns[label].values for label in numbers]
             borrowed = tuple((array, checksum(array)) for array in arrays if array.dtype.kind in "fiubcmM")
+            summed = {id(array) for array, own in borrowed if own.is_finite}
+            finite = {label for label, values in numbers.items() if id(values) in summed}
         codes, cells = (
             flat.cells(list(binding.index_columns.values())) if binding.index_columns else (None, ((),))
         )
         clusters = None if binding.cluster is None else flat.cells([binding.cluster])[0]
-        finite = {id(array) for array, summed in borrowed if summed.is_finite}
-        unchecked = {label: values for label, values in numbers.items() if id(values) not in finite}
-        doubts = screen.drop_missing(unchecked, codes, clusters, binding)
+        doubts = screen.drop_missing(numbers, finite, codes, clusters, binding)
         y = binding.response.values(numbers, flat.length)
         if binding.response.expression is not None:
             screen.refuse(y, _is_not_finite, binding.response.title, "Leave such rows out with where=.")

@@ -90,12 +90,14 @@ class Rows:
         return slice(None) if self.keep is None else np.flatnonzero(self.keep)
 
     def block(self, index: Index = slice(None), cell: Cell = ()) -> Block:
+        return Block([floats(x[index]) for x in self.x], *self._response(index), cell)
+
+    def _response(self, index: Index) -> tuple[Array, Array | None]:
+        """With its ``sqrt_weights``, both as in a `Block`."""
         sqrt_weights = None
         if self.sqrt_weights is not None:
             sqrt_weights = interleaved_weights(floats(self.sqrt_weights[index]), self.values_per_row)
-        return Block(
-            [floats(x[index]) for x in self.x], interleaved(floats(self.y[index])), sqrt_weights, cell
-        )
+        return interleaved(floats(self.y[index])), sqrt_weights
 
     def shares(self) -> list[range]:
         """Stretches of rows, each worth handing to a thread."""
@@ -199,13 +201,13 @@ class Rows:
             return replace(
                 replace(self, codes=None).totals(), cells=frozenset(self.cells[code] for code in used)
             )
-        if len(self.y) <= _THREADED_ROWS:
-            return self._totals_of(None)
-        return reduce(Totals.merge, in_threads(self._totals_of, self.shares()))
+        if self.keep is None and 0 < len(self.y) <= _SUMMED_ROWS:
+            return Totals.of(*self._response(slice(None)), (), self.values_per_row)
+        return reduce(Totals.merge, in_threads(self._totals_of, self.shares()), Totals())
 
-    def _totals_of(self, share: range | None) -> Totals:
+    def _totals_of(self, share: range) -> Totals:
         each = [Totals.of(*block[1:], self.values_per_row) for block in self.blocks(_SUMMED_ROWS, share)]
-        return reduce(Totals.merge, each) if each else Totals()
+        return reduce(Totals.merge, each, Totals())
 
 
 def _places_of_true(mask: NDArray[np.bool_], ranks: NDArray[np.integer]) -> NDArray[np.integer]:

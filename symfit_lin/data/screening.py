@@ -1,7 +1,7 @@
 """Screens the rows of a table: each is kept, left out on request, counted as missing, or refused by name."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from typing import Any
 
 import numpy as np
@@ -66,12 +66,21 @@ class Screen:
             self.keep = ~rows if self.keep is None else self.keep & ~rows
 
     def drop_missing(
-        self, numbers: Mapping[Label, Values], codes: Codes | None, clusters: Codes | None, binding: Binding
+        self,
+        numbers: Mapping[Label, Values],
+        finite: Container[Label],
+        codes: Codes | None,
+        clusters: Codes | None,
+        binding: Binding,
     ) -> Doubts:
-        """Leave out the rows that lack a number or a group, and refuse infinities in the others."""
-        suspects: dict[str, tuple[Values, Test]] = {
-            title(label): (values, np.isnan) for label, values in numbers.items() if not all_finite(values)
-        }
+        """Leave out the rows that lack a number or a group, and refuse infinities in the others.
+
+        The columns that are known to be ``finite`` are not looked at.
+        """
+        suspects: dict[str, tuple[Values, Test]] = {}
+        for label, values in numbers.items():
+            if label not in finite and not all_finite(values):
+                suspects[title(label)] = (values, np.isnan)
         if codes is not None:
             suspects[" or ".join(map(title, binding.index_columns.values()))] = (codes, np.signbit)
         if clusters is not None and binding.cluster is not None:

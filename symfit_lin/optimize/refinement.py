@@ -8,6 +8,7 @@ with the number of rows, and leaves that of evaluating the model. In double-doub
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import filterfalse
 from typing import NamedTuple
 
 import numpy as np
@@ -64,14 +65,14 @@ def _need(objective: Objective, estimate: Estimate) -> _Need | None:
     """None if the fit is accurate enough as it is."""
     solution, design = estimate.solution, objective.design
     n, condition, residual = solution.totals.n, solution.condition, math.sqrt(solution.rss)
-    size = float(np.abs(solution.theta).dot(solution.column_lengths))
+    size = float(abs(solution.theta).dot(solution.column_lengths))
     if design.has_offset:
         size += math.sqrt(solution.totals.squares)
     # The solution is exact for a response that is off by about ``error``. A parameter changes by all of
     # itself if the response changes by its margin.
     error = UNIT_ROUNDOFF * (size + condition * residual)
-    margins = np.abs(estimate.values) / np.hypot.reduce(estimate.factor, 1)
-    margin = min([own for own in margins.tolist() if not math.isnan(own)], default=math.nan)
+    margins = abs(estimate.values) / np.hypot.reduce(estimate.factor, 1)
+    margin = min(filterfalse(math.isnan, margins.tolist()), default=math.nan)
     work = (n + _OVERHEAD_ROWS) * (design.precise_cost + _OPERATIONS_A_COLUMN * design.column_count)
     if work <= _SMALL_WORK:
         allowed = _VALUE_TOLERANCE * margin

@@ -40,13 +40,12 @@ from symfit_lin.pipeline.recording import record_of
 @np.errstate(all="ignore")
 def fit_table(model: ModelOptions, data: Any, reading: DataOptions, options: FitOptions) -> Record:
     reader, noise, table, options = prepare(model, data, reading, options)
-    if "dask" in sys.modules:  # else no column can be lazy, and a small fit is spared the look
-        table = typed_table(table, reader.binding)
-        if is_on_dask(table, reader.binding):
-            return _fit_and_warn(reader, noise, Cluster(reader, table), options)
     with Workers(options.workers):
-        dataset = reader.read(table, to_keep=True)
-    return _fit_and_warn(reader, noise, dataset, options)
+        if "dask" in sys.modules:  # else no column can be lazy, and a small fit is spared the look
+            table = typed_table(table, reader.binding)
+            if is_on_dask(table, reader.binding):
+                return _fit_and_warn(reader, noise, Cluster(reader, table), options)
+        return _fit_and_warn(reader, noise, reader.read(table, to_keep=True), options)
 
 
 @np.errstate(all="ignore")
@@ -80,7 +79,8 @@ def fit_stream(model: ModelOptions, data: Any, reading: DataOptions, options: Fi
         )
         return table
 
-    return _fit_and_warn(reader, noise, Stream(reader, chunks, to_table), options)
+    with Workers(options.workers):
+        return _fit_and_warn(reader, noise, Stream(reader, chunks, to_table), options)
 
 
 def _unpaired(chunk: Any, reading: DataOptions) -> tuple[Any, DataOptions]:
@@ -90,7 +90,7 @@ def _unpaired(chunk: Any, reading: DataOptions) -> tuple[Any, DataOptions]:
 
 
 def _fit_and_warn(reader: Reader, noise: Noise, source: Source, options: FitOptions) -> Record:
-    with Progress(options.progress, "rows"), Workers(options.workers):
+    with Progress(options.progress, "rows"):
         record, _ = fit_source(reader, noise, source, options)
     record.warnings = (*reader.binding.warnings, *source.doubts.warnings(), *record.warnings)
     for message in record.warnings:
