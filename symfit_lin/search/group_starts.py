@@ -33,7 +33,7 @@ _REFERENCE_CELLS = 16
 _MOST_AGREEMENTS = 2
 _SAME_AGREEMENT = 0.05  # relative
 _SAME_COMMON = 1e-4  # likewise
-_MANY_CELLS = 20  # with more, each doubtful one gets one round of search rather than three
+_MANY_CELLS = 20  # if more are in doubt, each gets one round of search rather than three
 _FEWEST_DEGREES = 3  # for a cell to be worth a search of its own
 
 
@@ -61,8 +61,8 @@ def group_starts(landscape: Landscape, finalists: list[Array]) -> list[GroupStar
     """Each cell is fitted alone, with the shared parameters held.
 
     They are held at their values in the first of the ``finalists``, which took all groups as one, and in its
-    twins that fit as well. In case the groups are
-    too unlike for that, they are also held at the values that the cells agree on when all are free.
+    twins that fit as well. In case the groups are too unlike for that, they are also held at the values that
+    the cells agree on when all are free.
     """
     objective, keys, cells = landscape.objective, landscape.design.nonlinear_keys, _cells(landscape)
     if objective.is_correlated:  # a stack of curves has independent rows, which serve as well for a start
@@ -178,18 +178,20 @@ def _each_alone(objective: Objective, cells: dict[Cell, Rows], seeds: Array, fre
         search.evidence(np.arange(len(samples)), ends).is_sure,
         _canonical_if_held_stay(batch, ends.q, held),
     )
+    doubtful = []
     for i, (cell, rows) in enumerate(cells.items()):
         parameters = objective.parameters.for_cell(cell)
         is_done = is_sure[i] and samples[i].count == rows.count
         is_too_short = degrees_of_freedom(batch, curves.counts[i]) < _FEWEST_DEGREES
-        if parameters is objective.parameters and (is_done or is_too_short):
-            continue
+        if parameters is not objective.parameters or not (is_done or is_too_short):
+            doubtful.append((i, rows, parameters))
+    for i, rows, parameters in doubtful:
         landscape = Landscape(replace(objective, parameters=parameters).on_rows(rows))
         given = landscape.start.copy()
         given[held] = q[i, held]
         alone = Multistart(landscape, landscape.batch(_ROWS_OF_A_DOUBTFUL_GROUP), given, free)
         alone.follow(np.where(np.isnan(given), q[i], given)[None])
-        if pool := alone.explore(1 if len(cells) > _MANY_CELLS else 3):
+        if pool := alone.explore(1 if len(doubtful) > _MANY_CELLS else 3):
             q[i] = _canonical_if_held_stay(alone.batch, pool[0].q[None], held)[0]
     return q
 

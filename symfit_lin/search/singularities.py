@@ -41,16 +41,34 @@ def singularities_among_data(
 
     An exponential near overflow is harmless, as it is far out on a sigmoid, unless the fit ``is_stuck``.
     """
-    found: dict[Singularity, Finding] = {}
-    for cell, x in _by_response(list(outlines.items())[:_MOST_CELLS], curve.design.selector):
-        own = _CellCurve(curve, fixed, cell, x)
-        for singularity in curve.design.roles.singularities:
-            is_moot = singularity.hazard is Hazard.OVERFLOW and not is_stuck
-            if singularity in found or is_moot:
-                continue
-            if (place := own.place_of(singularity)) is not None:
-                found[singularity] = Finding(singularity, tuple(place.tolist()), cell)
-    return list(found.values())
+    cells = _by_response(list(outlines.items()), curve.design.selector)
+    found = []
+    for singularity in curve.design.roles.singularities:
+        if singularity.hazard is Hazard.OVERFLOW and not is_stuck:
+            continue
+        for cell, x in _likeliest_cells(curve, fixed, singularity, cells):
+            if (place := _CellCurve(curve, fixed, cell, x).place_of(singularity)) is not None:
+                found.append(Finding(singularity, tuple(place.tolist()), cell))
+                break
+    return found
+
+
+def _likeliest_cells(
+    curve: Curve, fixed: Sequence[float], singularity: Singularity, cells: list[tuple[Cell, Array]]
+) -> list[tuple[Cell, Array]]:
+    """All of them or, of very many, those in which the piece comes nearest to its hazard."""
+    if len(cells) <= _MOST_CELLS:
+        return cells
+    sizes = [x.shape[1] for _, x in cells]
+    positions = curve.layout.positions(curve.design.keys, curve.layout.codes([cell for cell, _ in cells]))
+    q = curve.theta[positions[:, curve.design.column_count :]].repeat(sizes, 0).T
+    values = np.real(singularity.program(*np.hstack([x for _, x in cells]), *q, *fixed)[0])
+    values = np.broadcast_to(values, sum(sizes))
+    starts = np.cumsum(sizes) - sizes
+    least, most = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
+    # The ratio of the extremes is negative where the piece changes sign, and small where it nearly does.
+    distance = -most if singularity.hazard is Hazard.OVERFLOW else np.fmin(least / most, most / least)
+    return [cells[i] for i in np.argsort(distance, kind="stable")[:_MOST_CELLS]]
 
 
 def _by_response(outlines: list[tuple[Cell, Array]], selector: int | None) -> list[tuple[Cell, Array]]:

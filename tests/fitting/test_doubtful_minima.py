@@ -155,3 +155,10 @@ def test_one_outlier_is_no_trend_in_the_scatter(seed):
     x = np.linspace(0, 10, 12)
     y = 2 * x + np.random.default_rng(seed).normal(0, 0.2, 12) + 8 * (np.arange(12) == 3)
     assert "scatter grows" not in str(fit("a + b*x", x, y)).replace("shrinks", "grows")
+
+
+def test_a_pole_is_named_in_the_last_of_very_many_groups():
+    x, group = np.tile(np.arange(1.0, 13), 260), np.arange(260).repeat(12)
+    y = 3 / (x - np.where(group == 259, 6.5, -2.0)) + np.random.default_rng(0).normal(0, 0.002, x.size)
+    with pytest.warns(FitWarning, match=r"pole among the data, at x = 6\.\d+ and g = 259"):
+        fit("a/(x - b[g])", {"x": x, "g": group, "y": y})
