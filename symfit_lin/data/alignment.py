@@ -47,6 +47,7 @@ def with_curves_last(columns: Columns, response: Sequence[Label], variables: Map
     shared = None if stack.dimensions is None else (stack.dimensions[along],)
     arranged = {}
     for label, column in columns.items():
+        _refuse_one_value_a_curve(label, column, stack, along)
         if column.dimensions != shared and (stack.dimensions is not None or column.values.ndim > 1):
             column = _on_dimensions(column, sizes)
         if count > 1 and column.values.ndim == count:
@@ -55,6 +56,19 @@ def with_curves_last(columns: Columns, response: Sequence[Label], variables: Map
         arranged[label] = column
     _check_labels(arranged)
     return arranged
+
+
+def _refuse_one_value_a_curve(label: Label, column: Column, stack: Column, along: int) -> None:
+    """In a square stack, a series with the labels of the curves would pass for one along them."""
+    own = column.axes[0].labels if column.axes and column.values.ndim == 1 else None
+    if own is None or column.dimensions is not None or _is_default(own):
+        return
+    matches = [axis.labels is not None and own.equals(axis.labels) for axis in stack.axes or ()]
+    if any(matches) and not matches[along]:
+        raise DataError(
+            f"{title(label)} is labelled like the curves, and not like their points. For one value a curve, "
+            "repeat it to the shape of the response."
+        )
 
 
 def _curve_axis(stack: Column, variables: Mapping[str, Column]) -> int:

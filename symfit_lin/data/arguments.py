@@ -46,6 +46,8 @@ class DataOptions(NamedTuple):
         if self.sigma_x is not None:
             given["sigma_x"] = self.sigma_x
         for option in [option for option, value in given.items() if _is_mapping(value)]:
+            if option in ("where", "cluster"):
+                raise DataError(f"{option} must be text, or an array with a value for each row, and no dict.")
             entries = given.pop(option).items()
             if option == "y" and not all(isinstance(name, str) for name, _ in entries):
                 raise DataError(

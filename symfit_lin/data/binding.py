@@ -59,7 +59,7 @@ class Binding:
     has_unused_array : bool
         An array was passed to a model that has no variable. It must still match the response.
     reading : Reading or None
-        None is that of one explicit formula.
+        None for a single explicit formula, which needs no interpretation.
     parts : tuple of Binding
         One for each of several responses.
     optional : frozenset
@@ -183,10 +183,11 @@ class _Binder:
         )
         if not others:
             return binding
-        parts = [
-            replace(binding, response=own, errors=by_response[name], optional=self._unused_by(name, bound))
-            for name, own in measured.items()
-        ]
+        parts = []
+        for name, own in measured.items():
+            errors = by_response[name]
+            optional = self._unused_by(name, bound).difference(own.labels, errors.labels if errors else ())
+            parts.append(replace(binding, response=own, errors=errors, optional=optional))
         return replace(binding, parts=tuple(parts))
 
     def _refuse_responses_on_the_right(
@@ -297,7 +298,7 @@ class _Binder:
         ]
         used |= {*self.formula.names(self.finder.chosen), *self.left_names, "y"}
         for name in options.columns or {}:
-            if name not in used and not any(name in text for text in texts):
+            if name not in used and not any(str(name) in text for text in texts):
                 raise DataError(
                     f"columns binds the name {name!r} (-c on the command line), which the formula and the "
                     "options do not use. Check its spelling."

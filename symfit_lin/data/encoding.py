@@ -1,11 +1,14 @@
 """What reading the data found out, apart from the numbers. Both values here merge over parts of the data."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from symfit_lin.data.times import Origin
 from symfit_lin.errors import DataError
+
+_MOST_CAUTIONS = 10  # a thousand files may each have something to say
 
 
 @dataclass
@@ -31,6 +34,8 @@ class Encoding:
         The least and the greatest fitted value of each variable, if the rows are not at hand to show them.
     responses : tuple
         For each of several, its column and its unit.
+    units_on_the_left : tuple
+        Those of the columns in a left side that is a formula. They serve only to compare chunks.
     """
 
     labels: Mapping[str, str | int] = field(default_factory=dict)
@@ -47,6 +52,7 @@ class Encoding:
     constants: tuple[tuple[str, float], ...] = ()
     ranges: tuple[tuple[float, float], ...] = ()
     responses: tuple[tuple[str, str | None], ...] = ()
+    units_on_the_left: tuple[str, ...] = ()
 
     @property
     def time_origin(self) -> Origin | None:
@@ -55,7 +61,8 @@ class Encoding:
     def merge(self, other: "Encoding") -> "Encoding":
         """Both must be of parts that had rows to fit."""
         kinds = [
-            (own.units, own.response_unit, own.dates, own.durations, own.responses) for own in (self, other)
+            (own.units, own.response_unit, own.dates, own.durations, own.responses, own.units_on_the_left)
+            for own in (self, other)
         ]
         if kinds[0] != kinds[1]:
             raise DataError(
@@ -80,8 +87,10 @@ class Doubts:
     first: str = ""
 
     def merge(self, other: "Doubts") -> "Doubts":
+        known = set(map(_gist, self.cautions))
+        new = [caution for caution in other.cautions if _gist(caution) not in known]
         return Doubts(
-            self.cautions or other.cautions,  # each part has its own wording of much the same
+            (*self.cautions, *new[: max(_MOST_CAUTIONS - len(self.cautions), 0)]),
             self.dropped + other.dropped,
             self.by_column + other.by_column,
             self.first or other.first,
@@ -96,3 +105,8 @@ class Doubts:
 
 
 NO_DOUBTS = Doubts()
+
+
+def _gist(caution: str) -> str:
+    """Without its file, line and numbers, which differ between the parts of the data."""
+    return re.sub(r"^.*?\bline |\d", "", caution)

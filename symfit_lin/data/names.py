@@ -10,7 +10,8 @@ import numpy as np
 from symfit_lin.data.table import Label, Table
 from symfit_lin.errors import DataError
 
-_UNIT = re.compile(r"\s*(\(.*\)|\[.*\]|/\s*\S+)\s*$")  # "Time (s)", "Time [s]" or "Time / s"
+# "Time (s)", "Time [s]" or "Time / s". The m/z of a mass spectrum is no m in units of z.
+_UNIT = re.compile(r"\s*(\(.*\)|\[.*\]|/\s*(?![zZq]\b)\S+)\s*$")
 
 
 def _loosely(name: str) -> str:

@@ -1,7 +1,8 @@
 """Reads a bound table as checked rows. Every entry point reads each part of its data through this."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,10 @@ from symfit_lin.analysis.specification import Specification
 from symfit_lin.data.angles import angle_warnings
 from symfit_lin.data.binding import Binding
 from symfit_lin.data.checksum import Checksum, checksum
+from symfit_lin.data.column import Column
 from symfit_lin.data.containers import in_memory, typed_columns
 from symfit_lin.data.encoding import Encoding
-from symfit_lin.data.fields import sigma_x_column
+from symfit_lin.data.fields import Field, sigma_x_column
 from symfit_lin.data.flat import FlatTable
 from symfit_lin.data.interleaving import floats
 from symfit_lin.data.row_errors import unlike_errors, with_errors
@@ -23,8 +25,9 @@ from symfit_lin.data.rows import Rows, Values, is_complex
 from symfit_lin.data.screening import Screen, chosen_rows
 from symfit_lin.data.sources.memory import Dataset
 from symfit_lin.data.stacking import stacked
-from symfit_lin.data.table import Label, Table
+from symfit_lin.data.table import Label, Table, title
 from symfit_lin.data.times import Origin, elapsed, first_date
+from symfit_lin.data.units import differ_in_size
 from symfit_lin.errors import DataError
 
 _LARGEST_COPY = 4_000_000  # values, which is 32 MB
@@ -72,17 +75,8 @@ class Reader:
         screen = Screen(flat, chosen_rows(flat, binding))
         numbers = {label: flat.numbers(label, origin, binding.time_unit) for label in binding.numeric}
         for label in binding.optional:
-            if label not in binding.response.labels:
-                numbers[label] = _without_gaps(numbers[label])
-        borrowed: tuple[tuple[NDArray[Any], Checksum], ...] = ()
-        finite: set[Label] = set()  # as a checksum shows in passing
-        if to_keep and flat.length * len(numbers) <= _LARGEST_COPY:
-            numbers = {label: floats(values[:]).copy() for label, values in numbers.items()}
-        elif to_keep:
-            arrays = [flat.columns[label].values for label in numbers]
-            borrowed = tuple((array, checksum(array)) for array in arrays if array.dtype.kind in "fiubcmM")
-            summed = {id(array) for array, own in borrowed if own.is_finite}
-            finite = {label for label, values in numbers.items() if id(values) in summed}
+            numbers[label] = _without_gaps(numbers[label])
+        numbers, borrowed, finite = _protected(numbers, flat) if to_keep else (numbers, (), ())
         codes, cells = (
             flat.cells(list(binding.index_columns.values())) if binding.index_columns else (None, ((),))
         )
@@ -121,6 +115,8 @@ class Reader:
         yield from angle_warnings(self.specification.analysis.expression, binding.variables, columns)
         if binding.errors is not None or binding.errors_in_x:
             yield from unlike_errors(binding)
+        if binding.response.expression is not None:
+            yield from _unconverted(binding.response, columns)
         for field in (binding.response, binding.errors):
             if field is not None and field.expression is not None:
                 yield from angle_warnings(
@@ -128,7 +124,29 @@ class Reader:
                 )
 
 
+def _unconverted(left_side: Field, columns: Mapping[Label, Column]) -> Iterator[str]:
+    for first, second in combinations(left_side.labels, 2):
+        if differ_in_size(columns[first].unit, columns[second].unit):
+            yield (
+                f"In {left_side.title}, {title(first)} is in {columns[first].unit} and {title(second)} in "
+                f"{columns[second].unit}. Numbers are never converted, so give both in one unit."
+            )
+
+
+def _protected(
+    numbers: dict[Label, Values], flat: FlatTable
+) -> tuple[dict[Label, Values], tuple[tuple[NDArray[Any], Checksum], ...], Container[Label]]:
+    """The numbers to keep, the arrays that stay the caller's, and the columns whose checksum is finite."""
+    if flat.length * len(numbers) <= _LARGEST_COPY:
+        return {label: floats(values[:]).copy() for label, values in numbers.items()}, (), ()
+    arrays = [flat.columns[label].values for label in numbers]
+    borrowed = tuple((array, checksum(array)) for array in arrays if array.dtype.kind in "fiubcmM")
+    finite = {id(array) for array, summed in borrowed if summed.is_finite}
+    return numbers, borrowed, {label for label, values in numbers.items() if id(values) in finite}
+
+
 def _without_gaps(values: Values) -> Values:
+    """A variable that this response does not use must not cost it any row."""
     whole = floats(values[:])
     is_known = np.isfinite(whole)
     return np.where(is_known, whole, whole[is_known.argmax()] if is_known.any() else 0.0)
@@ -173,6 +191,8 @@ def _encoding(
     response_unit = None if unit is None else str(unit)
     encoding = Encoding(labels, units, binding.response.title, response_unit, binding.time_unit)
     encoding.inexact = binding.inexact
+    if binding.response.expression is not None:
+        encoding.units_on_the_left = tuple(str(flat.columns[own].unit) for own in binding.response.labels)
     if origin is not None:
         encoding.origin, encoding.time_scale = origin
     for (name, label), values in zip(binding.variables.items(), rows.x, strict=True):

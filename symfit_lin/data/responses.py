@@ -13,8 +13,8 @@ from symfit_lin.formula.parser import Formula
 from symfit_lin.formula.quoting import backticked
 from symfit_lin.wording import listed
 
-_COORDINATES = frozenset(["x", "y"])
-_USUAL_VARIABLES = ("x", "y", "z", "t", "time")
+_PLANE_COORDINATES = frozenset(["x", "y"])
+_MATCHED_IN_ANY_CASE = ("x", "y", "z", "t", "time")
 _IMAGINARY = re.compile(r"[\d.][jJ]\b")
 _LIKE_A_COLUMN = 0.8  # a likeness at which a name is more likely a slip than a parameter
 
@@ -39,7 +39,7 @@ def default_reading(
         return _unless_plain(formula, reading)
     if left.name is not None:
         return _unless_plain(formula, _of_a_named_response(formula, reading, {*variables, *parameters}))
-    coordinates = {*variables, *_COORDINATES}.intersection(left.names())
+    coordinates = {*variables, *_PLANE_COORDINATES}.intersection(left.names())
     is_surface = (
         len(coordinates) > 1 and len(left.names()) > len(coordinates) and coordinates <= set(variables)
     )
@@ -110,7 +110,7 @@ class TableReading:
 
     def _is_nearly_a_column(self, name: str) -> bool:
         """Letter case aside, for the usual names of variables."""
-        return (self._finder.closest if name in _USUAL_VARIABLES else self._finder.find)(name) is not None
+        return (self._finder.closest if name in _MATCHED_IN_ANY_CASE else self._finder.find)(name) is not None
 
     def _responses(self) -> tuple[str, ...]:
         statements, finder = self._formula.statements, self._finder
@@ -152,7 +152,9 @@ class TableReading:
         finder, passed = self._finder, self._passed
         on_left, on_right = (side.names(finder.table.names) for side in (left, right))
         free = [name for name in on_left if finder.closest(name) is None]
-        if len(on_left) == 1 and not free and self._asked_for(on_left) and on_left[0] in on_right:
+        if (
+            len(on_left) == 1 and not free and self._asked_for(on_left) and on_left[0] in on_right
+        ):  # log(y) = a + b*y*x
             return reading._replace(form="implicit", solved_for=on_left[0])
         lacks_backticks = bool(backticked(left.source, finder.table.names)[1])
         if not free or lacks_backticks or is_written_as_derivative(left) or _IMAGINARY.search(left.source):
@@ -172,13 +174,13 @@ class TableReading:
         of_left = [name for name in columns if name in on_left]
         asked = self._asked_for(columns)
         if right.name in (asked or columns) and right.name not in on_left:
-            return reading._replace(form="reversed")
-        if asked or (len(of_left) == 1 and of_left != ["x"]):
+            return reading._replace(form="reversed")  # a + b*x = y
+        if asked or (len(of_left) == 1 and of_left != ["x"]):  # E - e*sin(E) = M
             return reading._replace(form="implicit", solved_for=(asked or of_left)[0])
-        if len(of_left) < 2 and not _COORDINATES.issubset(columns):
+        if len(of_left) < 2 and not _PLANE_COORDINATES.issubset(columns):
             return reading
         self.coordinates = tuple(columns)
-        return reading._replace(form="surface")
+        return reading._replace(form="surface")  # (x - a)^2 + (y - b)^2 = r^2
 
 
 def _varying_equations(formula: ModelFormula, is_variable: _IsColumn) -> list[str]:

@@ -90,7 +90,7 @@ class _ErrorReader:
         trials = self._not_negative(field, "Trials")
         excess = computed(_beyond_the_trials, [successes, trials])
         remedy = f"That is more successes than {field.title} allows. Check the two columns."
-        self.screen.refuse(excess, np.asarray, title, remedy)
+        self.screen.refuse(excess, _is_not_zero, title, remedy)
         self._leave_out_zeros(trials)
         return computed(_proportion, [successes, trials]), computed(partial(_root, 1.0), [trials])
 
@@ -99,7 +99,7 @@ class _ErrorReader:
         return computed(partial(_scaled, self._factor(field, unit, "its variable")), [values])
 
     def beside_fitted(self, field: Field, unit: Any) -> dict[str, Values]:
-        self._factor(field, unit)
+        self._factor(field, unit)  # which refuses a column in another unit than the response
         columns = {
             formula_column(name): self.numbers[label]
             for name, label in zip(field.names, field.labels, strict=True)
@@ -124,13 +124,17 @@ class _ErrorReader:
         return values
 
     def _leave_out_zeros(self, values: Values) -> None:
-        self.screen.leave_out(self.screen.matching(values, np.logical_not))
+        self.screen.leave_out(self.screen.matching(values, _is_zero))
 
     def _unit(self, field: Field) -> Any:
         return self.flat.columns[field.labels[0]].unit if field.expression is None else None
 
     def _factor(self, field: Field, unit: Any, owner: str = "the response") -> float:
         """What takes an error to the ``unit`` of its owner."""
+        if unit is not None and any(self.flat.columns[label].kind == "m" for label in field.labels):
+            raise DataError(
+                f"{field.title} holds durations, but {owner} is in {unit}. Give both as quantities."
+            )
         units = [self.flat.columns[label].unit for label in field.labels]
         foreign = sorted({str(own) for own in units if own is not None} - {str(unit)})
         if field.expression is not None and foreign:
@@ -139,6 +143,14 @@ class _ErrorReader:
                 f"{owner}. Compute the errors as a quantity, and pass that."
             )
         return error_factor(self._unit(field), unit, field.title, owner=owner)
+
+
+def _is_zero(values: Array) -> NDArray[np.bool_]:
+    return np.asarray(values == 0)
+
+
+def _is_not_zero(values: Array) -> NDArray[np.bool_]:
+    return np.asarray(values != 0)
 
 
 def _is_negative_or_infinite(values: Array) -> NDArray[np.bool_]:

@@ -40,6 +40,10 @@ def chosen_rows(table: FlatTable, binding: Binding) -> Mask | None:
     return np.asarray(values == 1)
 
 
+def _has_no_label(codes: Codes) -> Mask:
+    return codes < 0
+
+
 class Screen:
     """Tests on the rows that are still kept. ``keep`` is None as long as all are."""
 
@@ -82,9 +86,9 @@ class Screen:
             if label not in finite and not all_finite(values):
                 suspects[title(label)] = (values, np.isnan)
         if codes is not None:
-            suspects[" or ".join(map(title, binding.index_columns.values()))] = (codes, np.signbit)
+            suspects[" or ".join(map(title, binding.index_columns.values()))] = (codes, _has_no_label)
         if clusters is not None and binding.cluster is not None:
-            suspects[title(binding.cluster)] = (clusters, np.signbit)
+            suspects[title(binding.cluster)] = (clusters, _has_no_label)
         if not suspects:
             return NO_DOUBTS
         missing, counts = np.zeros(self.length, bool), Counter[str]()

@@ -61,6 +61,14 @@ def weight_factor(unit: Any, response_unit: Any) -> float:
         return 1.0
 
 
+def differ_in_size(unit: Any, other: Any) -> bool:
+    """As V and mV do. Units of different things, or none, do not."""
+    try:
+        return other is not None and not math.isclose(error_factor(unit, other, ""), 1.0)
+    except DataError:
+        return False
+
+
 def is_angle_in_other_than_radians(unit: Any) -> bool:
     if unit is None:
         return False

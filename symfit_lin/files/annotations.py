@@ -59,7 +59,7 @@ def annotates(lower: Sequence[str], upper: Sequence[str]) -> bool:
         return False
     if len(below) <= len(above) / 2 or are_data_types(below):
         return True
-    if 0 < unit_share(below) >= unit_share(above):
+    if unit_share(below) > 0 and unit_share(below) >= unit_share(above):
         return True
     # Names tell the columns apart. Remarks such as ",,Avg,Avg,Max" repeat themselves or leave gaps.
     if len(set(above)) < len(above) or len(upper) > len(lower) or _repeats_in_groups(below):

@@ -9,7 +9,7 @@ import numpy as np
 
 from symfit_lin.errors import DataError
 from symfit_lin.files.cell_kinds import CLOCK, DATE, VALUES
-from symfit_lin.files.conversion import ColumnConverter, ConvertedColumn
+from symfit_lin.files.conversion import MARK_NAMES, ColumnConverter, ConvertedColumn
 from symfit_lin.files.dates import add_clocks
 from symfit_lin.files.grid import CellGrid
 from symfit_lin.files.heading import find_heading
@@ -29,7 +29,6 @@ _MOST_COLUMNS = 20_000
 _LATEST_TIME_OF_DAY = np.timedelta64(36, "h")
 # Rows may be a little out of order, but a step this far back is a new day.
 _MIDNIGHT_STEP = np.timedelta64(-12, "h")
-_MARK_NAMES = {".": "point", ",": "comma"}
 
 
 class FrameBuilder:
@@ -239,7 +238,7 @@ class FrameBuilder:
 
     def _number_style(self) -> str:
         marks = sorted({column.mark for column in self._columns if column.mark} or {"."})
-        style = "decimal " + " and ".join(_MARK_NAMES[mark] for mark in marks)
+        style = "decimal " + " and ".join(MARK_NAMES[mark] for mark in marks)
         if any(column.has_grouping for column in self._columns):
             style += ", thousands grouped"
         return style

@@ -45,7 +45,7 @@ class TextFeed:
         self._block_lines = _FEWEST_LINES
         self._pause, self._next_pause = 0, _FEWEST_LINES
         self._block_bytes, self._most_bytes = _FEWEST_BYTES * 2, _MOST_BYTES
-        self._marks: dict[ScannedTable, str] = {}
+        self._marks: dict[ScannedTable, str | None] = {}
 
     def next(self) -> FileRecord | None:
         found = next_record(self._lines.peek, self._lines.number, self._delimiter, self._missing)
@@ -89,7 +89,12 @@ class TextFeed:
             return False
         path, self._path = self._path, None  # it is tried once
         is_next = self._lines.number == last.last_line + 1
-        if path and is_next and (rest := rest_of_the_file(path, last, self._lines.encoding)):
+        if (
+            path
+            and is_next
+            and self._mark(table)
+            and (rest := rest_of_the_file(path, last, self._lines.encoding))
+        ):
             table.add_block(rest)
             self._lines.advance_to_the_end(len(rest))
             return True
@@ -114,18 +119,21 @@ class TextFeed:
             self._block_bytes = self._most_bytes = len(data) // 4
         return False
 
-    def _mark(self, table: ScannedTable) -> str:
+    def _mark(self, table: ScannedTable) -> str | None:
+        """The decimal mark, if an option, the numbers or the delimiter have shown it."""
         if table not in self._marks:
             rows = table.sample[len(table.sample) // 2 :]  # the first rows may yet turn out to be a header
             cells = [
                 row.cells[column] for row in rows for column in row.values if row.kinds[column] == NUMBER
             ]
-            self._marks[table] = self._layout.mark or shown_mark(as_texts(cells)) or "."
+            self._marks[table] = self._layout.mark or shown_mark(as_texts(cells))
+            if self._marks[table] is None and self._delimiter == ",":
+                self._marks[table] = "."
         return self._marks[table]
 
     def _parse_block(self, lines: list[str], table: ScannedTable) -> ParsedBlock | None:
         """These lines as rows of the table, or None unless the scanner would take each without a caution."""
-        delimiter, mark = self._delimiter, self._mark(table)
+        delimiter, mark = self._delimiter, self._mark(table) or "."
         filled = np.flatnonzero(np.fromiter(map(bool, lines), bool, len(lines)))
         data = "\n".join(lines).encode("utf-8", "replace")
         if not lines[-1] or _has_comment(data) or SUMMARY.match(lines[-1].lstrip(f'" {delimiter}')):
@@ -148,7 +156,17 @@ class TextFeed:
                 block.words[column] = block.texts(column)  # the frame's text has been altered
             else:
                 block.words[column] = stripped(frame[column])
+        if self._mark(table) is None and b"." in data:
+            self._reread_fractions(block, table)
         return block if self._has_plain_rows(block, table) else None
+
+    def _reread_fractions(self, block: ParsedBlock, table: ScannedTable) -> None:
+        """The point in 1.250 may group thousands, so such cells stay text until one shows the mark."""
+        for column in [column for column, values in block.numbers.items() if values.dtype.kind == "f"]:
+            del block.numbers[column]
+            block.words[column] = block.texts(column)
+            if shown_mark(block.words[column]) == ".":
+                self._marks[table] = "."
 
     def _has_plain_rows(self, block: ParsedBlock, table: ScannedTable) -> bool:
         """Whether each row has a value, and none a stray word."""

@@ -40,6 +40,7 @@ _NOUNS = {NUMBER: "number", DATE: "date", CLOCK: "time"}
 _ORDERS = "dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)"
 _YEAR_FIRST = "yearfirst=True (--yearfirst)"
 _LONGEST_SUGGESTED_NA = 60
+MARK_NAMES = {".": "point", ",": "comma"}
 
 
 class _UntrustedCells(Exception):
@@ -180,17 +181,22 @@ class ColumnConverter:
         grouped = commas if mark == "." else points
         if grouped.any() and not self.has_grouping:
             self.has_grouping = True
-            self._check_grouping(texts[grouped], rows[grouped], mark)
+            self._check_grouping(texts[grouped], rows[grouped], mark, table_mark)
         if commas.any() or points.any():
             self.mark = mark
         return numbers.parse(texts, mark)
 
-    def _check_grouping(self, texts: Texts, rows: RowIndices, mark: str) -> None:
-        """Among decimal commas, 1.500 may as well be a number that someone typed with a point."""
-        if mark == "," and not self.layout.mark and not numbers.shows_grouping(texts):
+    def _check_grouping(self, texts: Texts, rows: RowIndices, mark: str, table_mark: str | None) -> None:
+        """Among decimal commas, 1.500 may as well be a number that someone typed with a point.
+
+        And one such point may make the decimal commas of its column look like those of thousands.
+        """
+        is_doubtful = mark == "," or table_mark is None
+        if is_doubtful and not self.layout.mark and not numbers.shows_grouping(texts):
+            other = numbers.other_mark(mark)
             caution = (
-                f"the point in {excerpt(texts[0])} was taken to group thousands, since other numbers have a "
-                f"decimal comma. Confirm that with {option('thousands', '.')}."
+                f"the {MARK_NAMES[other]} in {excerpt(texts[0])} was taken to group thousands, since other "
+                f"numbers have a decimal {MARK_NAMES[mark]}. Confirm that with {option('thousands', other)}."
             )
             self._add_caution(RowCaution(rows[0], caution))
 
@@ -211,6 +217,7 @@ class ColumnConverter:
                 rows[~times.have_zone], "has no time zone, unlike other cells. Give all or none one."
             )
         if self.kind == CLOCK:
+            self._refuse_unlike_clocks(times, rows)
             durations, exist = times.clocks()
             self._refuse_impossible(times, rows[~exist])
             return durations
@@ -227,7 +234,29 @@ class ColumnConverter:
                 f"year comes last with {_ORDERS}, or pass {_YEAR_FIRST}."
             )
             self._add_caution(RowCaution(rows[first], caution))
+        if times.have_doubtful_century.any():
+            first = int(times.have_doubtful_century.argmax())
+            caution = (
+                f"{excerpt(texts[first])} was read as {moments[first].astype('M8[D]')}. If it is of the "
+                "century before, write the years with four digits."
+            )
+            self._add_caution(RowCaution(rows[first], caution))
         return moments
+
+    def _refuse_unlike_clocks(self, times: TimeFields, rows: RowIndices) -> None:
+        field = times.fields
+        if field["has_no_hour"].any() and field["has_no_second"].any():
+            raise _UntrustedCells(
+                rows[field["has_no_second"] > 0],
+                "could be hours and minutes, but other cells are minutes and seconds. Write all in one form.",
+            )
+        # Summer time moves an offset by an hour.
+        if (is_off := np.abs(field["offset"] - field["offset"][:1]) > 60).any():
+            raise _UntrustedCells(
+                rows[is_off],
+                "looks like a span of time. Give its start and its end a column each, or keep the column as "
+                f"text with {option('text', self.label)}.",
+            )
 
     def _settle_year(self, times: TimeFields, clocks: Clocks | None) -> None:
         """Only the first dates may put the year first: later chunks must be read as those before them."""

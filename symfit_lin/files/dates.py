@@ -16,6 +16,8 @@ _Integers = NDArray[np.int64]
 _DIGIT_FIELDS = ("year", "month", "day", "first", "next", "hour", "minute", "second")
 # The whole years that datetime64[ns] can hold.
 _FIRST_NANOSECOND_YEAR, _LAST_NANOSECOND_YEAR = 1678, 2261
+_FIRST_UNLIKELY_YEAR = 2050  # for one that is written with two digits
+_LARGEST_OFFSET = 14 * 60  # minutes; no time zone is further from UTC
 _FRACTION_DIGITS = 9
 _AM, _PM = 1, 2
 
@@ -40,6 +42,10 @@ class TimeFields:
     def have_ambiguous_year(self) -> NDArray[np.bool_]:
         """The cells such as 24/01/31, whose three numbers do not show which is the year."""
         return (self.fields["has_short_year"] > 0) & (self.fields["is_unordered"] > 0)
+
+    @property
+    def have_doubtful_century(self) -> NDArray[np.bool_]:
+        return (self.fields["has_short_year"] > 0) & (self.fields["year"] >= _FIRST_UNLIKELY_YEAR)
 
     @property
     def have_zone(self) -> NDArray[np.bool_]:
@@ -70,6 +76,7 @@ class TimeFields:
         field = self.fields
         exist = ((field["minute"] < 60) | (field["has_no_hour"] > 0)) & (field["second"] <= 60)
         exist &= (field["half"] == 0) | (field["hour"] <= 12)
+        exist &= np.abs(field["offset"]) <= _LARGEST_OFFSET
         hour = np.where(field["half"] > 0, field["hour"] % 12 + 12 * (field["half"] == _PM), field["hour"])
         seconds = (hour * 60 + field["minute"] - field["offset"]) * 60 + field["second"]
         clocks = (seconds * 10**9 + field["nanosecond"]).astype("m8[ns]")
@@ -145,6 +152,7 @@ def _read_outline(outline: str, characters: NDArray[np.uint8]) -> dict[str, _Int
     flags = {
         "has_zone": "zone" in parts,
         "has_no_hour": "hour" not in parts,
+        "has_no_second": "second" not in parts,
         "is_unordered": "first" in parts,
         "is_dotted": "first" in parts and parts.get("by") == ".",
     }

@@ -50,8 +50,12 @@ def find_delimiter(lines: LineBuffer, missing: frozenset[str]) -> str:
             return declared[1]
         scores: dict[str, float] = {}
         for delimiter in DELIMITER_NAMES:
-            can_win = max(scores.values(), default=0) <= len(head) * _NAMED * _SPACES
-            if can_win if delimiter == " " else any(delimiter in line for line in head):
+            if delimiter == " ":
+                # Spaces occur in every file, so they are tried only if their highest score could still win.
+                is_worth_trying = max(scores.values(), default=0) <= len(head) * _NAMED * _SPACES
+            else:
+                is_worth_trying = any(delimiter in line for line in head)
+            if is_worth_trying:
                 scores[delimiter] = max(_scores(head, delimiter, missing), default=0)
         best = max(scores, key=scores.__getitem__)
         if scores[best] >= _SURE_SCORE or len(head) < count:

@@ -8,12 +8,14 @@ from symfit_lin.files.scanned_table import ScannedTable
 
 END_OF_DATA = re.compile(r"\W*(?:end|eof)(?![a-z])", re.IGNORECASE)
 _STARTS_AS_NUMBER = re.compile(r"[-+]?[.,]?\d")
+_SURELY_A_TOTAL = re.compile(r"total|sum|gesamt|mean|average|mittelwert|moyenne", re.IGNORECASE)
 # One or two odd lines may be damaged rows. This many alike are a list of settings.
 _FEWEST_SETTINGS = 3
 
 _NOTE = "is not a row of the table and was left out"
 _REPEAT = "repeats the column names; the rows above and below it were read as one table"
 _TOTAL = "looks like a summary of the rows above it and was left out"
+_KEPT_TOTAL = "looks like a summary of other rows, but was read as a row. If it is one, leave it out"
 _BREAK = "follows a break; the rows above and below the break were read as one table"
 
 
@@ -98,7 +100,16 @@ def _starts_settings(table: ScannedTable, footer: list[FileRecord]) -> bool:
     )
 
 
-def drop_totals(table: ScannedTable) -> None:
+def check_totals(table: ScannedTable) -> None:
+    """Among labelled rows, a ``Subtotal`` has the shape of any other. ``Max`` and ``SD`` may be names."""
+    _drop_last_totals(table)
+    summaries = [row for row in table.sample if SUMMARY.fullmatch(row.lead)]
+    totals = [row for row in summaries if row.values and _SURELY_A_TOTAL.search(row.lead)]
+    if totals and 2 * len(summaries) < len(table.sample):
+        table.add_caution(_KEPT_TOTAL, totals[0])
+
+
+def _drop_last_totals(table: ScannedTable) -> None:
     """Take rows such as ``Total`` and ``Mean`` off the end, unless labels like them are usual above."""
     totals: list[FileRecord] = []
     for row in reversed(table.rows):

@@ -46,8 +46,8 @@ def holding(texts: Texts, sign: str) -> NDArray[np.bool_]:
 
 
 def shows_grouping(texts: Texts) -> bool:
-    """Whether a point certainly groups thousands, as in ``1.234,5`` or ``1.234.567``."""
-    return any(re.search(r"\.000[.,]", outline) for outline in outlines(texts)[1])
+    """Whether a point or a comma certainly groups thousands, as in ``1.234,5`` or ``1,234,567``."""
+    return any(re.search(r"[.,]000[.,]", outline) for outline in outlines(texts)[1])
 
 
 def false_groups(texts: Texts, mark: str) -> NDArray[np.bool_]:

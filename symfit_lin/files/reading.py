@@ -91,7 +91,18 @@ def read_table(
     1         1        2.25
     """
     layout = Layout(
-        na, sheet, table, delimiter, decimal, thousands, encoding, header, skip, dayfirst, text, yearfirst
+        na=na,
+        sheet=sheet,
+        table=table,
+        delimiter=delimiter,
+        decimal=decimal,
+        thousands=thousands,
+        encoding=encoding,
+        header=header,
+        skip=skip,
+        dayfirst=dayfirst,
+        text=text,
+        yearfirst=yearfirst,
     )
     loaded = load(path, layout)
     if loaded.problems:

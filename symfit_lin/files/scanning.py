@@ -80,7 +80,7 @@ class _Scanner:
                 table.add(row)
             while self._grow(table):
                 yield table
-            gaps.drop_totals(table)
+            gaps.check_totals(table)
             table.finished = True
             yield table
             # A line of names that holds a number looks like a table of one row.
@@ -136,7 +136,7 @@ class _Scanner:
         if not record.width or record.is_rule or (record.is_comment and not _is_marked_label(table, record)):
             return False
         first, last = table.sample[0], table.sample[-1]
-        if first.is_setting == last.is_setting != record.is_setting:
+        if first.is_setting == last.is_setting and record.is_setting != last.is_setting:
             return False
         if record.kinds == last.kinds:
             return True
@@ -209,9 +209,17 @@ def _early_rows(above: deque[FileRecord], first: FileRecord, following: list[Fil
         rows.insert(0, lines.pop())
     # If that leaves no line for the names, the top line is more likely theirs.
     are_names_left = lines and lines[-1].filled > 1 and lines[-1].size == first.size
-    while rows and not are_names_left and MISSING not in rows[0].kinds:
+    while rows and not are_names_left and not _has_missing_value(rows[0]):
         del rows[0]
     return rows
+
+
+def _has_missing_value(line: FileRecord) -> bool:
+    """Sodium and neodymium are none."""
+    return any(
+        kind == MISSING and cell not in ("Na", "Nd")
+        for cell, kind in zip(line.cells, line.kinds, strict=True)
+    )
 
 
 def _is_early_row(line: FileRecord, first: FileRecord, following: list[FileRecord]) -> bool:

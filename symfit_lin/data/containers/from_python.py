@@ -70,6 +70,10 @@ def stacked(rows: list[Column]) -> Column:
             "Join them by their labels first, as pandas.concat and xarray.concat do."
         )
     kinds = {"f" if row.kind in "biufc" else row.kind for row in rows}
+    if len(kinds) > 1 and kinds & {"m", "M"}:
+        raise UnreadableError(
+            "is a list that mixes date-times or durations with other values. Pass a tuple or a dict."
+        )
     if len(kinds) == 1:
         whole = Column(np.stack([row.values for row in rows]))
     else:

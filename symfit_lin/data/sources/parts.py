@@ -1,6 +1,7 @@
 """What streams and Dask share: a pass that reads each part of the data, maps it and merges the results."""
 
 import copy
+import operator
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -144,7 +145,7 @@ class PartedSource(Source):
         return other
 
     def inspect(self, check: RowCheck) -> None:
-        self._pass(partial(_passes, check), min)
+        self._pass(partial(_passes, check), operator.and_)
 
 
 def _transforming(
@@ -166,33 +167,40 @@ def _passes(check: RowCheck, dataset: Dataset) -> bool:
 
 @dataclass(frozen=True)
 class Sample:
-    """The rows with the least hashes of their values: the same rows however the data are ordered or cut."""
+    """The rows with the least ``keys``, which are random but the same in each run."""
 
     rows: Rows
-    hashes: NDArray[np.uint64]
+    keys: NDArray[np.float64]
     totals: Totals
 
     @staticmethod
     def of(dataset: Dataset) -> "Sample":
         rows = dataset.rows.take(dataset.rows.kept())
-        hashes = np.zeros(len(rows.y), np.uint64)
-        for column in (*rows.x, np.ascontiguousarray(np.real(rows.y[:]))):
-            # Two rounds of multiplying by large odd numbers spread each bit of a value over the whole hash.
-            hashes = (hashes ^ np.asarray(column).view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
-            hashes = (hashes ^ (hashes >> np.uint64(31))) * np.uint64(0xD6E8FEB86659FD93)
-        return Sample(rows, hashes, dataset.rows.totals())._thinned()
+        # The hashes themselves would not do as keys: with few distinct rows, they would pick copies of one.
+        keys = np.random.default_rng(int(_hashes(rows).sum())).random(len(rows.y))
+        return Sample(rows, keys, dataset.rows.totals())._thinned()
 
     def merge(self, other: "Sample") -> "Sample":
-        rows, hashes = concatenate([self.rows, other.rows]), np.concatenate([self.hashes, other.hashes])
-        return Sample(rows, hashes, self.totals.merge(other.totals))._thinned()
+        rows, keys = concatenate([self.rows, other.rows]), np.concatenate([self.keys, other.keys])
+        return Sample(rows, keys, self.totals.merge(other.totals))._thinned()
 
     def _thinned(self) -> "Sample":
-        if len(self.hashes) <= _SAMPLE_ROWS:
+        if len(self.keys) <= _SAMPLE_ROWS:
             return self
-        least = np.argpartition(self.hashes, _SAMPLE_ROWS)[:_SAMPLE_ROWS]
-        return Sample(self.rows.take(least), self.hashes[least], self.totals)
+        least = np.argpartition(self.keys, _SAMPLE_ROWS)[:_SAMPLE_ROWS]
+        return Sample(self.rows.take(least), self.keys[least], self.totals)
+
+
+def _hashes(rows: Rows) -> NDArray[np.uint64]:
+    hashes = np.zeros(len(rows.y), np.uint64)
+    for column in (*rows.x, np.ascontiguousarray(np.real(rows.y[:]))):
+        # Two rounds of multiplying by large odd numbers spread each bit of a value over the whole hash.
+        hashes = (hashes ^ np.asarray(column).view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+        hashes = (hashes ^ (hashes >> np.uint64(31))) * np.uint64(0xD6E8FEB86659FD93)
+    return hashes
 
 
 def _run_job(job: Callable[[Rows, int], T], sample: Sample) -> tuple[T, Totals]:
-    rows = sample.rows.take(np.argsort(sample.hashes))
+    """In the order of their hashes, the rows are the same however the data were ordered or cut."""
+    rows = sample.rows.take(np.argsort(_hashes(sample.rows)))
     return job(rows, sample.totals.n // rows.values_per_row), sample.totals
