@@ -1,8 +1,10 @@
 """Numbers and lists as messages and reports write them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 MOST_NAMED = 12
+_MOST_CHOICES = 40
+_ALL_DIGITS = 17
 
 
 def significant(number: float, digits: int = 6) -> str:
@@ -32,3 +34,19 @@ def shortened(text: str, length: int) -> str:
 
 def with_unit(name: str, unit: str | None) -> str:
     return f"{name} ({unit})" if unit else name
+
+
+def digits_to_tell_apart(numbers: Iterable[float], fewest: int = 6) -> int:
+    """Enough for `significant` to write unlike numbers unlike, even if they are Unix times."""
+    distinct = set(numbers)
+    for digits in range(fewest, _ALL_DIGITS):
+        if len({significant(number, digits) for number in distinct}) == len(distinct):
+            return digits
+    return _ALL_DIGITS
+
+
+def choices(names: Iterable[object]) -> str:
+    """What the user may pick from, as in "a, b, c". It may be longer than what is merely `listed`."""
+    every = list(map(str, names))
+    more = f" and {len(every) - _MOST_CHOICES} more" if len(every) > _MOST_CHOICES else ""
+    return ", ".join(every[:_MOST_CHOICES]) + more

@@ -30,17 +30,29 @@ _QUOTED_OR_INDEX = re.compile(r"`[^`]*`|\[[^\]]*\]")
 
 
 class Constraint(NamedTuple):
-    """The ``expression`` must be zero, or with a ``slack`` must be that."""
+    """The ``expression`` must be zero, or with a ``slack`` must be that.
+
+    ``size`` is that of the numbers and fixed values that have gone into it, whose rounding it may miss by.
+    """
 
     text: str
     expression: Expr
     slack: Symbol | None = None
+    size: float = 0.0
 
 
 class Choices(NamedTuple):
-    """How constraints are solved. The ``kept`` parameters are not removed if it can be helped, the last least
-    of all. The ``negative`` ones of the square roots that turn up, counted from 0, are taken as such. An
-    inequality that can be solved for its slack alone is replaced by its tangent at the values ``near``."""
+    """How constraints are solved.
+
+    Attributes
+    ----------
+    kept : tuple of str
+        Parameters that are removed only if no other can be. A later one is kept before an earlier one.
+    negative : frozenset of int
+        Which of the square roots that turn up, counted from 0, are taken as negative.
+    near : tuple
+        The values at which an inequality is replaced by its tangent, if only its slack can be solved for.
+    """
 
     kept: tuple[str, ...] = ()
     negative: frozenset[int] = frozenset()
@@ -91,6 +103,12 @@ def with_values(e: Expr, fixed: Mapping[str, float]) -> Expr:
     return e.xreplace({Symbol(name): _rational(Fraction(value)) for name, value in fixed.items()})
 
 
+def size_of_constants(e: Expr, fixed: Mapping[str, float]) -> float:
+    """The sum of the sizes of the terms that hold no free parameter."""
+    terms = [_real_constant(with_values(term, fixed)) for term in sympy.Add.make_args(e)]
+    return float(sum(abs(term) for term in terms if term is not None))
+
+
 def as_affine(e: Expr) -> Affine | None:
     # A step has the derivative 0, and would pass for a constant.
     if any(not node.function.smooth for node in e.atoms(sympy.Function)):
@@ -139,12 +157,14 @@ def eliminate(
         )
 
     solved: dict[Symbol, Expr] = {}
-    root_count = 0
+    root_count, rounding = 0, _CONSTRAINT_ROUNDING * max((own.size for own in constraints), default=0.0)
     # An inequality whose slack is to be kept must find a parameter still free, so it goes before the others.
-    for text, original, slack in sorted(
+    for text, original, slack, _ in sorted(
         constraints, key=lambda own: own.slack is not None and own.slack.name not in choices.kept
     ):
         e = (original if slack is None else original - slack).xreplace(solved)
+        if e.has(sympy.zoo, sympy.nan):
+            raise FormulaError(f"The constraint {text!r} divides by a value that is held at zero. Free that.")
         if (
             slack is not None
             and slack.name in choices.kept
@@ -153,12 +173,16 @@ def eliminate(
         ):
             e = _tangent(e + slack, dict(choices.near)) - slack
         if not symbols_in(e := _without_fractions(e)):
-            _refuse_contradiction(text, e, original)
+            _refuse_contradiction(text, _real_constant(e), rounding)
             continue
         values = _ways(e, sign)
         if slack is not None and symbols_in(e) == {slack}:
-            _refuse_contradiction(
-                text, sympy.Min(_rational(_real_constant(values[slack]) or Fraction()), 0), original
+            left_over = _real_constant(values[slack]) or Fraction()
+            _refuse_contradiction(text, min(left_over, Fraction()), rounding)
+            values[slack] = _rational(max(left_over, Fraction()))
+        if e.is_Mul and sum(bool(symbols_in(factor)) for factor in e.args) > 1:
+            raise FormulaError(
+                f"The constraint {text!r} holds if any one of several factors is zero. Fit with each in turn."
             )
         if not values or e.has(sympy.I):
             raise FormulaError(
@@ -167,6 +191,8 @@ def eliminate(
             )
         pivot = max(values, key=lambda p: preference(p, values[p]))
         value = values[pivot].xreplace({sign: sympy.S(-1 if root_count in choices.negative else 1)})
+        if value.has(sympy.I):
+            raise FormulaError(f"No real value of {pivot} meets the constraint {text!r}. Check its signs.")
         root_count += sign in symbols_in(values[pivot])
         solved = {s: earlier.xreplace({pivot: value}) for s, earlier in solved.items()} | {pivot: value}
     return Elimination(solved, root_count)
@@ -195,10 +221,8 @@ def _tangent(e: Expr, near: Mapping[str, float]) -> Expr:
     return Affine(weights, Fraction(value - float(point @ slopes))).expression()
 
 
-def _refuse_contradiction(text: str, left_over: Expr, original: Expr) -> None:
-    affine, miss = as_affine(original), _real_constant(left_over)
-    size = max(1.0, abs(float(affine.constant))) if affine else 1.0
-    if miss is None or abs(miss) > _CONSTRAINT_ROUNDING * size:
+def _refuse_contradiction(text: str, miss: Fraction | None, rounding: float) -> None:
+    if miss is None or abs(miss) > rounding:
         raise FormulaError(
             f"The constraint {text!r} contradicts the fixed values or the constraints before it. Remove one "
             "of them."

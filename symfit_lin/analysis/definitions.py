@@ -8,8 +8,7 @@ from symfit_lin.errors import FormulaError
 from symfit_lin.formula.calls import Call
 from symfit_lin.formula.expressions import ungrouped
 from symfit_lin.formula.model_formula import ModelFormula
-
-_MOST_NAMES_LISTED = 40
+from symfit_lin.wording import choices
 
 
 def check_names(formula: ModelFormula, variables: tuple[str, ...], names: tuple[str, ...]) -> None:
@@ -17,7 +16,7 @@ def check_names(formula: ModelFormula, variables: tuple[str, ...], names: tuple[
     if absent and len(names) > 1 and len(absent) == len(variables):
         raise FormulaError(
             f"The variable {absent[0]} does not occur in the formula, whose names are "
-            f"{', '.join(names[:_MOST_NAMES_LISTED])}. Check its spelling."
+            f"{choices(names)}. Check its spelling."
         )
     for name in formula.groups:
         base = name.partition("[")[0]

@@ -274,7 +274,9 @@ def _highest_derivatives(
             for own in symbols_in(e)
             if own.name.count("'") > orders.get(own.name.rstrip("'"), len(own.name))
         ]
-        if slope == 0 or holds(slope, {highest}) or beyond:
+        # A step has the derivative 0, and would pass for a term that is free of the highest derivative.
+        steps = [node for node in nodes([e]) if isinstance(node, Call) and not node.function.smooth]
+        if slope == 0 or any(holds(own, {highest}) for own in (slope, *steps)) or beyond:
             raise FormulaError(
                 f"This equation cannot be solved for {highest}.\n{formula.statements.place_of(state)}\n"
                 f"Write it as {highest} = ..., with only lower derivatives on the right."

@@ -35,7 +35,9 @@ def acting_together(analysis: Analysis, constants: tuple[float, ...]) -> list[li
     ]
     if not 1 < len(free) <= _MOST_PARAMETERS or analysis.model.system is not None or not _is_smooth(e):
         return []
-    program = Program([*analysis.variables, *free, *analysis.fixed], [derivative(e, p) for p in free])
+    derivatives = [derivative(e, p) for p in free]
+    program = Program([*analysis.variables, *free, *analysis.fixed], derivatives)
+    should_vary = [bool(symbols_in(own).intersection(analysis.variables)) for own in derivatives]
     random, found = np.random.default_rng(0), []
     for _ in range(_TRIALS):
         x = [
@@ -47,6 +49,8 @@ def acting_together(analysis: Analysis, constants: tuple[float, ...]) -> list[li
         slopes = np.array(
             [own * np.ones(_ROWS) for own in program(*x, *random.uniform(0.6, 1.4, len(free)), *constants)]
         )
+        if np.any(should_vary & np.all(np.abs(slopes - slopes[:, :1]) <= _ROUNDING * np.abs(slopes), axis=1)):
+            return []  # a term such as tanh(x - 500) is flat at these trial points, but not everywhere
         slopes = np.hstack([slopes.real, slopes.imag])
         found.append(_dependent_sets(slopes[:, np.isfinite(slopes).all(0)], free))
     return found[0] if all(own == found[0] for own in found) else []

@@ -25,6 +25,8 @@ from symfit_lin.formula.python_models import PythonModel, with_linear_parameters
 
 _OPERATORS = frozenset(["conv", "broaden", "spline"])
 
+_SPLINE_ORDER = 4
+
 
 class Extent(NamedTuple):
     """Constants that the fitted rows decide: the range of a variable, and the step of a fine grid over it."""
@@ -148,7 +150,8 @@ class LoweredModel:
             )
         t = self._axis("conv", f, but=symbols_in(response))
         self._refuse_variables("conv", shift, "shift")
-        since_start = f.xreplace({t: call("group", t - call("first_value", t))})
+        splines = {node: node for node in nodes([f]) if name_of(node) == "b_spline"}  # their knots stay put
+        since_start = f.xreplace({**splines, t: call("group", t - call("first_value", t))})
         return call("convolved", since_start, call("delayed", response, shift, t))
 
     def _broadening(self, f: Expr, sigma: Expr) -> Expr:
@@ -170,6 +173,8 @@ class LoweredModel:
                 f"A spline must be in a real variable, and {to_text(x):.40} is none.",
                 "Write it as spline(x, c, 8).",
             )
+        if not (count.is_Integer and number.is_Integer and count >= _SPLINE_ORDER and 1 <= number <= count):
+            raise self._error("spline", "A cubic spline has no such piece.", "Write it as spline(x, c, 8).")
         lowest, highest, _ = self._extent(ungrouped(x))
         return call("b_spline", call("group", x - lowest) / (highest - lowest), number, count, 0)
 
@@ -229,6 +234,15 @@ def mixes_rows(expressions: Collection[Expr]) -> bool:
     return any(name_of(own) == "convolved" or isinstance(own.function.numeric, PythonModel) for own in calls)
 
 
+def _has_a_domain(e: Expr, x: Symbol) -> bool:
+    """A root or a logarithm of x may have no value where its branch is not taken, and cannot be blended."""
+    return any(
+        holds(node.args[0], {x})
+        for node in nodes([e])
+        if (node.is_Pow and not node.exp.is_Integer) or name_of(node) in ("sqrt", "log", "log10", "log2")
+    )
+
+
 def _with_ramp(e: Expr, x: Symbol, step: Symbol) -> Expr:
     """A jump becomes a ramp over one step of the grid. So it keeps its exact area, and has a gradient."""
 
@@ -247,7 +261,7 @@ def _with_ramp(e: Expr, x: Symbol, step: Symbol) -> Expr:
         return share_above_zero(e.args[0])
     if name_of(e) == "sign" and holds(e, {x}):
         return 2 * share_above_zero(e.args[0]) - S.One
-    if name_of(e) == "where" and holds(e.args[0], {x}):
+    if name_of(e) == "where" and holds(e.args[0], {x}) and not _has_a_domain(e, x):
         share = sympy.Mul(*shares(e.args[0]))
         return share * e.args[1] + (1 - share) * e.args[2]
     return e

@@ -5,14 +5,13 @@ from collections.abc import Collection, Mapping, Sequence
 
 from sympy import Expr, Symbol
 
-from symfit_lin.analysis.constraints import Constraint, read_constraint, with_values
+from symfit_lin.analysis.constraints import Constraint, read_constraint, size_of_constants, with_values
 from symfit_lin.analysis.definitions import is_one_group
 from symfit_lin.errors import FormulaError
 from symfit_lin.formula.calls import Call
 from symfit_lin.formula.expressions import symbols_in
 from symfit_lin.formula.model_formula import ModelFormula
-
-_MOST_NAMES_LISTED = 40
+from symfit_lin.wording import choices
 
 
 class OptionNames:
@@ -48,7 +47,7 @@ class OptionNames:
         hint = f" Did you mean {close[0]}?" if close else ""
         raise FormulaError(
             f"{option} names {name}, which is not in the formula.{hint} Its parameters are "
-            f"{', '.join(parameters[:_MOST_NAMES_LISTED])}."
+            f"{choices(parameters)}."
         )
 
     def constraints(
@@ -66,7 +65,9 @@ class OptionNames:
                 ]
                 index = f"[{columns[0]}]" if columns else ""
                 slack = Symbol(f"the slack of constraint {len(found) + 1}{index}") if is_inequality else None
-                found.append(Constraint(text, e, slack))
+                found.append(
+                    Constraint(text, e, slack, size_of_constants(written.xreplace(definitions), fixed))
+                )
         return found
 
     def _in_constraint(self, symbol: Symbol, text: str, fixed: Collection[str]) -> Symbol:

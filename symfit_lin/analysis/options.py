@@ -39,12 +39,17 @@ def _number(value: Any, what: str) -> float:
         ) from None
 
 
+def _is_pair(value: Any) -> bool:
+    has_length = isinstance(value, Collection) and getattr(value, "ndim", 1) > 0
+    return has_length and not isinstance(value, str) and len(value) == 2
+
+
 def prior(name: str, pair: Any) -> tuple[float, float]:
     """Its mean and its standard deviation."""
     what = f"priors[{name!r}]"
     if hasattr(pair, "std_dev"):  # a number of the package uncertainties
         pair = pair.nominal_value, pair.std_dev
-    if not isinstance(pair, Collection) or isinstance(pair, str | Mapping) or len(pair) != 2:
+    if not _is_pair(pair) or isinstance(pair, Mapping):
         raise FitError(f"{what} is {pair!r:.60}. It must be (mean, standard deviation), such as (1.2, 0.1).")
     mean, sigma = (_number(value, what) for value in pair)
     if not math.isfinite(mean) or not 0 < sigma < math.inf:
@@ -56,7 +61,7 @@ def prior(name: str, pair: Any) -> tuple[float, float]:
 
 
 def interval(name: str, pair: Any) -> tuple[float, float]:
-    if not isinstance(pair, Collection) or isinstance(pair, str) or len(pair) != 2:
+    if not _is_pair(pair):
         raise FitError(
             f"bounds[{name!r}] is {pair!r:.60}. It must be (lower, upper), with None for no limit."
         )

@@ -25,6 +25,8 @@ from symfit_lin.linalg.arrays import Array
 _BALANCE_SPREAD, _PARAMETER_SPREAD = 1.0, 0.7
 _WEAK = 0.3  # the weight of an initial value, which a state may leave far behind
 _RIDGE = 1e-3
+_CLOSEST_TIMES = 1e-3  # of the mean spacing
+_LARGEST_MISFIT = 1e9  # keeps the optimizer's arithmetic finite
 _POSITIVE_SHARE, _AS_MEASURED_SHARE = 0.97, 0.85
 _GRID_POINTS, _FEWEST_TIMES, _FEWEST_SMOOTHED = 200, 4, 12
 _MOST_TRAJECTORIES = 8
@@ -191,9 +193,11 @@ class RateGuide:
             else:
                 first = np.log(np.abs(q[self._estimated]))
                 best = least_squares(
-                    lambda z: misfit(np.exp(z))[:, 0].clip(-1e9, 1e9),
+                    lambda z: misfit(np.exp(z))[:, 0].clip(-_LARGEST_MISFIT, _LARGEST_MISFIT),
                     first,
-                    lambda z: np.nan_to_num(misfit(np.exp(z))[:, 1:] * np.exp(z)).clip(-1e9, 1e9),
+                    lambda z: np.nan_to_num(misfit(np.exp(z))[:, 1:] * np.exp(z)).clip(
+                        -_LARGEST_MISFIT, _LARGEST_MISFIT
+                    ),
                     max_nfev=30,
                 )
                 q[self._estimated] = np.exp(best.x)
@@ -253,6 +257,6 @@ def _smooth_curve(t: Array, y: Array) -> Any:
     means, span = np.bincount(which, y) / np.bincount(which), np.ptp(times)
     # Counted in rows, the times suit the range in which SciPy looks for the amount of smoothing.
     unit = span / len(times)
-    is_even = len(times) >= _FEWEST_SMOOTHED and np.diff(times).min() > _RIDGE * unit
+    is_even = len(times) >= _FEWEST_SMOOTHED and np.diff(times).min() > _CLOSEST_TIMES * unit
     curve = (make_smoothing_spline if is_even else PchipInterpolator)((times - times[0]) / unit, means)
     return lambda at, order: curve((at - times[0]) / unit, order) / unit**order

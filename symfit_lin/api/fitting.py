@@ -201,7 +201,15 @@ def fit_chunks(
     model = _model_options(formula, variables, fixed, bounds, constraints, functions)
     reading = DataOptions(y, columns, sigma, weights, where, missing, time_unit, (), trials, sigma_x, cluster)
     options = FitOptions(
-        None, absolute_sigma, start, nonlinear, "linear", progress, noise, priors, cov_type, cov_lags, workers
+        absolute_sigma=absolute_sigma,
+        start=start,
+        nonlinear=nonlinear,
+        progress=progress,
+        noise=noise,
+        priors=priors,
+        cov_type=cov_type,
+        cov_lags=cov_lags,
+        workers=workers,
     )
     record = fit_stream(model, chunks, reading, options)
     return FitResult(record, _model_of(formula, record))
@@ -273,18 +281,25 @@ def fit_many(
     names = (by,) if isinstance(by, str) else () if by is None else by
     if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
         raise DataError('by must name a column or a list of columns, like by="run".')
+    if callable(formula) and not isinstance(formula, Model) and isinstance(data, tuple):
+        formula, variables, functions = textual(formula, variables, functions, data, y)
     model = _model_options(formula, variables, fixed, bounds, constraints, functions)
     reading = DataOptions(
         y, columns, sigma, weights, where, missing, time_unit, tuple(names), trials, sigma_x, cluster
     )
-    record = fit_curves(
-        model,
-        data,
-        reading,
-        FitOptions(
-            None, absolute_sigma, start, nonlinear, loss, progress, noise, priors, cov_type, cov_lags, workers
-        ),
+    options = FitOptions(
+        absolute_sigma=absolute_sigma,
+        start=start,
+        nonlinear=nonlinear,
+        loss=loss,
+        progress=progress,
+        noise=noise,
+        priors=priors,
+        cov_type=cov_type,
+        cov_lags=cov_lags,
+        workers=workers,
     )
+    record = fit_curves(model, data, reading, options)
     return ManyResult(record, _model_of(formula, record))
 
 

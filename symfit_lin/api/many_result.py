@@ -170,8 +170,8 @@ class ManyResult:
         >>> [axes.get_ylabel() for axes in many.plot().axes]
         ['b']
         """
-        names = [parameters] if isinstance(parameters, str) else list(parameters or self.params)
-        return plot_many(self._record, names)
+        names = [] if parameters is None else np.ravel(parameters).tolist()
+        return plot_many(self._record, names or list(self.params))
 
     def __str__(self) -> str:
         return report_text(many_report(self._record))

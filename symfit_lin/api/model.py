@@ -167,7 +167,7 @@ class Model(AnalysedFormula):
     def __reduce__(self) -> tuple[Any, ...]:
         specification = self._specification
         if specification.reading is None and not specification.extents:
-            return partial(Model, **specification.options()), (self.formula, self.variables)
+            return partial(Model, **specification.options()), (self.formula, self._options().variables)
         return restored_model, (model_state(specification), specification.options()["functions"])
 
     def __repr__(self) -> str:

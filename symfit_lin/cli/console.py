@@ -14,6 +14,9 @@ _FLAGS = {
     "bounds": "--bound",
     "constraints": "--constraint",
     **{name: f"--{name}" for name in ("start", "where", "sigma", "variables", "nonlinear", "missing")},
+    **{name: f"--{name}" for name in ("noise", "weights", "trials", "cluster", "loss")},
+    "priors": "--prior",
+    "cov_type": "--cov-type",
 }
 # A keyword in a message, with its value if it has one: fixed={"w": 1}, missing="drop", or a bare where=.
 _KEYWORD = re.compile(rf'\b({"|".join(_FLAGS)})=(\{{[^{{}}]*\}}|"\w+"|(?=[ .,]|$))')
@@ -28,9 +31,13 @@ def print_note(text: str) -> None:
 
 
 def print_message(kind: str, message: str) -> None:
-    """Where a message advises a Python keyword, the flag that stands for it is put beside it."""
     message = message.replace(SEE_MESSAGES, "")  # the command prints every curve's messages
-    print_note(f"{kind}: " + _KEYWORD.sub(lambda found: f"{found[0]} ({_FLAGS[found[1]]})", message))
+    print_note(f"{kind}: {with_flags(message)}")
+
+
+def with_flags(message: str) -> str:
+    """Where a message advises a Python keyword, the flag that stands for it is put beside it."""
+    return _KEYWORD.sub(lambda found: f"{found[0]} ({_FLAGS[found[1]]})", message)
 
 
 def show_warnings() -> None:

@@ -27,6 +27,8 @@ from symfit_lin.errors import FitError, FormulaError, warn
 from symfit_lin.files import Loaded, load
 from symfit_lin.files.opening import opened
 from symfit_lin.formula.model_formula import parse_model
+from symfit_lin.objective.noise import can_take_parts
+from symfit_lin.objective.noise.options import NoiseOptions
 from symfit_lin.output.report import Report, many_report, result_report
 from symfit_lin.output.saving import plain
 from symfit_lin.output.text import report_text
@@ -41,15 +43,18 @@ if TYPE_CHECKING:
 # In bytes. A smaller file fits in memory many times over, and is quicker to read once than in passes.
 STREAMED_ABOVE = 100_000_000
 _DOTS_PER_INCH = 200
+# NAME=ERRORS, as in u=0.1 or log(u)=0.1, but not the = of <=, >=, != or ==.
 _NAMED_ERRORS = re.compile(r"([^=<>!(`]+|[^=<>!`]+\))=(?!=)(.*)")
 
 
 def run_fit(arguments: Namespace) -> None:
     _check_syntax(arguments)
-    check_outputs({"--save": arguments.save, "--plot": arguments.plot}, arguments.file)
+    check_outputs({"--save": arguments.save, "--plot": arguments.plot}, arguments.file, arguments.model_file)
     if arguments.plot is not None:
         figure_format(arguments.plot)  # a wrong ending should not wait for the fit
     if arguments.by:
+        if arguments.plot_kind != "auto":
+            raise FitError("With --by the plot shows the parameters, so leave out --plot-kind.")
         _fit_groups(arguments)
         return
     result = _fit_streamed(arguments) if _is_streamed(arguments) else _fit_whole(arguments)
@@ -57,13 +62,15 @@ def run_fit(arguments: Namespace) -> None:
     if arguments.save is not None:
         with replacing(arguments.save) as file:
             file.write(f"{result.to_json()}\n".encode())
-    if arguments.plot is not None:
-        _save_figure(plot_fit(result._record, arguments.plot_kind, detached_figure), arguments.plot)
-    console.print_result(
-        result.to_json(data=False)
-        if arguments.json
-        else _report_without_warnings(result_report(result._record))
-    )
+    try:
+        if arguments.plot is not None:
+            _save_figure(plot_fit(result._record, arguments.plot_kind, detached_figure), arguments.plot)
+    finally:  # a plot that cannot be drawn must not cost the fit
+        console.print_result(
+            result.to_json(data=False)
+            if arguments.json
+            else _report_without_warnings(result_report(result._record))
+        )
 
 
 def _save_figure(figure: "Figure", path: str) -> None:
@@ -85,18 +92,23 @@ def _check_syntax(arguments: Namespace) -> None:
 
 def _report_without_warnings(report: Report) -> str:
     """The warnings have gone to standard error already."""
-    return report_text(replace(report, warnings=()), with_flags=True)
+    notes = tuple(map(console.with_flags, report.notes))
+    return report_text(replace(report, notes=notes, warnings=()), with_flags=True)
 
 
 def _options(arguments: Namespace, loaded: Loaded) -> dict[str, Any]:
     errors = {name: getattr(arguments, name) or [] for name in ("sigma", "weights", "trials", "sigma_x")}
-    for flag, text in (
-        (f"--{name.replace('_', '-')}", own) for name, texts in errors.items() for own in texts
-    ):
-        if text.isdecimal() and int(text) in loaded.frame.columns:
-            warn(f"{flag} {text} is taken as that number. For column {text}, write -c err={text} {flag} err.")
-    columns, cluster = columns_of(arguments, loaded), arguments.cluster
-    if cluster is not None and isinstance(cluster := column_of(cluster, loaded), int):
+    for name, texts in errors.items():
+        flag = f"--{name.replace('_', '-')}"
+        for text in texts:
+            if text.isdecimal() and int(text) in loaded.frame.columns:
+                warn(
+                    f"{flag} {text} is taken as that number. For column {text}, write -c err={text} {flag} "
+                    "err."
+                )
+    columns = columns_of(arguments, loaded)
+    cluster = None if arguments.cluster is None else column_of(arguments.cluster, loaded)
+    if isinstance(cluster, int):
         columns[title(cluster)] = cluster
     passed_on = ("noise", "cov_type", "cov_lags")
     return {
@@ -138,9 +150,11 @@ def _fit_whole(arguments: Namespace) -> FitResult:
 
 def _is_streamed(arguments: Namespace) -> bool:
     path = os.path.expanduser(arguments.file)
-    needs_all_rows = arguments.loss != "linear" or arguments.noise == "ar1" or arguments.sigma_x
-    needs_all_rows = needs_all_rows or arguments.cluster is not None or arguments.cov_type == "HAC"
-    needs_all_rows = needs_all_rows or "conv" in parse_model(arguments.formula).called
+    cov_type = arguments.cov_type if arguments.cluster is None else "cluster"
+    noise = NoiseOptions(
+        arguments.noise, arguments.loss, has_sigma_x=bool(arguments.sigma_x), cov_type=cov_type
+    )
+    needs_all_rows = not can_take_parts(noise) or "conv" in parse_model(arguments.formula).called
     if arguments.plot or needs_all_rows or path == "-" or not os.path.isfile(path):
         return False
     with opened(path) as file:
@@ -167,13 +181,15 @@ def _fit_groups(arguments: Namespace) -> None:
             # The warning that counts the curves quotes the first message.
             if not any(warning.endswith(f"Curve {label!r}: {message}") for warning in many.warnings):
                 warn(f"Curve {label!r}: {message}")
-    if arguments.plot is not None:
-        _save_figure(plot_many(many._record, list(many.params), detached_figure), arguments.plot)
-    console.print_result(
-        _groups_json(many, by)
-        if arguments.json
-        else _report_without_warnings(many_report(many._record, whole=True))
-    )
+    try:
+        if arguments.plot is not None:
+            _save_figure(plot_many(many._record, list(many.params), detached_figure), arguments.plot)
+    finally:
+        console.print_result(
+            _groups_json(many, by)
+            if arguments.json
+            else _report_without_warnings(many_report(many._record, whole=True))
+        )
     if not many.success.any():
         raise FitError("No curve could be fitted. The warnings say why.")
 

@@ -13,6 +13,8 @@ from symfit_lin.files import Layout, Loaded, load_chunks
 # Enough rows to keep the parser and the solver busy, in some tens of megabytes.
 CHUNK_ROWS = 250_000
 
+_Limits = tuple[float | None, float | None]
+
 
 def layout_of(arguments: Namespace) -> Layout:
     return Layout(**{option.name: getattr(arguments, option.name) for option in fields(Layout)})
@@ -47,9 +49,18 @@ def model_options(arguments: Namespace) -> dict[str, Any]:
     return {
         "variables": arguments.variables,
         "fixed": dict(arguments.fix),
-        "bounds": dict(arguments.bound),
+        "bounds": _bounds(arguments.bound),
         "constraints": arguments.constraint,
     }
+
+
+def _bounds(given: list[tuple[str, _Limits]]) -> dict[str, _Limits]:
+    """A side that one flag leaves open keeps the limit that an earlier one gave it."""
+    bounds: dict[str, _Limits] = {}
+    for name, (lower, upper) in given:
+        earlier = bounds.get(name, (None, None))
+        bounds[name] = (earlier[0] if lower is None else lower, earlier[1] if upper is None else upper)
+    return bounds
 
 
 def column_of(given: str | int, loaded: Loaded) -> str | int:

@@ -13,9 +13,11 @@ from symfit_lin.errors import FitError
 from symfit_lin.plots.style import matplotlib_module
 
 
-def check_outputs(outputs: Mapping[str, str | None], source: str) -> None:
+def check_outputs(outputs: Mapping[str, str | None], source: str, model_file: str | None) -> None:
     """``outputs`` maps each flag to its path, and ``source`` is the input."""
     taken = {_identity(source): "the input"}
+    if model_file is not None:
+        taken[_identity(model_file)] = "the model"
     for flag, name in outputs.items():
         if name is None:
             continue

@@ -28,6 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             console.show_warnings()
             if hasattr(arguments, "formula"):
+                arguments.model_file = arguments.formula[1:] if arguments.formula.startswith("@") else None
                 arguments.formula = model_text(arguments.formula)
             _COMMANDS[arguments.command](arguments)
     except SystemExit as stop:

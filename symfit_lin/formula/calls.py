@@ -31,7 +31,7 @@ class Function:
     smooth : bool
         False if it has steps or kinks.
     user : bool
-        True if it was passed in ``functions=``.
+        True if it is not in the table of functions: a user's own, or a solver.
     real_arguments : tuple of str
         Those of its arguments that must not be complex.
     variadic : bool

@@ -29,7 +29,7 @@ from symfit_lin.formula.python_models import PythonModel
 _BY_SYMPY_NAME = {own.symbolic: name for name, own in reversed([*FUNCTIONS.items()]) if own.symbolic}
 _RELATIONS = {"<": "less", "<=": "less_equal", "==": "equal", "!=": "not_equal"}
 _MOST_OPERATIONS = 2000  # written out as a tree; a loop could make far more
-_SAME_VALUE = 1e-9  # relative
+_SAME_VALUE, _ANOTHER_VALUE = 1e-9, 1e-3  # relative
 
 
 def text_of_sympy(e: Any) -> str:
@@ -132,17 +132,26 @@ def traced(model: PythonModel, names: Sequence[str]) -> str | None:
     arguments = [tuple(stand_ins[:count]), *stand_ins[count:]] if model.are_packed else stand_ins
     try:
         e = _as_number(_Traced.of(model.function(*arguments)).expression)
-        # It may ask for the type of its arguments, or change an array that it uses again.
-        random = np.random.default_rng(0)
-        x, parameters = random.uniform(0.2, 3, (count, 30)), random.uniform(0.6, 1.4, len(names) - count)
-        with np.errstate(all="ignore"):
-            ours, theirs = Program(symbols, [e])(*x, *parameters)[0], model.checked(x, parameters)
-        is_same = np.allclose(ours, theirs, rtol=_SAME_VALUE, atol=0, equal_nan=True) and np.any(
-            np.abs(theirs) > 0
-        )
-        return to_text(e) if is_same and symbols_in(e) == set(symbols) else None
+        return to_text(e) if symbols_in(e) == set(symbols) and _agrees(model, Program(symbols, [e])) else None
     except Exception:
         return None
+
+
+@np.errstate(all="ignore")
+def _agrees(model: PythonModel, program: Program) -> bool:
+    """A function may ask for the type of its arguments, or change an array that it uses again."""
+    random, count = np.random.default_rng(0), model.variable_count
+    x, parameters = random.uniform(0.2, 3, (count, 30)), random.uniform(0.6, 1.4, program.input_count - count)
+    ours, theirs = program(*x, *parameters)[0], model.checked(x, parameters)
+    if not (
+        np.allclose(ours, theirs, rtol=_SAME_VALUE, atol=0, equal_nan=True) and np.any(np.abs(theirs) > 0)
+    ):
+        return False
+    # Far out and below zero, the two may round and overflow in unlike ways, so only a gross difference
+    # counts.
+    x, least = np.sinh(random.uniform(-10, 10, (count, 300))), np.nanmax(np.abs(theirs))
+    ours, theirs = program(*x, *parameters)[0], model.checked(x, parameters)
+    return not np.any(np.abs(ours - theirs) > _ANOTHER_VALUE * np.maximum(np.abs(theirs), least))
 
 
 def _as_number(e: Expr) -> Expr:
@@ -231,6 +240,8 @@ def _applied(name: str, inputs: Sequence[Any]) -> _Traced:
         return _Traced(call(name, _as_condition(args[0]), *map(_as_number, args[1:])), size)
     if name == "add" and all(map(_is_condition, args)):  # numpy adds truths by "or"
         raise TypeError
+    if name == "multiply" and all(map(_is_condition, args)):  # and their product is a truth again
+        return _Traced(call("and", *args), size)
     args = list(map(_as_number, args))
     if name in _ARITHMETIC:
         return _Traced(_ARITHMETIC[name](*args), size)

@@ -48,12 +48,14 @@ def resolve(
     definitions: Mapping[str, Definition] | None = None,
     states: Collection[str] = (),
     has_splines: bool = False,
+    time: str | None = None,
 ) -> Node:
     """The tree with no ``index`` node, series or use of a definition left in it.
 
-    The ``states`` of differential equations may be written ``A(t)``.
+    The ``states`` of differential equations may be written ``A(t)``, with the ``time`` that those name, if
+    any.
     """
-    resolved = _Resolver(text, definitions or {}, states, has_splines).visit(tree, {})
+    resolved = _Resolver(text, definitions or {}, states, has_splines, time).visit(tree, {})
     names = {node.value for node in resolved.walk() if node.is_name}
     if len(names) > limits.MAX_NAMES:
         cause = f"The formula has {len(names):,} different names; the limit is {limits.MAX_NAMES:,}."
@@ -85,9 +87,15 @@ class _Resolver:
     """One pass over a tree. A definition keeps its own place in the text, so errors point into it."""
 
     def __init__(
-        self, text: str, definitions: Mapping[str, Definition], states: Collection[str], has_splines: bool
+        self,
+        text: str,
+        definitions: Mapping[str, Definition],
+        states: Collection[str],
+        has_splines: bool,
+        time: str | None,
     ) -> None:
         self.text, self.definitions, self.states, self.has_splines = text, definitions, states, has_splines
+        self.times = ("t", "x", "time") if time is None else (time,)
         self.node_count = self.depth = 0
         self.open_definitions: list[str] = []
 
@@ -107,7 +115,8 @@ class _Resolver:
 
     def visit(self, node: Node, scope: _Scope) -> Node:
         self.count(node)
-        levels = node.kind != "brackets" or node.children[0].kind == "brackets"
+        # Brackets count only when they hold more brackets.
+        levels = int(node.kind != "brackets" or node.children[0].kind == "brackets")
         self.depth += levels
         if self.depth > limits.MAX_DEPTH + _LEAF_LEVELS:
             raise self.error(node, limits.TOO_DEEP, limits.FLATTEN)
@@ -127,7 +136,7 @@ class _Resolver:
         ):
             return self.written_out(node, scope)
         if node.kind == "primed" or (node.kind == "call" and node.value in self.states):
-            return self.state(node)
+            return self.state(node, scope)
         if node.is_series_call:
             return self.series(node, scope)
         if node.kind == "call" and node.value == "spline" and self.has_splines:
@@ -163,13 +172,14 @@ class _Resolver:
         self.open_definitions.append(innermost)
         return inside if not inside.children else Node("brackets", "", (inside,), *inside.span)
 
-    def state(self, node: Node) -> Node:
+    def state(self, node: Node, scope: _Scope) -> Node:
         if node.value.rstrip("'") not in self.states:
             remedy = f"If the prime is part of a name, put the name in backticks: `{excerpt(node.value)}`."
             raise self.error(
                 node, "This is a derivative, which only a model's differential equations may hold.", remedy
             )
-        if len(node.children) > 1 or not all(child.is_name for child in node.children):
+        times = [self.visit(child, scope) for child in node.children]
+        if len(times) > 1 or not all(time.is_name and time.value in self.times for time in times):
             cause = "A state can be used only at the present time."
             raise self.error(
                 node, cause, f"Write {node.value} alone. For its initial value, use a parameter."
@@ -228,7 +238,7 @@ class _Resolver:
         cause = "The limits of a series must be whole numbers."
         first, last = (self.integer(bound, scope, cause, SERIES_FORM) for bound in bounds)
         # An inner series may run empty for some values of the outer counter.
-        if last < first and not scope:
+        if last < first and not any(isinstance(value, int) for value in scope.values()):
             raise self.error(node, f"The series from {first} to {last} is empty.", SERIES_FORM)
         self.check_terms(node, last - first + 1)
         terms = tuple(self.visit(term, {**scope, counter.value: k}) for k in range(first, last + 1))

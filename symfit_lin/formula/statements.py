@@ -18,7 +18,7 @@ from symfit_lin.formula.tree import Node
 UNNAMED = "y"
 """The title of an equation that has no left side."""
 
-# A response has always been free to have one of these names.
+# Functions whose names may also be that of a response, as in gamma(t) = ...
 _ALSO_RESPONSES = (
     *ALSO_QUANTITIES,
     "round",
@@ -93,7 +93,7 @@ class Statements:
     def resolved(self, node: Node, but: str | None = None) -> Node:
         """With all definitions written out, ``but`` that one."""
         usable = {name: own for name, own in self.definitions.items() if name != but}
-        return resolve(self.text, node, usable, self.rates, "spline" not in self.own_functions)
+        return resolve(self.text, node, usable, self.rates, "spline" not in self.own_functions, self.time)
 
     def unused(self) -> list[str]:
         """The titles of the equations that no other statement uses."""

@@ -17,6 +17,7 @@ from symfit_lin.formula.program import Program
 from symfit_lin.formula.quoting import backticked
 from symfit_lin.inference.record import Record
 from symfit_lin.linalg.tolerances import UNIT_ROUNDOFF
+from symfit_lin.wording import choices
 
 # Rounding is worth a warning if the errors of the terms cancel by this factor, and it shows in the result.
 _CANCELLATION = 1e6
@@ -56,7 +57,7 @@ def derive(text: str, record: Record) -> Derived:
         if name not in known and name not in definitions:
             raise FormulaError(
                 f"{name} is no parameter of this fit.\n{formula.underline(formula.span(name))}\n"
-                f"Use {', '.join([*known, *definitions][:40])}, and numbers. For the curve at some point, "
+                f"Use {choices([*known, *definitions])}, and numbers. For the curve at some point, "
                 "use predict or band."
             )
     expression = formula.expression(formula.names(known), call_classes(specification.functions))

@@ -12,7 +12,7 @@ from symfit_lin.linalg.tolerances import UNIT_ROUNDOFF, rounding_rss
 from symfit_lin.search.evidence import autocorrelation_score
 
 _MOST_ROWS_FOR_PATTERN = 20_000
-# A pattern is worth a note if it is both beyond chance and strong. In many rows the slightest is the first.
+# A pattern is worth a note if it is both beyond chance and strong: with many rows, any is beyond chance.
 _PATTERN_SCORE, _PATTERN_CORRELATION = 4.5, 0.5
 _TREND_SCORE, _TREND_RATIO, _FEWEST_DEGREES_FOR_TREND = 4.0, 2.5, 8  # likewise, for a trend in the scatter
 _BY_CHANCE = 1e-3

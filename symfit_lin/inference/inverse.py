@@ -131,6 +131,12 @@ class Calibration:
         values = self._values(grid)
         is_finite = np.isfinite(values[:-1] + values[1:])
         brackets = [np.flatnonzero(np.diff(values > reading) & is_finite) for reading in readings]
+        # Where the curve has only underflowed to the reading, it stays there.
+        stays = np.r_[False, values[:-1] == values[1:], False]
+        stays = stays[:-1] | stays[1:]
+        for n, (i, reading) in enumerate(zip(brackets, readings, strict=True)):
+            is_limit = stays & (values == reading)
+            brackets[n] = i[~(is_limit[i] | is_limit[i + 1])]
         sizes, left = list(map(len, brackets)), np.concatenate([np.zeros(0, int), *brackets])
         wanted = readings.repeat(sizes)
         roots = _bisected(lambda x: self._values(x) > wanted, grid[left], grid[left + 1])

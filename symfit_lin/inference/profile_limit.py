@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 _MOST_STRIDES = 45  # they grow geometrically, so this reaches twenty decades
 # Strides grow slowly near the expected limit, so as not to leap over it, and fast beyond.
@@ -23,6 +24,7 @@ def profile_limit(
     """
     from scipy.optimize import brentq
 
+    @cache  # the root finder asks again for its ends, which rounding must not move to one side
     def height(value: float) -> float:
         """Zero at the limit. The root of the rise is nearly linear in the parameter, so easy to solve."""
         if value == best:

@@ -39,9 +39,11 @@ def sandwich_of(deviance: Deviance, curve: Curve, factor: Array, n: int) -> Sand
     noise, source, rank = deviance.noise, deviance.objective.source, factor.shape[1]
     options, units = noise.options, 0
     scores_of = partial(_scores, noise, curve, factor, deviance.variance)
-    for_few_rows = 1.0
+    for_few_rows = 1.0 if n + len(deviance.priors.positions) > rank else math.nan
     if options.cov_type == "HAC":
-        scores = scores_of(deviance.objective.rows)
+        scores = _by_table_row(
+            scores_of(deviance.objective.rows), deviance.objective.rows, curve.design.selector
+        )
         units = usual_lags(len(scores)) if options.cov_lags is None else min(options.cov_lags, len(scores))
         r = r_factor(_window_sums(scores, units + 1))
     elif options.cov_type == "cluster":
@@ -85,6 +87,21 @@ def _merged(first: Array, second: Array) -> Array:
     return r_factor(np.vstack([first, second]))
 
 
+def _by_table_row(scores: Array, rows: Rows, selector: int | None) -> Array:
+    """Several responses follow one another, but those of one row were measured at the same time."""
+    if selector is None:
+        return scores
+    response = rows.x[selector][:]
+    return _sums_by(scores, (np.arange(len(response)) - np.searchsorted(response, response))[rows.kept()])
+
+
+def _sums_by(scores: Array, labels: Array) -> Array:
+    distinct, codes = np.unique(labels, return_inverse=True)
+    sums = np.zeros((len(distinct), scores.shape[1]))
+    np.add.at(sums, codes, scores)
+    return sums
+
+
 def _window_sums(scores: Array, width: int) -> Array:
     """The squares of these moving sums add up to Newey and West's sum of lagged products."""
     totals = np.cumsum(np.pad(scores, ((width, width - 1), (0, 0))), axis=0)
@@ -92,11 +109,9 @@ def _window_sums(scores: Array, width: int) -> Array:
 
 
 def _cluster_sums(scores: Array, rows: Rows) -> Array:
-    labels, codes = np.unique(rows.noise_columns[CLUSTERS][:][rows.kept()], return_inverse=True)
-    if len(labels) < 2:
+    sums = _sums_by(scores, rows.noise_columns[CLUSTERS][:][rows.kept()])
+    if len(sums) < 2:
         raise DataError("All the fitted rows are in one cluster. Pass a cluster= that parts them into many.")
-    sums = np.zeros((len(labels), scores.shape[1]))
-    np.add.at(sums, codes, scores)
     return sums
 
 

@@ -67,7 +67,7 @@ def _given_units(specification: Specification, encoding: Encoding) -> Iterator[t
         text, header = quantities.get(name), str(columns.get(name, name))
         # In I(V), the V is a variable.
         if text is None and not any(
-            header[1:] == f"({own})" != f"({name})" for own in specification.variables
+            own != name and header[1:] == f"({own})" for own in specification.variables
         ):
             text = unit_names.text_in_header(header)
         if text is not None:

@@ -41,7 +41,7 @@ class Blocks(NamedTuple):
         groups, codes = np.unique(self.owners, return_inverse=True)
         own = np.zeros((len(packed), len(groups), width))
         own[np.arange(len(packed)), codes] = packed[:, :width]
-        full = np.hstack([own.reshape(len(packed), -1), packed[:, width:]])
+        full = np.hstack([own.reshape(len(packed), len(groups) * width), packed[:, width:]])
         return np.asarray(full[:, full.any(0)])
 
 

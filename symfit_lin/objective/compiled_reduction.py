@@ -56,7 +56,7 @@ def compiled_r_factor(
     advance("rows", len(rows.y))
     if not np.isfinite(products).all():
         return None
-    least, *_, most = np.linalg.eigvalsh(products)
+    least, most = np.linalg.eigvalsh(products)[[0, -1]]
     if not most < _WORST_CONDITION * least:  # the sample has missed what some rows hold
         return None
     return np.asarray(np.linalg.cholesky(products).T @ of_sample)

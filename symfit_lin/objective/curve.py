@@ -15,8 +15,7 @@ from symfit_lin.linalg.arrays import Array
 from symfit_lin.linalg.tall_qr import block_rows
 from symfit_lin.objective.designs.design import Design
 from symfit_lin.objective.noise.residuals import Residuals
-
-_MOST_GROUPS_LISTED = 40
+from symfit_lin.wording import choices
 
 
 class _Stretch(NamedTuple):
@@ -128,8 +127,12 @@ class Curve:
         levels = self.layout.codes(points.cells)
         for cell, key in np.argwhere(levels < 0):
             if (points.codes == cell).any():
-                known = ", ".join(map(str, self.layout.levels[key][:_MOST_GROUPS_LISTED]))
-                raise DataError(
-                    f"The group {points.cells[cell][key]!r} was not in the fit. Its groups are {known}."
+                known = choices(self.layout.levels[key])
+                level = points.cells[cell][key]
+                hint = (
+                    " They are text: read the column as text (--text)."
+                    if str(level) in self.layout.levels[key]
+                    else ""
                 )
+                raise DataError(f"The group {level!r} was not in the fit. Its groups are {known}.{hint}")
         return np.vstack([levels.clip(0), np.zeros(levels.shape[1], int)])

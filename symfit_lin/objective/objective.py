@@ -93,6 +93,12 @@ class Objective:
         return self.noise.is_reweighted or bool(self.parameters.priors)
 
     @property
+    def ties_groups(self) -> bool:
+        """Whether more than their shared parameters enters the covariance between groups."""
+        is_by_parameters = self.parameters.group_constraints or self.parameters.priors
+        return bool(is_by_parameters or self.is_correlated or self.noise.options.cov_type)
+
+    @property
     def can_batch(self) -> bool:
         """Whether many curves with this objective can be solved together, by the search's own optimizer."""
         is_grouped = any(key is not None for key in self.design.keys)

@@ -18,8 +18,8 @@ from symfit_lin.linalg.doubledouble import DoubleDouble
 from symfit_lin.linalg.least_squares import LinearBounds
 from symfit_lin.objective.priors import FlatPriors
 from symfit_lin.objective.solution import Estimate, Solution
+from symfit_lin.wording import choices
 
-_MOST_GROUPS_LISTED = 40
 _PRIOR_REACH = 4.0  # standard deviations
 _NO_POSITIONS = np.zeros(0, int)
 
@@ -131,8 +131,7 @@ class Parameters:
         labels = [str(level) for level in layout.levels[key]]
         if label not in labels:
             raise DataError(
-                f"No row that is fitted belongs to the group {label!r}. The groups are "
-                f"{', '.join(labels[:_MOST_GROUPS_LISTED])}."
+                f"No row that is fitted belongs to the group {label!r}. The groups are {choices(labels)}."
             )
         return first + labels.index(label)
 

@@ -70,8 +70,7 @@ def has_many_groups(objective: Objective, layout: GroupLayout) -> bool:
     bounded = {i for i, own in enumerate(parameters.starts_and_bounds) if np.isfinite(own.bounds).any()}
     bounded |= {i for i, _ in parameters.of_single_groups}
     are_plain_bounds = bounded & parameters.plan.linear <= parameters.plan.coefficients.keys()
-    are_tied = parameters.group_constraints or parameters.priors or objective.is_correlated
-    return are_plain_bounds and not are_tied and not objective.noise.options.cov_type
+    return are_plain_bounds and not objective.ties_groups
 
 
 @dataclass(slots=True)
@@ -157,8 +156,8 @@ class GroupedProjection(VariableProjection):
     """For an objective that `has_many_groups`."""
 
     @property
-    def most_walking_steps(self) -> int:
-        return min(super().most_walking_steps, _WALKED_VALUES // self.totals.n)
+    def most_passes(self) -> int:
+        return min(super().most_passes, _WALKED_VALUES // self.totals.n)
 
     @cached_property
     def _coefficient_places(self) -> tuple[Array, Array]:

@@ -155,7 +155,7 @@ class _Walker:
             # The others go on as they went over the last step.
             q = point.q * np.exp(slope * step)
             q[j] = point.q[j] * math.exp(sign * step)
-            if self._distances(q)[j] > farthest or self.evaluations > self.optimizer.most_walking_steps:
+            if self._distances(q)[j] > farthest or self.evaluations > self.optimizer.most_passes:
                 break
             trial = self._corrected(q, j, most_rss)
             if trial is None or trial.rss > most_rss:

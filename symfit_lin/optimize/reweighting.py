@@ -206,7 +206,8 @@ class _Pace:
 
     @property
     def has_stopped(self) -> bool:
-        return self._setbacks > _MOST_SETBACKS and self._shortest < _JITTER and self._lengths[-1:] < [_JITTER]
+        only_jitters = self._shortest < _JITTER and (not self._lengths or self._lengths[-1] < _JITTER)
+        return self._setbacks > _MOST_SETBACKS and only_jitters
 
     def mixture(self, trial: Round) -> Curve | None:
         """A better guess at where the rounds will end, if they are slow."""

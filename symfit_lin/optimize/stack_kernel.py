@@ -50,8 +50,7 @@ class CompiledSteps:
         """None if the model, the noise or the data need numpy."""
         data, design = deviance.data, deviance.design
         is_plain = data.values_per_row == 1 and not data.noise_columns and not len(deviance.priors.positions)
-        # Only a noise that can take the rows in parts treats each value on its own.
-        is_plain &= "parts" in deviance.noise.goes_with
+        is_plain &= deviance.noise.is_elementwise
         if (
             not is_plain
             or not design.is_compilable

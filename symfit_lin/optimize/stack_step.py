@@ -123,10 +123,9 @@ def step(outline: Outline, limits: Limits, state: Descent, sums: ProductSums) ->
     new, old = _iterate(outline, limits, state.trial, sums), state.best
     rounding = EVALUATION_ERROR**2 * total(own * own * new.curvature[i][i] for i, own in enumerate(new.theta))
     variance = abs(new.deviance) * state.inverse_size
-    is_unjudged = state.promised <= _TOO_SMALL_TO_JUDGE * variance + 2 * np.sqrt(rounding * abs(new.deviance))
-    allowed_rise = np.where(
-        is_unjudged, _TOO_SMALL_TO_JUDGE * variance + 2 * np.sqrt(rounding * abs(new.deviance)), 0.0
-    )
+    resolution = _TOO_SMALL_TO_JUDGE * variance + 2 * np.sqrt(rounding * abs(new.deviance))
+    is_unjudged = state.promised <= resolution
+    allowed_rise = np.where(is_unjudged, resolution, 0.0)
     is_accepted = (
         (new.deviance <= old.deviance + allowed_rise)
         & np.isfinite(new.deviance + rounding)

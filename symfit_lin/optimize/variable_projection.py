@@ -165,8 +165,8 @@ class VariableProjection:
         return self.objective.parameters.linear_bounds(self.layout, self.constants)
 
     @property
-    def most_walking_steps(self) -> int:
-        """Passes over the data that a retreat from a run-off may take."""
+    def most_passes(self) -> int:
+        """How many passes over the data a descent, or a retreat from a run-off, may take."""
         return _MOST_INTEGRATED_STEPS if self.objective.design.is_integrated else _MOST_WALKING_STEPS
 
     def at(self, q: Array, c: Array | None = None) -> Point | None:
@@ -281,7 +281,7 @@ class VariableProjection:
                 ftol=1e-14,
                 xtol=1e-13,
                 gtol=None,
-                max_nfev=min(trials, self.most_walking_steps),
+                max_nfev=min(trials, self.most_passes),
             )
         except FitError:
             raise

@@ -1,1 +1,1 @@
-"""Text, HTML, LaTeX, JSON and plots of a finished result."""
+"""Text, HTML, LaTeX and JSON of a finished result."""

@@ -15,7 +15,7 @@ from symfit_lin.output import fit_warnings, search_warnings
 class CurveMessages(Mapping[Hashable, tuple[str, ...]]):
     """By the name of each curve that has any.
 
-    ``worded`` is by flat position, and goes before the ``doubts``, which come with their curves' positions.
+    ``worded`` holds finished messages by flat position. Other curves get theirs from ``doubts`` when asked.
     """
 
     def __init__(

@@ -31,6 +31,10 @@ NO_DEGREES_OF_FREEDOM = (
     "There are as many parameters as values, so nothing is left to estimate errors from. "
     "Give more data, or sigma=."
 )
+NO_SCATTER_BESIDE_PRIORS = (
+    "The values are too few to show their own scatter, so they cannot be weighed against the priors. The "
+    "parameters and their errors are not reliable. Pass sigma=."
+)
 SEE_MESSAGES = " (.messages has the text for each)"
 PROFILE_ADVICE = ' confidence_intervals(method="profile") does not share that weakness.'
 

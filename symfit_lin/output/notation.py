@@ -150,7 +150,7 @@ class Latex:
         return digits if digits.isascii() else self.text(digits)
 
     def operator(self, sign: str) -> str:
-        return _MATH_COMMANDS.get(sign, sign)
+        return _MATH_COMMANDS.get(sign, sign).replace("′", "'")
 
     def thin_space(self) -> str:
         return r"\,"

@@ -13,9 +13,11 @@ from symfit_lin.inference.diagnostics import (
 )
 from symfit_lin.inference.record import Record
 from symfit_lin.inference.units import FitUnits
+from symfit_lin.linalg.tolerances import TINY
 from symfit_lin.objective.noise.chi_square import FAR
 from symfit_lin.wording import significant
 
+_LARGEST_FACTOR = 99  # that two digits can show
 _LEAST_LEFT = 1e-8  # of a prior's variance; less is rounding
 
 
@@ -37,8 +39,8 @@ def data_notes(encoding: Encoding, units: FitUnits) -> Iterator[str]:
 
 def _scatter_note(record: Record, growth: ScatterGrowth) -> str:
     with_what = "the curve" if growth.variable is None else growth.variable
-    change = f"grows {growth.ratio:.2g}-fold" if growth.ratio > 1 else f"shrinks {1 / growth.ratio:.2g}-fold"
-    change = change if 0.01 < growth.ratio < 99 else f"{change.split()[0]} over 100-fold"
+    verb, factor = ("grows", growth.ratio) if growth.ratio > 1 else ("shrinks", 1 / max(growth.ratio, TINY))
+    change = f"{verb} {factor:.2g}-fold" if factor < _LARGEST_FACTOR else f"{verb} over 100-fold"
     noise = record.statistics.noise
     if noise.errors != "none":
         remedy = f"Correct the {'weights' if noise.errors == 'weights' else 'sigma'}."
@@ -68,7 +70,7 @@ def _correlation_remedy(record: Record) -> str:
 def _prior_notes(record: Record) -> Iterator[str]:
     values, errors = record.params, record.stderr
     for name, (mean, sigma) in record.priors.items():
-        # The fit has been drawn towards the prior, so less than the prior's variance is left in its pull.
+        # The variance of the estimate's distance from the mean is the prior's, less the estimate's own.
         left = sigma**2 - errors[name] ** 2
         if left > _LEAST_LEFT * sigma**2 and (distance := abs(values[name] - mean) / math.sqrt(left)) > FAR:
             yield (

@@ -95,10 +95,15 @@ def _shown_values(record: Record) -> tuple[dict[str, Rounded], bool]:
     return attempts[0], False
 
 
-def _flags(record: Record, name: str, is_undetermined: bool) -> Iterator[str]:
+def as_in_the_formula(record: Record, name: str) -> str:
+    """``a[run]`` for ``a[3]``, if that is one of its groups."""
     stem, bracket, _ = name.partition("[")
     groups = record.specification.formula.groups
-    as_written = next((group for group in groups if bracket and group.startswith(f"{stem}[")), name)
+    return next((group for group in groups if bracket and group.startswith(f"{stem}[")), name)
+
+
+def _flags(record: Record, name: str, is_undetermined: bool) -> Iterator[str]:
+    as_written = as_in_the_formula(record, name)
     if as_written in record.searched:
         yield "searched"
     elif record.specification.analysis.kinds.get(as_written) == "linearized":

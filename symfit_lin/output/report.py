@@ -19,7 +19,7 @@ from symfit_lin.objective.noise.noise import Noise
 from symfit_lin.output.entries import GIVEN_DIGITS, Entry, Name, Number, given
 from symfit_lin.output.model_facts import model_facts
 from symfit_lin.output.notes import data_notes, fit_notes
-from symfit_lin.output.parameter_table import parameter_table
+from symfit_lin.output.parameter_table import as_in_the_formula, parameter_table
 from symfit_lin.output.rounding import rounded
 from symfit_lin.output.search_warnings import warns_of_a_pole
 from symfit_lin.wording import counted, listed, plural, significant, with_unit
@@ -100,7 +100,11 @@ def _alternative(best: Record, other: Record) -> Alternative:
     if len(shown) > _MOST_IN_A_START:
         # A start for a linear parameter picks nothing.
         kinds = other.specification.analysis.kinds
-        shown = {name: value for name, value in shown.items() if kinds.get(name) != "linear"}
+        shown = {
+            name: value
+            for name, value in shown.items()
+            if kinds.get(as_in_the_formula(other, name)) != "linear"
+        }
     return Alternative(quality, {name: _start_text(value, errors[name]) for name, value in shown.items()})
 
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+import numpy as np
+
 from symfit_lin.analysis.singularities import Hazard
 from symfit_lin.data.encoding import Encoding
 from symfit_lin.inference.record import Record
@@ -9,13 +11,14 @@ from symfit_lin.linalg.arrays import Array
 from symfit_lin.objective.solution import PassedOver, Rival, SearchDiagnostics
 from symfit_lin.output.fit_warnings import profile_advice
 from symfit_lin.search.singularities import Finding
-from symfit_lin.wording import counted, listed, shortened, significant
+from symfit_lin.wording import counted, digits_to_tell_apart, listed, shortened, significant
 
 STALLED = (
     "The RSS stopped falling at a place that is no proper minimum, as where terms merge or cancel. "
     "The values and errors are not reliable. Try a simpler model, or fix or bound a parameter."
 )
 _POLE = "The curve has a pole among the data"
+_PLACES_TOLD_APART = 100  # over the range of a variable
 _LONGEST_PIECE = 70  # characters
 
 
@@ -34,9 +37,11 @@ def of_search(
     if diagnostics.runaways:
         yield runaways(names, diagnostics.runaways)
     for j, (low, high) in diagnostics.plateaus.items():
+        digits = digits_to_tell_apart([low, (low + high) / 2, high], 7)
         yield (
             f"{record.searched[j]} places a step, so it has no gradient and no standard error. Any value "
-            f"from {low:.7g} to {high:.7g} fits equally well, and the other errors take it as known."
+            f"from {low:.{digits}g} to {high:.{digits}g} fits equally well, and the other errors take it as "
+            "known."
         )
     by_hazard = {hazard: [own for own in findings if own.singularity.hazard is hazard] for hazard in Hazard}
     moving = {j for own in by_hazard[Hazard.KINK] for j in own.singularity.parameters} - set(
@@ -115,8 +120,8 @@ def runaways(names: Sequence[str], limits: Mapping[int, float]) -> str:
 
 def _place(record: Record, finding: Finding) -> str:
     pairs = [
-        _coordinate(record.encoding, name, value)
-        for name, value in zip(record.specification.variables, finding.x, strict=False)
+        _coordinate(record.encoding, name, value, record.range_of(j) or (value, value))
+        for j, (name, value) in enumerate(zip(record.specification.variables, finding.x, strict=False))
     ]
     groups = [
         f"{name} = {level}"
@@ -125,9 +130,10 @@ def _place(record: Record, finding: Finding) -> str:
     return f"at {listed(pairs + groups)}"
 
 
-def _coordinate(encoding: Encoding, name: str, value: float) -> str:
+def _coordinate(encoding: Encoding, name: str, value: float, ends: tuple[float, float]) -> str:
+    digits = digits_to_tell_apart(np.linspace(*ends, _PLACES_TOLD_APART).tolist())
     since = f" {encoding.time_unit} after {encoding.origin}" if name in encoding.dates else ""
-    return f"{name} = {significant(value)}{since}"
+    return f"{name} = {significant(value, digits)}{since}"
 
 
 def _piece(finding: Finding) -> str:

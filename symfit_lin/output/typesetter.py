@@ -80,7 +80,9 @@ class Typesetter:
                 return notation.text(printable(node.value))
             case "primed":
                 state = node.value.rstrip("'")
-                primes = notation.row(*[notation.operator("′")] * (len(node.value) - len(state)))
+                primes = notation.operator(
+                    "′" * (len(node.value) - len(state))
+                )  # TeX allows no space between
                 arguments = [notation.fenced(self._comma_separated(children))] if children else []
                 return notation.row(self.name(state), primes, *arguments)
             case "index":
@@ -229,4 +231,4 @@ def _as_fractions(factors: tuple[Node, ...]) -> list[tuple[list[Node], list[Node
 
 def _is_open_ended(node: Node) -> bool:
     """Whether, without brackets, a piece would seem to take in what follows it."""
-    return node.is_series_call or (node.kind == "call" and node.function_name == "where")
+    return node.is_series_call or (node.kind == "call" and node.function_name in ("where", "ifelse"))

@@ -29,8 +29,10 @@ _VISIBLE = 1e-4  # the least effect that shows anything, relative to the values
 
 def adapted(specification: Specification, source: Source) -> Specification:
     model = specification.analysis.model
-    if model.system is not None and source.all_rows is not None:
-        _refuse_varying_inputs(specification, source.all_rows.compacted())
+    if model.system is not None and (inputs := _inputs_of(specification)):
+        source.on_sample(
+            partial(_refuse_varying_inputs, specification.variables, model.system.time.name, inputs)
+        )
     if model.extents:
         program = _extents_program(specification)
         ends = source.reduce(partial(_ends_of_rows, program), _merged_ends)
@@ -82,23 +84,32 @@ def _extents(specification: Specification, ends: Array) -> tuple[float, ...]:
     return tuple(found)
 
 
-def _refuse_varying_inputs(specification: Specification, rows: Rows) -> None:
-    """A column in a rate is a constant of each trajectory. One that changes with time would pass unseen."""
+def _inputs_of(specification: Specification) -> list[str]:
+    """The variables in the rates, apart from the time."""
     system = specification.analysis.model.system
     assert system is not None
+    others = [name for name in specification.variables if name != system.time.name]
+    return [name for name in others if any(holds(rate, {Symbol(name)}) for rate in system.rates)]
+
+
+def _refuse_varying_inputs(
+    variables: Sequence[str], time: str, inputs: list[str], rows: Rows, _: int
+) -> None:
+    """A column in a rate is a constant of each trajectory. One that changes with time would pass unseen."""
+    rows = rows.compacted()
     cells = np.zeros(len(rows.y)) if rows.codes is None else rows.codes
-    times = rows.x[specification.variables.index(system.time.name)][:]
+    times = rows.x[variables.index(time)][:]
 
     def count(*columns: Array) -> int:
         return int(np.unique([cells, *columns], axis=1).shape[1])
 
-    for name, values in zip(specification.variables, rows.x, strict=False):
-        is_input = name != system.time.name and any(holds(rate, {Symbol(name)}) for rate in system.rates)
-        if is_input and count(values[:]) > count() and count(times, values[:]) == count(times):
+    for name in inputs:
+        values = rows.x[variables.index(name)]
+        if count(values[:]) > count() and count(times, values[:]) == count(times):
             raise DataError(
-                f"The column {name} changes with {system.time}, but a column in a differential equation must "
+                f"The column {name} changes with {time}, but a column in a differential equation must "
                 f"be constant along each curve. If {name} is a state, add its lines:\n    {name}' = ...\n    "
-                f"{name}(0) = ...\nIf it is a measured input, write {name}_at({system.time}), and pass "
+                f"{name}(0) = ...\nIf it is a measured input, write {name}_at({time}), and pass "
                 "functions="
                 f'{{"{name}_at": lambda t: np.interp(t, times, values)}}.'
             )

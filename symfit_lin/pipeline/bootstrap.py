@@ -42,7 +42,7 @@ def bootstrap_intervals(
         ) from None
     quantile, tail = record.statistics.quantile(level), (1 - level) / 2
     resampler = _Resampler(record, rng)
-    if not math.isfinite(quantile):
+    if not math.isfinite(quantile * record.statistics.scatter.variance):
         return dict.fromkeys(record.names, (-math.inf, math.inf))
     with Progress(None, "resamples", int(resamples)):
         values = resampler.run(int(resamples))

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from sympy import Expr
 
+from symfit_lin.data.fields import formula_column, sigma_x_column
 from symfit_lin.data.interleaving import by_row, floats
 from symfit_lin.data.sources.memory import Dataset
 from symfit_lin.errors import DataError, FitError
 from symfit_lin.inference.record import Record
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.linalg.tolerances import rounding_rss
-from symfit_lin.objective.noise.covariance import CovarianceNoise
 from symfit_lin.objective.noise.noise import Noise
-from symfit_lin.objective.solution import NotConvergedError
 from symfit_lin.pipeline.estimation import Estimator
+from symfit_lin.pipeline.failures import last_estimate
 
 if TYPE_CHECKING:
     import pandas
@@ -78,7 +78,7 @@ def _gain(small: Record, large: Record) -> tuple[float, float]:
         return _wald_statistic(small, large), own.dof_of_the_errors
     fall = max(small.statistics.deviance - own.deviance, 0.0)
     # Counts bring their own variance. A sigma is only the user's word, so it is checked against the scatter.
-    if own.noise.is_absolute and own.noise.errors in ("none", "trials") and own.noise.is_reweighted:
+    if own.noise.is_absolute and own.noise.has_own_variance:
         return fall, math.inf
     return float(np.divide(fall, own.reduced_chi_square)), own.dof
 
@@ -152,7 +152,19 @@ def _have_the_same_data(first: Record, other: Record) -> bool:
     our_y, their_y = _response(first), _response(other)
     if not have_the_same_sums or our_y is None or their_y is None:
         return have_the_same_sums
-    return np.array_equal(np.sort(our_y), np.sort(their_y))
+    our_columns, their_columns = _error_columns(first), _error_columns(other)
+    pairs = [(our_columns[name], their_columns[name]) for name in our_columns.keys() & their_columns.keys()]
+    return all(np.array_equal(*np.sort(pair)) for pair in [(our_y, their_y), *pairs])
+
+
+def _error_columns(record: Record) -> dict[str, Array]:
+    """The errors of the variables, and the columns that a sigma names beside ``fitted``."""
+    rows, formula = record.rows("A comparison"), record.statistics.noise.options.formula
+    keys = {f"sigma_x of {name}": sigma_x_column(j) for j, name in enumerate(record.specification.variables)}
+    keys |= {name: formula_column(name) for name in (formula.columns if formula else ())}
+    return {
+        name: rows.noise_columns[key][rows.kept()] for name, key in keys.items() if key in rows.noise_columns
+    }
 
 
 def _is_nested(small: Record, large: Record) -> bool:
@@ -167,14 +179,14 @@ def _is_nested(small: Record, large: Record) -> bool:
         own = large.rows("An F test").compacted()
         sqrt_weights = statistics.noise.for_next_search(large.curve.residuals(own)).sqrt_weights
         rows = replace(rows, sqrt_weights=by_row(np.full(statistics.n, sqrt_weights), rows.values_per_row))
-    noise = statistics.noise if isinstance(statistics.noise, CovarianceNoise) else Noise()
+    noise = Noise() if statistics.noise.is_reweighted else statistics.noise  # the rows hold the last weights
     try:
         _, reached = Estimator(large.specification, Dataset(rows, whole=dataset.rows), noise).run()
     except FitError as error:
         # A curve that is only a limit of the model, as a line is of an exponential, is neared without end.
-        if not isinstance(error.__context__, NotConvergedError):
+        if (last := last_estimate(error)) is None:
             return False
-        reached = error.__context__.last
+        reached = last
     spread = reached.solution.totals.centred_squares
     negligible = _NEGLIGIBLE_MISFIT * statistics.reduced_chi_square + _EXACT_MISFIT * spread
     return reached.solution.rss <= negligible + rounding_rss(statistics.weighted_squares)

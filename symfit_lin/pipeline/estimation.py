@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
-from itertools import islice, product
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from symfit_lin.data.domain import refuse_undefined_terms
 from symfit_lin.data.rows import Rows
 from symfit_lin.data.sources.memory import Dataset
 from symfit_lin.data.sources.source import Source
-from symfit_lin.errors import ConvergenceError
+from symfit_lin.errors import ConvergenceError, FitError
 from symfit_lin.inference.record import Record
 from symfit_lin.linalg.arrays import Array, lengths
 from symfit_lin.objective.curve import Curve
@@ -40,8 +40,9 @@ from symfit_lin.pipeline.estimate_checks import (
 from symfit_lin.search.global_minimum import solve_nonlinear
 from symfit_lin.search.reweighted_minimum import solve_reweighted
 
-_MOST_ELIMINATIONS, _MOST_ROOTS = 40, 16
-_SETTLED = 1e-6
+_MOST_ELIMINATIONS = 40
+_MOST_ROOTS = 6  # each doubles the number of fits
+_SETTLED_IN_ERRORS, _SETTLED_RELATIVE = 1e-6, 1e-12
 _TIE = 1e-9  # relative, in the deviance
 
 
@@ -96,7 +97,11 @@ class Estimator:
     near: Refit | None = None
 
     def run(self) -> tuple[Objective, Estimate]:
-        """A parameter that a constraint removes has no bounds in the fit. If it breaks one, it is kept."""
+        """Fit, and fit again as long as the constraints call for it.
+
+        A parameter that a constraint removes has no bounds in the fit, so if it breaks one, another is
+        removed in its place. An inequality that stands in by its tangent is renewed until that settles.
+        """
         name = ""
         for _ in range(_MOST_ELIMINATIONS):
             objective, estimate = self._with_the_best_roots()
@@ -129,17 +134,21 @@ class Estimator:
         """Whether the answer is where the tangents were taken."""
         before = np.array([value for _, value in self.specification.choices.near])
         spread = np.nan_to_num(estimate.solution.rss**0.5 * lengths(estimate.factor, 1), posinf=0.0)
-        return bool(
-            np.all(np.abs(estimate.values - before) <= _SETTLED * (spread + _SETTLED * np.abs(before)))
-        )
+        allowed = _SETTLED_IN_ERRORS * spread + _SETTLED_RELATIVE * np.abs(before)
+        return bool(np.all(np.abs(estimate.values - before) <= allowed))
 
     def _with_the_best_roots(self) -> tuple[Objective, Estimate]:
         """``a^2 + b^2 = 1`` leaves the sign of b open, so each is fitted."""
         count, first = self.specification.analysis.root_count, self.specification
-        if not count or self.near is not None:
+        if not count:
             return self._with_or_without_rewrites()
+        if count > _MOST_ROOTS:
+            raise FitError(
+                f"The constraints leave {count} signs open, and at most {_MOST_ROOTS} are tried. Solve some "
+                "of them yourself, as in b = sqrt(1 - a^2)."
+            )
         ends, errors = [], []
-        for signs in islice(product((False, True), repeat=count), _MOST_ROOTS):
+        for signs in product((False, True), repeat=count):
             negative = frozenset(n for n, is_negative in enumerate(signs) if is_negative)
             self.specification = replace(first, choices=first.choices._replace(negative=negative))
             try:
@@ -149,10 +158,14 @@ class Estimator:
         if not ends:
             raise errors[0]
         least = min(deviance_of(end[1]) for end in ends)
-        objective, estimate, self.specification = next(
-            end for end in ends if deviance_of(end[1]) <= least + _TIE * abs(least)
-        )
+        lowest = [end for end in ends if deviance_of(end[1]) <= least + _TIE * abs(least)]
+        objective, estimate, self.specification = min(lowest, key=lambda end: self._changed_signs(end[1]))
         return objective, estimate
+
+    def _changed_signs(self, estimate: Estimate) -> int:
+        """A refit must not cross to a mirror image that fits no better."""
+        before = {} if self.near is None else self.near.values
+        return sum(value * before.get(name, 0.0) < 0 for name, value in self._named(estimate))
 
     def _with_or_without_rewrites(self) -> tuple[Objective, Estimate]:
         """Fit with the rewrites, and without them if their answer is out of reach or out of bounds."""
@@ -235,9 +248,9 @@ class Estimator:
                 specification, self.source.transformed(_with_no_response), Noise(), self.start
             ).run()
         except ConvergenceError as failure:
-            if not isinstance(failure.__context__, NotConvergedError):
+            if (last := failures.last_estimate(failure)) is None:
                 return None
-            best = failure.__context__.last
+            best = last
         by_parameter = [
             own.solution.layout.split(own.values, specification.analysis.keys)
             for own in (best, *best.alternatives)

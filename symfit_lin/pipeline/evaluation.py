@@ -98,7 +98,7 @@ def design_matrix(specification: Specification, data: Any, params: Any) -> Array
         )
         matrix = (
             np.array([np.broadcast_to(column, points.count) for column in columns])
-            .reshape(-1, points.count)
+            .reshape(len(columns), points.count)
             .T
         )
         if points.codes is not None:

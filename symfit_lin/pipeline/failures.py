@@ -6,7 +6,7 @@ from symfit_lin.analysis.plan import Plan
 from symfit_lin.analysis.specification import Specification
 from symfit_lin.errors import ConvergenceError, DataError, FitError
 from symfit_lin.linalg.tolerances import TINY
-from symfit_lin.objective.solution import Estimate
+from symfit_lin.objective.solution import Estimate, NotConvergedError
 from symfit_lin.wording import MOST_NAMED
 
 
@@ -21,6 +21,11 @@ def not_converged(specification: Specification, last: Estimate) -> ConvergenceEr
         f"The fit did not converge: it was still moving at {values}. The model may have more parameters than "
         "the data can tell apart. Fix or bound some, or give start= for them."
     )
+
+
+def last_estimate(error: FitError) -> Estimate | None:
+    """Where a fit was when `not_converged` ended it. That is raised in handling the optimizer's error."""
+    return error.__context__.last if isinstance(error.__context__, NotConvergedError) else None
 
 
 def broke_down(cause: Exception) -> ConvergenceError:
@@ -58,9 +63,11 @@ def not_finite(specification: Specification, plan: Plan) -> FitError:
         return DataError("The model overflows on these data. Rescale the variables or the response.")
     names = ", ".join(specification.analysis.names[i] for i in plan.searched)
     if specification.analysis.model.algebraic is not None or specification.formula.rates:
+        has_switches = specification.formula.rates and specification.formula.called & {"mod", "floor"}
         return ConvergenceError(
             f"No value of {names} was found for which the equations have a solution at every row. Check "
             "their signs and the initial values, or give start=."
+            + (" An input may switch 1,000 times at most." if has_switches else "")
         )
     return ConvergenceError(
         f"No value of {names} was found for which the model is finite at every row. Check the data for "

@@ -63,6 +63,7 @@ def fit_stream(model: ModelOptions, data: Any, reading: DataOptions, options: Fi
     is_one_pass = not (
         specification.analysis.form.nonlinear
         or specification.analysis.model.extents
+        or specification.analysis.model.system
         or noise.is_reweighted
         or options.priors
         or options.cov_type

@@ -9,6 +9,7 @@ from symfit_lin.errors import FitError
 from symfit_lin.inference.record import Record
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.pipeline.profile_intervals import Profile, refuse_no_likelihood
+from symfit_lin.wording import choices
 
 _POINTS_A_SIDE = 12
 _CUTS = 25  # through a region
@@ -30,9 +31,7 @@ def range_of(record: Record, name: str) -> ParameterRange:
     refuse_no_likelihood(record)
     record.data("A profile")
     if name not in record.names:
-        raise FitError(
-            f"{name} is no free parameter of this fit. Choose among {', '.join(record.names[:40])}."
-        )
+        raise FitError(f"{name} is no free parameter of this fit. Choose among {choices(record.names)}.")
     i = record.names.index(name)
     if not 0 < record.errors[i] < math.inf:
         raise FitError(

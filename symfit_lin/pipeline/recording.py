@@ -80,7 +80,11 @@ def record_of(specification: Specification, objective: Objective, estimate: Esti
 def _active_inequalities(specification: Specification, values: Mapping[str, float]) -> list[str]:
     """The text of each that the answer presses on."""
     resolved, analysis = specification.resolved, specification.analysis
-    stems = {name.partition("[")[0]: own.text for name, own in analysis.slacks.items()}
+    stems = {
+        name.partition("[")[0]: own.text
+        for name, own in analysis.slacks.items()
+        if own.expression.free_symbols
+    }
     found = [
         stems[stem]
         for name, value in values.items()
@@ -104,7 +108,7 @@ def _points_of_the_branch(curve: Curve, rows: Rows, _: int) -> Array:
 def _uncertainties(
     objective: Objective, estimate: Estimate, statistics: Statistics
 ) -> tuple[Uncertainty, Uncertainty]:
-    """Of theta, and of the user's flat parameters. It also tells the statistics of a sandwich."""
+    """Of theta, and of the user's flat parameters. With a sandwich, it sets ``statistics.sandwich_units``."""
     solution, parameters, variance = estimate.solution, objective.parameters, statistics.scatter.variance
     layout, blocks, sandwich = solution.layout, solution.blocks, None
     if statistics.noise.options.cov_type:
@@ -206,6 +210,8 @@ def _warnings(record: Record, objective: Objective, estimate: Estimate) -> Itera
         yield fit_warnings.SQUARES_OUT_OF_RANGE
     if not statistics.dof and not statistics.noise.is_absolute:
         yield fit_warnings.NO_DEGREES_OF_FREEDOM
+    elif record.priors and statistics.n <= statistics.rank and not statistics.noise.is_absolute:
+        yield fit_warnings.NO_SCATTER_BESIDE_PRIORS
 
 
 def _underflowed(record: Record) -> list[str]:

@@ -177,15 +177,17 @@ class SlabFitter:
         return np.asarray(is_done)
 
     def _audit(self, patterned: Positions) -> None:
-        needed = left = _CONFIRMATIONS
-        for curve in patterned[
-            np.argsort(-self.fits.deviance[patterned] / self.fits.dof[patterned], kind="stable")
-        ].tolist():
+        """Refit the worst curves alone, until enough in a row have gained nothing by it."""
+        needed, without_gain = _CONFIRMATIONS, 0
+        worst_first = np.argsort(-self.fits.deviance[patterned] / self.fits.dof[patterned], kind="stable")
+        for curve in patterned[worst_first].tolist():
             before = self.fits.deviance[curve]
             self._alone(curve)
             if self.fits.deviance[curve] < before * (1 - _SAME_DEVIANCE):
-                left = needed = needed + _MORE_FOR_EACH_MISS
-            elif not (left := left - 1):
+                needed, without_gain = needed + _MORE_FOR_EACH_MISS, 0
+            else:
+                without_gain += 1
+            if without_gain == needed:
                 return
 
     def _alone(self, curve: int) -> None:

@@ -39,9 +39,8 @@ class CurvePainter:
         self._point_count = len(scene.x)
         self._is_overlay = ax is not None and ax.has_data()
         self._scale = self._scale_for(ax)
-        used_colours = set() if ax is None else {str(line.get_color()) for line in ax.lines} - {NEAR_BLACK}
         labels, levels = zip(*((own.label, own.level) for own in scene.series), strict=True)
-        self.palette = style.Palette(labels, levels, first=len(used_colours))
+        self.palette = style.Palette(labels, levels, first=0 if ax is None else style.used_colours(ax))
         self._curves = [
             scene.curve(own, own.x.min(), own.x.max(), self._scale) for own in scene.series if scene.has_curve
         ]
@@ -81,8 +80,10 @@ class CurvePainter:
         if scene.has_curve:
             for series, curve, colour in zip(scene.series, self._curves, self.palette.colours, strict=True):
                 others = self._draw_curve(ax, series, *curve, colour)
-            # Several curves have the colours of their points, and need no entries of their own.
-            others = others + self._draw_peaks(ax) if len(scene.series) == 1 else []
+            if len(scene.series) == 1:
+                others += self._draw_peaks(ax)
+            else:  # several curves have the colours of their points, and need no entries of their own
+                others = []
         else:
             ends = [scene.x.min(), scene.x.max()]
             (diagonal,) = ax.plot(ends, ends, color=NEAR_BLACK, linewidth=1)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -42,6 +42,9 @@ def plot_fit(record: Record, kind: str, new_figure: "Callable[[], Figure]" = sty
     if len(scenes) > 1:
         figure.set_size_inches(columns * _PANEL_INCHES[0], rows * _PANEL_INCHES[1])
     grid = figure.add_gridspec(rows, columns)
+    share_a_legend = (
+        len(scenes) > 1 and len({tuple(own.label for own in scene.series) for scene in scenes}) == 1
+    )
     for number, scene in enumerate(scenes):
         place = grid[divmod(number, columns)]
         if kind == "nyquist":
@@ -49,7 +52,9 @@ def plot_fit(record: Record, kind: str, new_figure: "Callable[[], Figure]" = sty
         elif _is_by_distance(record):
             _draw_by_distance(scene, figure, place)
         else:
-            _draw_curves(scene, figure, place, is_alone=len(scenes) == 1)
+            shared_legend = style.LEGEND_ABOVE_ALL if number == 0 else None
+            legend = shared_legend if share_a_legend else style.LEGEND_ABOVE
+            _draw_curves(scene, figure, place, legend, is_alone=len(scenes) == 1)
     return figure
 
 
@@ -68,9 +73,13 @@ def plot_fit_on(record: Record, kind: str, ax: "Axes") -> "Figure":
         elif _is_by_distance(record):
             planes.draw_distances(scene, ax)
         else:
-            first, *_ = CurvePainter(scene, ax).draw_fit(ax, style.LEGEND_INSIDE)
-            entries.append(first._replace(label=scene.y_label))
-    if len(entries) > 1:
+            painter = CurvePainter(scene, ax)
+            drawn = painter.draw_fit(ax, style.LEGEND_INSIDE)
+            if len(drawn) == 1 or painter.palette.has_bar:
+                entries.append(drawn[0]._replace(label=scene.y_label))
+            else:
+                entries += [entry._replace(label=f"{scene.y_label}, {entry.label}") for entry in drawn]
+    if len(scenes) > 1 and entries:
         style.draw_legend(ax, entries, style.LEGEND_INSIDE)
         ax.set_ylabel("")
     return figure
@@ -101,7 +110,9 @@ def _draw_by_distance(scene: Scene, figure: "Figure", place: "SubplotSpec") -> N
     planes.draw_distances(scene, figure.add_subplot(place))
 
 
-def _draw_curves(scene: Scene, figure: "Figure", place: "SubplotSpec", is_alone: bool) -> None:
+def _draw_curves(
+    scene: Scene, figure: "Figure", place: "SubplotSpec", legend: dict[str, Any] | None, is_alone: bool
+) -> None:
     scene.subtract_group_offsets()
     painter = CurvePainter(scene)
     detailed = painter.series_needing_detail()
@@ -111,9 +122,7 @@ def _draw_curves(scene: Scene, figure: "Figure", place: "SubplotSpec", is_alone:
     panels = place.subgridspec(len(heights), 1, height_ratios=heights)
     main, residuals, *detail = (figure.add_subplot(panels[n]) for n in range(len(heights)))
     residuals.sharex(main)
-    # The panels of several responses would all have the same legend.
-    shared_legend = None if figure.legends else style.LEGEND_ABOVE_ALL
-    painter.draw_fit(main, style.LEGEND_ABOVE if is_alone else shared_legend)
+    painter.draw_fit(main, legend)
     if not is_alone and main.get_xscale() == "linear" and not scene.is_dated:
         main.locator_params("x", nbins=_TICKS_IN_A_SMALL_PANEL)
     painter.draw_residuals(residuals)

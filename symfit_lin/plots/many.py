@@ -67,7 +67,7 @@ def plot_many(
 def _refuse_unsuitable(many: ManyRecord, names: Sequence[str], dimensions: int) -> None:
     if unknown := [name for name in names if name not in many.params]:
         raise FitError(
-            f"{unknown[0]} is no parameter of these fits. Choose among {listed(list(many.params)[:40])}."
+            f"{unknown[0]} is no parameter of these fits. Choose among {listed(list(many.params))}."
         )
     if not 0 < len(names) <= _MOST_PANELS:
         raise FitError(f"A figure takes 1 to {_MOST_PANELS} parameters. Name them, as in plot(['a', 'b']).")

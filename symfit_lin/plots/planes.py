@@ -32,8 +32,10 @@ def draw_nyquist(scene: Scene, ax: "Axes", legend_position: dict[str, Any]) -> N
     """The imaginary part is negated if it is mostly negative, as is usual for an impedance."""
     record, reals, imaginaries = scene.record, scene.series[::2], scene.series[1::2]
     sign = -1 if sum(own.y.sum() for own in imaginaries) < 0 else 1
+    if ax.has_data():  # an earlier fit has settled it
+        sign = -1 if ax.get_ylabel().startswith("−") else 1
     labels = [own.label.removesuffix("real").removesuffix(", ") for own in reals]
-    palette, entries = style.Palette(labels, [own.level for own in reals]), []
+    palette, entries = style.Palette(labels, [own.level for own in reals], style.used_colours(ax)), []
     for real, imaginary, label, colour in zip(reals, imaginaries, labels, palette.colours, strict=True):
         entries.append(LegendEntry(_draw_dots(ax, real.y, sign * imaginary.y, colour), label or "data"))
         curves = (

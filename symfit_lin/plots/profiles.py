@@ -23,6 +23,8 @@ _HEADROOM = 1.8  # times the rise at the highest level
 
 @np.errstate(all="ignore")
 def plot_profile(record: Record, names: Sequence[str], ax: "Axes | None") -> "Figure":
+    if not all(isinstance(name, str) for name in names):
+        raise FitError('Pass each name on its own, as in plot_profile("a", "b").')
     if len(set(names)) < len(names):
         raise FitError("Name one parameter, or two different ones.")
     ranges = [range_of(record, name) for name in names]

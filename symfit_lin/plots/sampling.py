@@ -88,7 +88,7 @@ def path_through(x: Array, y: Array) -> tuple[Array, Array]:
 
 
 def is_a_peak(y: Array) -> bool:
-    """Whether a sampled curve has one sign, and one hump that falls well off to both sides."""
+    """Whether a sampled curve has one sign and few humps, and falls well off to both sides."""
     size = np.abs(y)
     is_one_hump = y.min() * y.max() >= 0 and count_cycles(size, size.max()) <= _MOST_HUMPS
     return bool(is_one_hump and max(size[0], size[-1]) < _FOOT_OF_A_PEAK * size.max())

@@ -14,8 +14,9 @@ from symfit_lin.data.rows import Rows
 from symfit_lin.inference.record import Record
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.plots.labels import variable_label
-from symfit_lin.wording import significant
+from symfit_lin.wording import digits_to_tell_apart, significant
 
+_SETTING_DIGITS = 4
 _MOST_SETTINGS = 40  # of the other variables, each of which gets a curve
 _FEWEST_POINTS_A_CURVE = 3
 
@@ -112,7 +113,9 @@ class ResponseRows:
         statistics = self._record.statistics
         if statistics.noise.follows_the_curve:
             sqrt_weights = statistics.noise.working(self._record.curve.residuals(rows)).sqrt_weights
-            return by_row(np.asarray(sqrt_weights / statistics.scatter.of_a_new_value), rows.values_per_row)
+            # A sigma is drawn as it was given, whether or not the errors of the fit were rescaled.
+            scale = 1.0 if statistics.noise.errors == "sigma" else statistics.scatter.of_a_new_value
+            return by_row(np.asarray(sqrt_weights / scale), rows.values_per_row)
         # Weights are only relative, so they give no error bars.
         if rows.sqrt_weights is None or statistics.noise.errors == "weights":
             return None
@@ -161,9 +164,10 @@ class ResponseRows:
             level if isinstance(level, str) else f"{column} {level}"
             for column, level in zip(columns, cell, strict=True)
         ]
-        words += [
-            f"{variable_label(self._record, name)} = {significant(own, 4)}" for name, own in setting.items()
-        ]
+        for name, value in setting.items():
+            values = np.unique(self.rows.x[self._record.specification.variables.index(name)][:])
+            digits = digits_to_tell_apart(values.tolist(), _SETTING_DIGITS)
+            words.append(f"{variable_label(self._record, name)} = {significant(value, digits)}")
         return ", ".join([*words, part_name] if part_name else words)
 
     @property

@@ -87,6 +87,10 @@ def marker_size(count: int) -> float:
     return float(np.clip(5.5 - 0.5 * np.log(count), _SMALLEST_MARKER, _LARGEST_MARKER))
 
 
+def used_colours(ax: "Axes") -> int:
+    return len({str(line.get_color()) for line in ax.lines} - {NEAR_BLACK})
+
+
 class Palette:
     """A colour for each series.
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FEWEST_PIXELS = 5  # along each side of an image; fewer are better shown as curves
-_SQUARISH = 3  # the most pixels along one side, over those along the other, at which a few curves lose
+_SQUARISH = 3  # a grid up to this aspect ratio is drawn as an image, and a longer one as curves
 _EVEN = 0.01  # the relative difference between the steps of an image
 _ALIKE = 1.5  # the ratio of the two ranges, up to which the axes get one scale
 _FILLED = 0.5  # the share of a grid's places that must have a row
@@ -39,7 +39,8 @@ def is_a_surface(scene: Scene) -> bool:
     if fewer * more * _FILLED <= len(u):
         is_squarish = fewer >= _FEWEST_PIXELS and more <= _SQUARISH * fewer
         is_even = all(
-            np.allclose(steps, steps[:1], _EVEN) for steps in (np.diff(np.unique(own)) for own in (u, v))
+            np.allclose(steps, steps[:1], rtol=_EVEN, atol=0)
+            for steps in (np.diff(np.unique(own)) for own in (u, v))
         )
         return data.along is None or (is_squarish and (is_even or fewer > style.MOST_DISTINCT_SERIES))
     return (

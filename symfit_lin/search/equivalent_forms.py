@@ -80,7 +80,7 @@ def canonical(batch: Batch, q: Array) -> Array:
     for change in wraps:
         wrapped = _try(batch, q, np.arange(len(q)), change)
         q[wrapped.is_same] = wrapped.new[wrapped.is_same]
-    if len(moves) > _MANY_MOVES and not _has_wishes(batch):
+    if len(moves) > _MANY_MOVES and not _has_starts_or_bounds(batch):
         # Sorting many like terms takes hundreds of moves, so one check at the end must do for all.
         at_once = _try(batch, q, np.arange(len(q)), partial(_unchecked, _reordering_terms(batch, q, moves)))
         q[at_once.is_same] = at_once.new[at_once.is_same]
@@ -92,8 +92,8 @@ def canonical(batch: Batch, q: Array) -> Array:
     return q
 
 
-def _has_wishes(batch: Batch) -> bool:
-    """Bounds on q alone are none, since every q that is tried keeps to those."""
+def _has_starts_or_bounds(batch: Batch) -> bool:
+    """Bounds on q do not count, since every q that is tried keeps to those."""
     parameters = batch.parameters
     others = (own for i, own in enumerate(parameters.starts_and_bounds) if i not in parameters.plan.searched)
     return parameters.has_start or (
@@ -157,15 +157,15 @@ def distinct_forms(batch: Batch, found: Array) -> Array:
     values, is_angle = users_values(batch, forms, batch.project(forms)), are_angles(batch)
     # Separate descents leave small differences, which must not count as steps towards a start.
     differs = ~np.isclose(values, values[0], rtol=SAME_VALUE, atol=0)
-    wishes = _gain(batch, np.broadcast_to(values[0], values.shape), np.where(differs, values, values[0]))
+    gains = _gain(batch, np.broadcast_to(values[0], values.shape), np.where(differs, values, values[0]))
     negatives = np.sum(values[:, ~is_angle] < 0, axis=1)
     sizes = np.nan_to_num(np.log(np.abs(forms)), neginf=0.0).sum(1)
     # A bound or a start decides first. Then come the fewest negative values, values that are much smaller,
     # and last the usual form.
-    order = np.lexsort([sizes > sizes.min() + _MUCH_SMALLER, negatives, -np.round(wishes / _NO_GAIN)])
+    order = np.lexsort([sizes > sizes.min() + _MUCH_SMALLER, negatives, -np.round(gains / _NO_GAIN)])
     kept: list[int] = []
     for i in order.tolist():
-        is_within_bounds = wishes[i] > wishes.max() - _GAIN_OF_A_BOUND / 2
+        is_within_bounds = gains[i] > gains.max() - _GAIN_OF_A_BOUND / 2
         if is_within_bounds and not any(
             differ_in_signs_or_order(batch.design, values[i, ~is_angle], values[k, ~is_angle]) for k in kept
         ):
@@ -187,9 +187,9 @@ def differ_in_signs_or_order(design: Design, first: Array, second: Array) -> boo
 
 def _make_where_better(batch: Batch, q: Array, move: _Move) -> bool:
     """Change the rows of q that the move keeps on their curve and brings nearer the wanted form."""
-    has_wishes = _has_wishes(batch)
+    has_starts_or_bounds = _has_starts_or_bounds(batch)
     wanted = np.ones(len(q), bool) if move.is_wanted is None else move.is_wanted(q)
-    rows = np.arange(len(q)) if has_wishes else np.flatnonzero(wanted)
+    rows = np.arange(len(q)) if has_starts_or_bounds else np.flatnonzero(wanted)
     # Most moves are no symmetry of the model, which the first few rows show.
     if not len(rows) or (
         len(rows) > _MANY_MEMBERS and not _try(batch, q, rows[:_FIRST_MEMBERS], move.change).is_same.any()
@@ -199,7 +199,7 @@ def _make_where_better(batch: Batch, q: Array, move: _Move) -> bool:
     if not trial.is_same.any():
         return False
     is_better = wanted[rows]
-    if has_wishes or move.is_wanted is None:
+    if has_starts_or_bounds or move.is_wanted is None:
         old, new = trial.users_values()
         is_usual = _has_usual_signs(batch, old, new) if move.is_wanted is None else is_better
         gain = _gain(batch, old, new)

@@ -26,7 +26,9 @@ _OWN_KINDS = frozenset([Target.EXPONENT, Target.FREQUENCY, Target.ANGLE])  # exc
 def try_exchanges(search: Multistart) -> None:
     """Two arcs of a circuit, or two peaks of different shapes, may each have taken the other's feature."""
     batch, orders = search.batch, _pairings(search.landscape.roles)
-    for _ in range(_MOST_EXCHANGE_ROUNDS if len(orders) else 0):
+    if not len(orders):
+        return
+    for _ in range(_MOST_EXCHANGE_ROUNDS):
         best = search.pool[0]
         q = best.q[orders].clip(batch.lower, batch.upper)
         rss = batch.score(q)

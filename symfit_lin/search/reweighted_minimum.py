@@ -80,9 +80,9 @@ class _Contest:
             latest = self._search(problem, hint) or latest
         if latest is None:
             raise self.failures[0]
-        for _ in range(
-            _MOST_FURTHER_SEARCHES * (self.is_searched and self.objective.noise.is_searched_again)
-        ):
+        is_searched_again = self.is_searched and self.objective.noise.is_searched_again
+        further_searches = _MOST_FURTHER_SEARCHES if is_searched_again else 0
+        for _ in range(further_searches):
             before = self._best()
             latest = self._search(self._next_problem(before), _shared_q(before)) or latest
             if before.score - self._best().score < _WORTH_ANOTHER_SEARCH:
@@ -133,8 +133,10 @@ class _Contest:
             return None
         findings = first.solution.diagnostics
         end = self._follow(first, problem.parameters, findings, is_leader=True)
+        if end is not None:
+            return end
         # The best curve by least squares may be one that the noise rules out.
-        for other in () if end else first.alternatives:
+        for other in first.alternatives:
             end = self._follow(other, problem.parameters, findings, is_leader=False) or end
         return end
 

@@ -58,10 +58,10 @@ class StackSolver:
             return
         search = StackSearch(StackDeviance.of(self.objective, sample), self.compiles)
         ends = search.run(self.seeds)
-        is_sure = search.evidence(np.arange(len(sample.y)), ends).is_firm
+        is_firm = search.evidence(np.arange(len(sample.y)), ends).is_firm
         # A start holds in all seeds, as it does for one curve.
         start = self.objective.parameters.nonlinear.start
-        minima = np.where(np.isnan(start), usual_q(search, ends), start)[is_sure]
+        minima = np.where(np.isnan(start), usual_q(search, ends), start)[is_firm]
         self.seeds = self.seeds.with_minima(
             minima[np.isfinite(minima).all(1)], bool(self.objective.design.roles.waves)
         )
@@ -82,12 +82,9 @@ class StackSolver:
         search = StackSearch(deviance, self.compiles)
         estimates = CurveJudge(search, search.run(self.seeds)).estimates()
         # What is wrong with nearly all curves lies in the model, and only a fit of their own can name it.
-        if (
-            np.mean(
-                estimates.doubts.is_stalled | estimates.doubts.is_undetermined.any(0) & ~estimates.is_flat
-            )
-            > _NEARLY_ALL
-        ):
+        doubts = estimates.doubts
+        is_suspect = doubts.is_stalled | (doubts.is_undetermined.any(0) & ~estimates.is_flat)
+        if np.mean(is_suspect) > _NEARLY_ALL:
             estimates.is_usable[:] = False
         return estimates
 

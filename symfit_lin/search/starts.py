@@ -156,12 +156,14 @@ def search_samples(
             search.follow(np.array(carried))
         is_placed = not search.pool and place_terms(search)
         # In the largest sample even a slight misfit of the right model shows as a pattern.
-        if not is_placed and not (
-            search.pool and is_significant and (stage is _STAGES[-1] or search.is_white())
-        ):
-            search.explore(stage.rounds + 1 if design.nonlinear_term_count > 1 else stage.rounds)
+        is_confirmed = (
+            not is_placed and search.pool and is_significant and (stage is _STAGES[-1] or search.is_white())
+        )
+        if is_placed or is_confirmed:
+            was_placed |= is_placed
+            search.is_placed = was_placed
         else:
-            search.is_placed = was_placed = was_placed or is_placed
+            search.explore(stage.rounds + 1 if design.nonlinear_term_count > 1 else stage.rounds)
         pool = search.pool
         is_significant = bool(pool) and search.is_significant()
         if is_last or (number > 0 and is_significant):

@@ -11,10 +11,8 @@ from symfit_lin.linalg.arrays import Array
 _MOST_STEPS, _ROUGH_STEPS = 150, 6
 _FULL_STEPS, _DAMPING = 20, 3
 _ARRIVED = 1e-13  # of the coordinates and the distance
-_PROBE, _MISS = (
-    1e-9,
-    0.5,
-)  # a step off the surface, of the coordinates; by how much F may miss its slope there
+_PROBE = 1e-9  # the relative length of a test step off the surface
+_MISS = 0.5  # the relative error of F's slope there, beyond which F or its gradient is only rounding
 _LEAST_STIFFNESS = 0.2  # near a centre of curvature, Newton's step along the surface would have no bound
 
 

@@ -15,9 +15,9 @@ from symfit_lin.linalg.tolerances import TINY
 
 TOLERANCE = 1e-3
 _SMALL_STATE = 1e-3  # of the largest that a state has been: below this, its error is absolute
+_TURNING_STATE = 0.3  # likewise, for one that has passed through zero
 _MOST_STEPS = 400
 _STEPS_A_BREAK, _STEPS_A_TIME, _MOST_FURTHER_STEPS = 8, 1, 1500  # more data may show more cycles
-_TURNING_STATE = 0.3  # likewise, for one that has passed through zero
 _FIRST_STEP = 1e-4  # of the span
 _LEAST_STEP = 1e-13  # likewise
 _INSIDE = 1e-7  # of a step

@@ -31,7 +31,7 @@ class SwitchTimes:
     used: tuple[int, ...]
 
     def __call__(self, start: float, end: float, cases: Array) -> Array:
-        """A column for each case, filled up with NaN."""
+        """A column for each case, filled up with NaN. Infinity stands for more jumps than can be followed."""
         _, first, which = np.unique(
             np.vstack([np.zeros(cases.shape[1]), cases[list(self.used)]]),
             axis=1,
@@ -39,9 +39,7 @@ class SwitchTimes:
             return_inverse=True,
         )
         grid = np.linspace(min(start, end), max(start, end), _GRID)
-        each = [
-            np.r_[self._jumps(grid, own), self._pulses(grid, own)][:_MOST_TIMES] for own in cases.T[first]
-        ]
+        each = [np.r_[self._jumps(grid, own), self._pulses(grid, own)] for own in cases.T[first]]
         table = np.full((max(map(len, each)), len(each)), np.nan)
         for column, times in zip(table.T, each, strict=True):
             column[: len(times)] = times
@@ -50,7 +48,9 @@ class SwitchTimes:
     def _jumps(self, grid: Array, case: Array) -> Array:
         found = np.zeros(0)
         for _ in range(_ROUNDS):
-            changes = np.flatnonzero(self._changes(grid, case))[:_MOST_TIMES]
+            changes = np.flatnonzero(self._changes(grid, case))
+            if len(changes) > _MOST_TIMES:
+                return np.array([np.inf])
             if len(changes) == len(found):
                 break
             low, found, rows = grid[changes], grid[changes + 1], np.arange(len(changes))

@@ -21,10 +21,11 @@ Compiled = Callable[..., list[Any]]
 ACCURACY = 1e-10
 """Of an integrated solution, relative to its size."""
 _TOLERANCE, _SCOUTING_TOLERANCE = 1e-12, 1e-5
-_SLACKS = (1, 1e2, 1e4)
-_SMALL_STATE = 1e-2  # of a state's largest value: below this, its error is absolute
-_MOST_STEPS = 20_000  # in all; a solution that needs more has blown up, or chatters
+_LOOSENINGS = (1, 1e2, 1e4)  # factors on the tolerance, which are tried in turn
+_SMALL_STATE = 1e-2  # of a state's scale: below this, its error is absolute
+_MOST_STEPS = 20_000  # between two times; a solution that needs more has blown up, or chatters
 _DIFFERENCE, _ROUGH_DIFFERENCE = 1e-4, 1e-5  # relative steps of a parameter
+_WIDE_DIFFERENCE = 1e-2  # likewise, between rough solutions that take unlike steps
 _INSIDE = 1e-13  # of the time: so far inside a piece between two breaks are its ends evaluated
 _SHORTEST_PIECE = 4  # times that
 _ONE_AT_A_TIME = threading.RLock()  # LSODA keeps its state in globals
@@ -128,7 +129,7 @@ class Integrator(_Solver):
 
     def _roughly(self, times: Array, cases: Array) -> Array:
         if self.has_moving_jumps and self.varied:  # each variant needs steps of its own
-            return self._differences(replace(self, varied=())._roughly, times, cases, 100 * _DIFFERENCE)
+            return self._differences(replace(self, varied=())._roughly, times, cases, _WIDE_DIFFERENCE)
         steps = _ROUGH_DIFFERENCE * _sizes(cases[list(self.varied)])
         variants = np.repeat(cases[..., None], 1 + len(self.varied), axis=-1)
         for n, j in enumerate(self.varied):
@@ -140,7 +141,7 @@ class Integrator(_Solver):
             _stacked(self.initial(*parameters)[: self.size], shape),
             self.start,
             times,
-            self._breaks(times, cases),
+            np.nan_to_num(self._breaks(times, cases), nan=np.nan, posinf=np.nan),
         )
         values[:, :, 1:] = (values[:, :, 1:] - values[:, :, :1]) / steps.T[..., None]
         return values.transpose(2, 0, 1, 3).reshape(-1, shape[0], len(times))
@@ -188,13 +189,17 @@ class Integrator(_Solver):
         largest = np.abs([*run(rates, initial[:size], _SCOUTING_TOLERANCE, least).T, initial[:size]]).max(0)
         if not np.isfinite(largest).all():
             return np.full((len(initial), len(times)), np.nan)
-        floors = _TOLERANCE * _SMALL_STATE * np.maximum(largest, least)
+        # What grows from a small start magnifies its early errors, so those count against that start.
+        scales = np.where(initial[:size] != 0, np.abs(initial[:size]), largest)
+        floors = _TOLERANCE * _SMALL_STATE * np.maximum(scales, least)
         floors = np.outer(
             [1.0, *1 / (_SMALL_STATE**2 * _sizes(case[list(self.varied[:count])]))], floors
         ).ravel()
         # Across a jump that a state throws, no step may be short enough for the tightest tolerance.
-        for slack in _SLACKS:
-            values = run(with_sensitivities if count else rates, initial, slack * _TOLERANCE, slack * floors)
+        for factor in _LOOSENINGS:
+            values = run(
+                with_sensitivities if count else rates, initial, factor * _TOLERANCE, factor * floors
+            )
             if np.isfinite(values).all():
                 break
         return values
@@ -206,6 +211,8 @@ class Integrator(_Solver):
         from scipy.integrate import odeint
 
         way, out = np.sign(times[-1] - self.start), np.full((len(y), len(times)), np.nan)
+        if np.isinf(breaks).any():
+            return out
         inner = breaks[(way * breaks > way * self.start) & (way * breaks < way * times[-1])]
         for first, last in pairwise([self.start, *way * np.unique(way * inner), times[-1]]):
             chosen = (way * times >= way * first) & (way * times <= way * last)

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from peers import curve_fit
+from scipy import stats
 from scipy.special import lambertw
 
-from symfit_lin import FitError, FitWarning, fit
+from symfit_lin import FitError, FitWarning, FormulaError, fit
 
 X = np.linspace(0, 10, 60)
 Y = np.random.default_rng(0).normal(3 * np.exp(-X / 2) + 1, 0.05)
@@ -83,3 +84,46 @@ def test_an_inequality_that_no_parameter_can_be_solved_from_holds_too():
     with pytest.warns(FitWarning, match="presses against"):
         result = fit(peak, X, np.exp(-0.15 * X) - np.exp(-0.5 * X), constraints=["peak <= 3"])
     assert result.derived["peak"].value == pytest.approx(3)
+
+
+LINE_X, WIGGLE = np.linspace(0, 5, 30), 0.01 * np.sin(7 * np.arange(30))
+
+
+def test_a_profile_follows_a_circle_on_its_negative_side():
+    y = 0.6 - 0.8 * LINE_X + WIGGLE
+    result = fit("a + b*x", LINE_X, y, constraints=["a^2 + b^2 = 1"])
+    b = np.linspace(-0.802, -0.798, 40_001)
+    rss = np.sum((np.sqrt(1 - b**2)[:, None] + b[:, None] * LINE_X - y) ** 2, axis=1)
+    inside = b[rss <= rss.min() * (1 + stats.t.ppf(0.975, 29) ** 2 / 29)]
+    assert result.confidence_intervals(method="profile")["b"] == pytest.approx(inside[[0, -1]], abs=2e-7)
+
+
+def test_every_sign_of_five_roots_is_tried():
+    columns = {f"x{i}": np.cos((i + 1) * LINE_X) for i in range(5)}
+    formula, y = " + ".join(f"p{i}*x{i}" for i in range(5)), WIGGLE - sum(columns.values())
+    result = fit(formula + " + c", columns, y, constraints=[f"p{i}^2 = 1" for i in range(5)])
+    assert [result.params[f"p{i}"] for i in range(5)] == [-1] * 5
+
+
+@pytest.mark.parametrize(
+    ("fixed", "constraint"),
+    [({"a": 0.1, "c": 0.9}, "a + c <= 1"), ({"a": 1e6 + 0.1, "c": 1e6}, "a - c = 0.1")],
+)
+def test_fixed_values_meet_a_constraint_within_their_rounding(fixed, constraint):
+    y = fixed["a"] - fixed["c"] + 2 * LINE_X
+    result = fit("a - c + b*x", LINE_X, y, fixed=fixed, constraints=constraint)
+    assert result.params == pytest.approx({"b": 2})
+
+
+@pytest.mark.parametrize(
+    ("fixed", "constraint", "cause"),
+    [
+        ({"c": 1e-14}, "c = 5e-14", "contradicts"),
+        ({}, "a*b = 0", "several factors"),
+        ({"c": 0}, "a/c = 2", "divides by"),
+        ({}, "a^2 = -1", "No real value of a"),
+    ],
+)
+def test_a_constraint_with_no_one_meaning_is_refused(fixed, constraint, cause):
+    with pytest.raises(FormulaError, match=cause):
+        fit("a + b*x + c*x^2", LINE_X, 1 + 2 * LINE_X, fixed=fixed, constraints=constraint)

@@ -80,3 +80,18 @@ def test_a_line_that_is_narrower_than_the_grid_gets_a_warning():
     x = np.linspace(-50, 50, 60)
     with pytest.warns(FitWarning, match="narrower than its grid"):
         fit("broaden(a*lorentzian(x, 0.001), 9)", x, stats.norm.pdf(x, 0, 9))
+
+
+def test_a_band_edge_is_broadened_however_it_is_guarded():
+    x = np.linspace(-3, 5, 120)
+    y = Model("broaden(a*sqrt(max(x - x0, 0)), s)").evaluate(x, {"a": 2, "x0": 1, "s": 0.3})
+    guarded = Model("broaden(a*where(x > x0, sqrt(x - x0), 0), s)")
+    assert guarded.evaluate(x, {"a": 2, "x0": 1, "s": 0.3}) == pytest.approx(y, abs=1e-9)
+
+
+def test_a_convolved_spline_does_not_depend_on_the_origin_of_time():
+    t = np.linspace(0, 10, 80)
+    irf = np.exp(-((t - 1) ** 2) / 0.1)
+    y = np.convolve(irf / irf.sum(), 1 + t - 0.01 * t**3)[:80]
+    result = fit("y = conv(spline(t, c, 6), irf)", {"t": t + 100, "irf": irf, "y": y})
+    assert result.fitted == pytest.approx(y, abs=1e-9)

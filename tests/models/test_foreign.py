@@ -6,7 +6,7 @@ from peers import curve_fit, values
 from scipy.integrate import odeint
 from scipy.ndimage import uniform_filter1d
 
-from symfit_lin import FitError, FitResult, fit
+from symfit_lin import FitError, FitResult, fit, fit_many
 
 T = np.linspace(0, 10, 50)
 NOISE = 0.02 * np.random.default_rng(0).normal(size=len(T))
@@ -77,3 +77,23 @@ def test_sympy_expressions_and_equations():
     assert fit([sympy.Eq(state(t).diff(t), -k * state(t)), sympy.Eq(state(0), a)], table).params == truth
     with pytest.raises(FitError, match="nothing for sympy's"):
         fit(a * sympy.zeta(t), T, T)
+
+
+def clipped_if_an_array(x, a):
+    return a * (np.clip(x, 0, None) if isinstance(x, np.ndarray) else x)
+
+
+def two_windows(x, a):
+    return a * ((x > 3.5) * (x < 9) + (x > 4) * (x < 8))
+
+
+@pytest.mark.parametrize("function", [clipped_if_an_array, two_windows])
+def test_a_function_is_not_replaced_by_a_formula_that_agrees_only_near_one(function):
+    x = np.linspace(-3, 5, 40)
+    assert fit(function, x, function(x, 2)).params == pytest.approx({"a": 2})
+
+
+def test_many_curves_take_packed_variables():
+    x = np.linspace(0, 5, 30)
+    many = fit_many(lambda X, a, b: a * X[0] + b * X[1], (x, x**2), np.array([2 * x + 3 * x**2, x - x**2]))
+    assert many.params["b"] == pytest.approx([3, -1])

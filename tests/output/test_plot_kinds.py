@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from pictures import closed_afterwards, curves, dots, legend  # noqa: F401  (a fixture)
 from scipy import stats
 
-from symfit_lin import FitError, fit, fit_many
+from symfit_lin import FitError, FitWarning, fit, fit_many
 from symfit_lin.cli import main
 
 X = np.linspace(0, 10, 60)
@@ -125,3 +125,25 @@ def test_many_curves_give_maps_and_trends(tmp_path):
         main(["fit", "b*x", str(tmp_path / "data.csv"), "--by", "T", "--plot", str(tmp_path / "b.png")]) == 0
     )
     assert (tmp_path / "b.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_panels_with_unlike_groups_have_legends_of_their_own():
+    group = np.array(list("abc"))[np.arange(60) % 3]
+    table = {"x": X, "g": group, "u": np.where(group == "a", np.nan, X + NOISE), "v": 2 * X + NOISE}
+    with pytest.warns(FitWarning, match="Dropped"):
+        axes = fit("u = p*x; v = q[g]*x", table).plot().axes
+    assert (legend(axes[0]), legend(axes[2])) == (["b", "c"], ["a", "b", "c"])
+
+
+def test_close_levels_get_the_digits_that_tell_them_apart():
+    level = np.arange(60) % 3
+    main_axes, _ = fit("z = a*x + b*u", {"x": X, "u": 10_001 + level, "z": X + NOISE}).plot().axes
+    assert legend(main_axes) == ["u = 10001", "u = 10002", "u = 10003"]
+
+
+def test_a_second_nyquist_plot_keeps_the_sign_of_the_first():
+    z = 1 / (1 + 1j * X) + NOISE / 999
+    ax = fit("a/(1 + 1j*x*tau)", X, z).plot(kind="nyquist").axes[0]
+    fit("a/(1 + 1j*x*tau)", X, z.conj()).plot(ax, kind="nyquist")
+    first, second = (line.get_ydata().mean() for line in curves(ax))
+    assert (ax.get_ylabel(), np.sign([first, second]).tolist()) == ("−Im y", [1, -1])

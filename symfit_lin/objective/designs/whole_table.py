@@ -38,7 +38,7 @@ class WholeTableDesign(SymbolicDesign):
         super().__init__(columns, roles)
         delayed = [node for node in nodes([*columns.basis, columns.offset]) if name_of(node) == "delayed"]
         self._grid = columns.variables.index(delayed[0].args[2]) if delayed else None
-        self._responses = [
+        self._irf_positions = [
             j for j, own in enumerate(columns.variables) if any(own in symbols_in(e.args[0]) for e in delayed)
         ]
         if calls_one_of(columns, Integrator):
@@ -83,7 +83,7 @@ class WholeTableDesign(SymbolicDesign):
                 "several curves, "
                 "index a parameter, or use fit_many."
             )
-        for j in self._responses:
+        for j in self._irf_positions:
             if not np.isfinite(x[j]).all() or not x[j].any():
                 raise DataError(
                     f"The instrument response {self._columns.variables[j]} has gaps, or nothing but zeros. "

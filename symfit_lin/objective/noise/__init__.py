@@ -1,4 +1,7 @@
-"""The kinds of noise. A new one is a subclass in a file of its own, and an entry of ``_KINDS``."""
+"""The kinds of noise.
+
+A new one is a subclass in a file of its own, and an entry of ``_BY_NAME`` or ``_KINDS``.
+"""
 
 from functools import lru_cache
 
@@ -9,7 +12,7 @@ from symfit_lin.objective.noise.covariance import CovarianceNoise
 from symfit_lin.objective.noise.errors_in_x import ErrorsInX
 from symfit_lin.objective.noise.fitted_sigma import FittedSigmaNoise
 from symfit_lin.objective.noise.noise import Noise
-from symfit_lin.objective.noise.options import NoiseOptions
+from symfit_lin.objective.noise.options import COV_TYPES_OF_ALL_ROWS, NoiseOptions
 from symfit_lin.objective.noise.poisson import PoissonNoise
 from symfit_lin.objective.noise.relative import RelativeNoise
 from symfit_lin.objective.noise.robust import CauchyNoise, HuberNoise, SoftL1Noise
@@ -25,8 +28,17 @@ LOSSES = ("linear", *(kind.name for kind in _ROBUST))
 """What ``loss=`` takes."""
 
 
+def _kind_for(options: NoiseOptions) -> type[Noise]:
+    return next(kind for kind in _KINDS if kind.is_asked_for(options))
+
+
+def can_take_parts(options: NoiseOptions) -> bool:
+    """Whether a stream or Dask would be accepted."""
+    return "parts" in _kind_for(options).goes_with and options.cov_type not in COV_TYPES_OF_ALL_ROWS
+
+
 @lru_cache(maxsize=128)
 def noise_for(options: NoiseOptions) -> Noise:
-    noise = next(kind for kind in _KINDS if kind.is_asked_for(options)).from_options(options)
+    noise = _kind_for(options).from_options(options)
     refuse_conflicting_options(noise)
     return noise

@@ -138,7 +138,7 @@ class AutoregressiveNoise(CorrelatedNoise):
         if len(names) == 1:
             return 0
         named = [names.index(name) for name in _NAMES_OF_TIME if name in names]
-        in_order = [j for j, x in enumerate(rows.x) if np.all(np.diff(x[:]) > 0)]
+        in_order = [j for j, x in enumerate(rows.x[: len(names)]) if np.all(np.diff(x[:]) > 0)]
         return [*named, *in_order, -1][0]
 
     @cached_property

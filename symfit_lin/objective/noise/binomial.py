@@ -11,7 +11,7 @@ import numpy as np
 from symfit_lin.data.rows import Rows, Values
 from symfit_lin.data.screening import Screen
 from symfit_lin.linalg.arrays import Array
-from symfit_lin.objective.noise.counts import CountNoise, Counts, is_fractional, ratio_limits
+from symfit_lin.objective.noise.counts import MOST_DRAWN, CountNoise, Counts, is_fractional, ratio_limits
 from symfit_lin.objective.noise.noise import Scatter
 from symfit_lin.objective.noise.residuals import Residuals, WorkingValues
 
@@ -121,5 +121,5 @@ class BinomialNoise(CountNoise):
     def draw(
         self, residuals: Residuals, errors: Array, variance: float, rng: np.random.Generator
     ) -> Residuals:
-        trials = np.maximum(np.rint(self._trials(residuals) / variance), 1).astype(int)
+        trials = np.rint(np.divide(self._trials(residuals), variance)).clip(1, MOST_DRAWN).astype(int)
         return replace(residuals, y=rng.binomial(trials, residuals.fitted.clip(0, 1), errors.shape) / trials)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from symfit_lin.errors import DataError, FitError
 from symfit_lin.objective.noise.noise import Noise
+from symfit_lin.objective.noise.options import COV_TYPES_OF_ALL_ROWS
 
 
 class Feature(NamedTuple):
@@ -48,7 +49,7 @@ def refuse_conflicting_options(noise: Noise) -> None:
 def refuse_parts(noise: Noise) -> None:
     """For a stream, or for Dask."""
     refuse_unsuitable(noise, "parts")
-    if noise.options.cov_type in ("HAC", "cluster"):
+    if noise.options.cov_type in COV_TYPES_OF_ALL_ROWS:
         raise DataError(
             f'cov_type="{noise.options.cov_type}" needs all rows in memory. {FEATURES["parts"].remedy}'
         )

@@ -27,6 +27,9 @@ from symfit_lin.objective.noise.residuals import Residuals, WorkingValues
 from symfit_lin.objective.noise.variance import VarianceNoise
 from symfit_lin.wording import counted, significant
 
+MOST_DRAWN = 1e15
+"""Numpy draws no larger counts. Data with no scatter would ask for infinitely many."""
+
 # All of these are expected counts.
 _FLOORS_FOR_ENTRY = (0.1, 1e-3, 1e-6)  # for a first curve that leaves some count no chance
 _FIRST_FLOOR, _LATER_FLOORS, _LAST_FLOOR = 1e-2, (1e-4, 1e-7), 1e-10
@@ -72,6 +75,7 @@ class CountNoise(VarianceNoise, ABC):
         Of the rows, that expect too little to show their scatter.
     """
 
+    has_own_variance = True
     findings = ("rows_at_the_edge", "least_variance", "excess", "sparse_share")
     settings = ("longest_step", "floor", "floor_if_observed", "margin")
     residual_checks = frozenset(["pattern"])

@@ -123,7 +123,9 @@ def _foot_points(residuals: Residuals, sigmas: Array) -> _FootPoints:
     measured = _points_at(residuals, sigmas, np.zeros(sigmas.shape))
     feet = _downhill(residuals, sigmas, measured)
     is_stranded = (measured.slopes == 0) & (sigmas > 0) & (feet.squared_distances > 1)
-    for side in (1.0, -1.0) if is_stranded.any() else ():
+    if not is_stranded.any():
+        return feet
+    for side in (1.0, -1.0):
         reach = side * np.minimum(np.sqrt(feet.squared_distances), _FURTHEST_START)
         other = _downhill(residuals, sigmas, _points_at(residuals, sigmas, reach * is_stranded))
         feet = feet.where(other.squared_distances < feet.squared_distances, other)

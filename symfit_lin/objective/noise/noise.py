@@ -69,6 +69,8 @@ class Noise:
     """Whether a first fit gives weights by which a second search would judge better."""
     has_likelihood: ClassVar[bool] = True
     """Whether the fit minimises the deviance, as profiles, information criteria and F tests assume."""
+    has_own_variance: ClassVar[bool] = False
+    """Whether the distribution itself gives the size of the errors, as that of counts does."""
     response_range: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
     reading_has_noise: ClassVar[bool] = True
     """Whether a value of the curve that is to be inverted is a measurement."""
@@ -99,6 +101,11 @@ class Noise:
     @property
     def errors(self) -> Errors:
         return self.options.errors
+
+    @property
+    def is_elementwise(self) -> bool:
+        """Whether it treats each value on its own. Just such a noise can take the rows in parts."""
+        return "parts" in self.goes_with
 
     def check_response(self, y: Values, screen: Screen, title: str) -> Sequence[str]:
         """Refuse values that this noise cannot give. Returns warnings about doubtful ones."""
@@ -195,7 +202,7 @@ class Noise:
         return self
 
     def cautious(self, tally: Array) -> Self | None:
-        """One whose errors hold if they are far larger, or if the fit took a last resort."""
+        """A copy that gives conservative errors, if the fit is on the edge of the allowed values."""
         return None
 
     # What follows from a fit.

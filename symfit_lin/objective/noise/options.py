@@ -6,6 +6,7 @@ Errors = Literal["none", "sigma", "weights", "y_covariance", "trials"]
 """The option by which the user gave the errors of the response."""
 
 COV_TYPES = ("HC0", "HC1", "HC2", "HC3", "HAC", "cluster")
+COV_TYPES_OF_ALL_ROWS = ("HAC", "cluster")
 
 
 class ErrorFormula(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 
 from symfit_lin.data.rows import Rows
 from symfit_lin.linalg.arrays import Array
-from symfit_lin.objective.noise.counts import CountNoise, Counts, ratio_limits
+from symfit_lin.objective.noise.counts import MOST_DRAWN, CountNoise, Counts, ratio_limits
 from symfit_lin.objective.noise.noise import Noise, Scatter
 from symfit_lin.objective.noise.residuals import Residuals, WorkingValues
 
@@ -82,5 +82,6 @@ class PoissonNoise(CountNoise):
         self, residuals: Residuals, errors: Array, variance: float, rng: np.random.Generator
     ) -> Residuals:
         # Counts that come in bursts have the variance of overdispersed ones.
+        variance = max(variance, float(residuals.fitted.max()) / MOST_DRAWN)
         bursts = rng.poisson(np.maximum(residuals.fitted, 0.0) / variance, errors.shape)
         return replace(residuals, y=bursts * variance)
