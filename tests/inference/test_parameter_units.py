@@ -41,7 +41,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::symfit_lin.FitWarning")
         ("half = log(2)/k; y = A[run]*exp(-k*t)", {"A[0]": "V", "A[1]": "V", "k": "1/ms", "half": "ms"}),
         ("y' = -k*y^2 + q; y(0) = y0", {"k": "1/(V·ms)", "q": "V/ms", "y0": "V"}),
         ("y = a/t - k*y^3", {"a": "V·ms", "k": "1/V²"}),
-        ("broaden(a*heaviside(m - t), s)", {"a": "V", "m": "ms", "s": "ms"}),
+        ("broaden(a*exp(-k*t), s)", {"a": "V", "k": "1/ms", "s": "ms"}),
     ],
 )
 def test_units_follow_from_the_formula(formula, expected):
