@@ -169,3 +169,39 @@ def test_hard_curves_stay_in_the_batch_and_end_as_low_as_scipy_from_the_truth(no
 def test_a_function_that_no_kernel_has_still_gets_the_answer_of_fit():
     y = cube(lambda t, a, k: a * np.arctan(k * t), (2, 0.5), (4, 2), (40,))
     assert_same(fit_many("a*atan(k*t)", T, y), 7, fit("a*atan(k*t)", T, y[7]))
+
+
+@pytest.mark.filterwarnings("ignore::symfit_lin.FitWarning")
+def test_curves_in_ranges_of_their_own_are_each_found():
+    random = np.random.default_rng(0)
+    x = 10 * np.arange(60)[:, None] + np.linspace(0, 8, 50)
+    centres = x[:, :1] + random.uniform(3, 5, (60, 1))
+    y = 8 * np.exp(-((x - centres) ** 2)) + random.normal(0, 0.3, x.shape)
+    assert fit_many("a*exp(-(x - m)^2/(2*s^2)) + c", x, y).params["m"] == pytest.approx(
+        centres.ravel(), abs=0.1
+    )
+
+
+@pytest.mark.filterwarnings("ignore::symfit_lin.FitWarning")
+def test_high_tones_in_long_records_are_each_found():
+    random, x = np.random.default_rng(0), np.arange(3000.0)
+    w = random.uniform(0.1, 3, (36, 1))
+    many = fit_many("a*sin(w*x + p)", x, np.sin(w * x) + random.normal(0, 0.2, (36, 3000)))
+    assert many.params["w"] == pytest.approx(w.ravel(), abs=1e-4)
+
+
+def test_a_sigma_that_names_fitted_serves_a_large_job():
+    x = np.linspace(0, 5, 64)
+    y = 50 * np.exp(-x) + 5 + np.random.default_rng(0).normal(size=(4096, 64))
+    many, one = (
+        f("a*exp(-k*x) + c", x, own, sigma="sqrt(fitted + 25)") for f, own in ((fit_many, y), (fit, y[0]))
+    )
+    assert many.params["k"][0] == pytest.approx(one.params["k"], 1e-5)
+
+
+def test_overdispersion_is_noted_for_many_curves():
+    random, x = np.random.default_rng(0), np.linspace(0, 5, 64)
+    mean = 5 + 50 * np.exp(-x)
+    wide, plain = random.negative_binomial(5, 5 / (5 + mean), (50, 64)), random.poisson(mean, (50, 64))
+    reports = [str(fit_many("a*exp(-k*x) + c", x, counts, noise="poisson")) for counts in (wide, plain)]
+    assert ["overdispersion" in report for report in reports] == [True, False]

@@ -20,7 +20,7 @@ from sympy import Dummy, Expr, Symbol
 from symfit_lin.analysis.algebra import derivative, undo
 from symfit_lin.errors import FormulaError
 from symfit_lin.formula.calls import Call
-from symfit_lin.formula.expressions import symbols_in
+from symfit_lin.formula.expressions import name_of, symbols_in
 from symfit_lin.formula.parser import parse, parse_sides
 from symfit_lin.formula.program import ConstantEvaluator, Program
 
@@ -157,14 +157,18 @@ def eliminate(
         )
 
     solved: dict[Symbol, Expr] = {}
-    root_count, rounding = 0, _CONSTRAINT_ROUNDING * max((own.size for own in constraints), default=0.0)
+    root_count = 0
     # An inequality whose slack is to be kept must find a parameter still free, so it goes before the others.
-    for text, original, slack, _ in sorted(
+    for text, original, slack, size in sorted(
         constraints, key=lambda own: own.slack is not None and own.slack.name not in choices.kept
     ):
         e = (original if slack is None else original - slack).xreplace(solved)
         if e.has(sympy.zoo, sympy.nan):
             raise FormulaError(f"The constraint {text!r} divides by a value that is held at zero. Free that.")
+        terms = [term.xreplace(solved) for term in sympy.Add.make_args(original)]
+        rounding = _CONSTRAINT_ROUNDING * (size + sum(size_of_constants(term, {}) for term in terms))
+        if slack is None and abs(e.as_coeff_Add()[0]) <= rounding:
+            e = e.as_coeff_Add()[1]  # else c^2 = 1 - 0.6^2 - 0.8^2 could have no root
         if (
             slack is not None
             and slack.name in choices.kept
@@ -180,7 +184,8 @@ def eliminate(
             left_over = _real_constant(values[slack]) or Fraction()
             _refuse_contradiction(text, min(left_over, Fraction()), rounding)
             values[slack] = _rational(max(left_over, Fraction()))
-        if e.is_Mul and sum(bool(symbols_in(factor)) for factor in e.args) > 1:
+        may_vanish = [own for own in sympy.Mul.make_args(e) if symbols_in(own) and name_of(own) != "exp"]
+        if len(may_vanish) > 1:
             raise FormulaError(
                 f"The constraint {text!r} holds if any one of several factors is zero. Fit with each in turn."
             )

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from symfit_lin.data.encoding import Encoding
 from symfit_lin.inference.diagnostics import (
     ScatterGrowth,
@@ -11,12 +13,13 @@ from symfit_lin.inference.diagnostics import (
     residual_correlation,
     scatter_by_response,
 )
-from symfit_lin.inference.record import Record
+from symfit_lin.inference.record import ManyRecord, Record
 from symfit_lin.inference.units import FitUnits
 from symfit_lin.linalg.tolerances import TINY
-from symfit_lin.objective.noise.chi_square import FAR
+from symfit_lin.objective.noise.chi_square import FAR, chi_square_deviation
 from symfit_lin.wording import significant
 
+_OVERDISPERSED = 1.5  # χ²/dof
 _LARGEST_FACTOR = 99  # that two digits can show
 _LEAST_LEFT = 1e-8  # of a prior's variance; less is rounding
 
@@ -107,4 +110,18 @@ def fit_notes(record: Record, reproduce_the_curve: bool) -> Iterator[str]:
         yield (
             "The parameters are so strongly correlated that these rounded values will not reproduce the "
             "curve. Use predict to evaluate it."
+        )
+
+
+def many_notes(many: ManyRecord) -> Iterator[str]:
+    is_counted = many.success & (many.dof > 0)
+    if not (many.noise.is_absolute and many.noise.has_own_variance and is_counted.any()):
+        return
+    # The median, since the Pearson χ² of a curve with few counts may be wild.
+    ratio = float(np.median(many.rss[is_counted] / many.dof[is_counted]))
+    if ratio > _OVERDISPERSED and chi_square_deviation(ratio, float(many.dof[is_counted].sum())) > FAR:
+        yield (
+            "The counts scatter more than they should (overdispersion), or the model misses something. To "
+            "allow for that, absolute_sigma=False (--rescale) multiplies the errors by about "
+            f"{significant(math.sqrt(ratio), 2)}."
         )

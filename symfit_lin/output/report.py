@@ -18,7 +18,7 @@ from symfit_lin.linalg.tolerances import rounding_rss
 from symfit_lin.objective.noise.noise import Noise
 from symfit_lin.output.entries import GIVEN_DIGITS, Entry, Name, Number, given
 from symfit_lin.output.model_facts import model_facts
-from symfit_lin.output.notes import data_notes, fit_notes
+from symfit_lin.output.notes import data_notes, fit_notes, many_notes
 from symfit_lin.output.parameter_table import as_in_the_formula, parameter_table
 from symfit_lin.output.rounding import rounded
 from symfit_lin.output.search_warnings import warns_of_a_pole
@@ -150,7 +150,7 @@ def many_report(many: ManyRecord, *, whole: bool = False) -> Report:
     if derived := list(specification.resolved.derived):
         facts.append(f"Not computed for many curves: {listed(derived)}. For each curve, fit gives them.")
     facts += _facts(specification, many.noise, None, many.encoding)
-    notes = tuple(data_notes(many.encoding, units))
+    notes = (*data_notes(many.encoding, units), *many_notes(many))
     return Report(
         specification.text, header, tuple(rows), facts=tuple(facts), notes=notes, warnings=many.warnings
     )

@@ -17,6 +17,10 @@ STALLED = (
     "The RSS stopped falling at a place that is no proper minimum, as where terms merge or cancel. "
     "The values and errors are not reliable. Try a simpler model, or fix or bound a parameter."
 )
+ONLY_A_SAMPLE = (
+    "The curve explains no more than noise could. Only a sample of these many rows was searched, which may "
+    "miss a narrow or a weak feature. Choose its neighbourhood with where=, or give start=."
+)
 _POLE = "The curve has a pole among the data"
 _PLACES_TOLD_APART = 100  # over the range of a variable
 _LONGEST_PIECE = 70  # characters

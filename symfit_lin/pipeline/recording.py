@@ -22,10 +22,13 @@ from symfit_lin.objective.deviance import Deviance
 from symfit_lin.objective.objective import Objective
 from symfit_lin.objective.solution import Estimate, Solution
 from symfit_lin.output import fit_warnings, search_warnings
+from symfit_lin.search.evidence import SIGNIFICANT
 from symfit_lin.search.singularities import singularities_among_data
+from symfit_lin.search.starts import LARGEST_SAMPLE
 from symfit_lin.wording import plural
 
 _BRANCH_POINTS = 500
+_FAR_MORE = 3  # times the rows of a sample
 _SAFE_SQUARES = (1e-290, 1e290)  # sums of squares that keep their digits, with room for a division
 
 
@@ -197,6 +200,8 @@ def _warnings(record: Record, objective: Objective, estimate: Estimate) -> Itera
             record.curve, objective.parameters.fixed, diagnostics.outlines, is_stuck
         )
         yield from search_warnings.of_search(record, diagnostics, names, searched, findings)
+        if statistics.n > _FAR_MORE * LARGEST_SAMPLE and _explains_only_noise(statistics):
+            yield search_warnings.ONLY_A_SAMPLE
     if record.uncertainty.null_space.size and not diagnostics.found_no_minimum:
         yield from fit_warnings.undetermined(record, but=[record.searched[j] for j in diagnostics.plateaus])
     if objective.parameters.plan.is_rewritten and (lost := _underflowed(record)):
@@ -212,6 +217,11 @@ def _warnings(record: Record, objective: Objective, estimate: Estimate) -> Itera
         yield fit_warnings.NO_DEGREES_OF_FREEDOM
     elif record.priors and statistics.n <= statistics.rank and not statistics.noise.is_absolute:
         yield fit_warnings.NO_SCATTER_BESIDE_PRIORS
+
+
+def _explains_only_noise(statistics: Statistics) -> bool:
+    explained = statistics.centred_squares - statistics.rss
+    return statistics.likelihood is None and abs(explained) < SIGNIFICANT * statistics.reduced_chi_square
 
 
 def _underflowed(record: Record) -> list[str]:

@@ -31,10 +31,11 @@ _LONGEST_SEARCHED_TOGETHER = 4096  # rows; a longer curve is searched faster on 
 _SAMPLE_CURVES = 256
 _FEW_CURVES = 32  # of so few, each that is in any doubt can have the thorough search of a fit of its own
 _FEWEST_COMPILED_VALUES = 1 << 18  # with fewer, numpy is done before a kernel is compiled
-# Where a model has many parameters, a pattern in the residuals may mean that the batch missed the minimum.
+# A pattern in the residuals, or a term that explains little, may mean that the batch missed the minimum.
 # Such curves get a fit of their own, the worst first, until so many in a row have gained nothing by it.
 _CONFIRMATIONS, _MORE_FOR_EACH_MISS = 6, 6
 _SAME_DEVIANCE = 1e-6  # relative
+_GAIN_FROM_NOISE = 20.0  # in residual variances: what a wider search may gain on a curve with no signal
 
 _Breakdown = (FitError, ArithmeticError, np.linalg.LinAlgError)
 
@@ -75,21 +76,23 @@ class SlabFitter:
     def run(self) -> CurveFits:
         if self.solver is not None and self.is_searched:
             self._prepare_seeds(self.solver)
-        alone, patterned = [np.zeros(0, int)], [np.zeros(0, int)]
+        alone, patterned, weak = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0, int)]
         for pieces in in_threads(
             self._solve_slab, runs_of_like_size(self.curves.sizes, _VALUES, _MOST_CURVES)
         ):
             for piece in pieces:
                 is_done = self._record(piece)
                 alone.append(piece.curves[~is_done])
-                if piece.estimates is not None:
-                    patterned.append(piece.curves[is_done & piece.estimates.is_patterned])
+                if (estimates := piece.estimates) is not None:
+                    patterned.append(piece.curves[is_done & estimates.is_patterned])
+                    weak.append(piece.curves[is_done & ~estimates.is_patterned & ~estimates.is_plain])
                 advance("curves", int(is_done.sum()))
         for curve in np.concatenate(alone).tolist():
             self._alone(curve)
             advance("curves", 1)
-        if self.solver is not None and self.solver.may_miss:
-            self._audit(np.concatenate(patterned))
+        if self.solver is not None and self.is_searched and (self.solver.may_miss or not self._is_x_shared):
+            self._audit(np.concatenate(patterned), least_gain=0.0)
+            self._audit(np.concatenate(weak), least_gain=_GAIN_FROM_NOISE)
         return self.fits
 
     def _read(self, curves: Positions) -> Dataset:
@@ -112,9 +115,13 @@ class SlabFitter:
         is_long = self.is_searched and sizes.max() > _LONGEST_SEARCHED_TOGETHER
         if isinstance(piece.read, DataError) or len(sizes) < 2 or is_long or not piece.read.rows.count:
             return None
-        variables = self.reader.binding.variables.values()
-        is_x_shared = self.curves.groups is None and self.curves.shared.issuperset(variables)
-        return stack(piece.read.rows, sizes, is_x_shared)
+        return stack(piece.read.rows, sizes, self._is_x_shared)
+
+    @property
+    def _is_x_shared(self) -> bool:
+        return self.curves.groups is None and self.curves.shared.issuperset(
+            self.reader.binding.variables.values()
+        )
 
     def _prepare_seeds(self, solver: StackSolver) -> None:
         """From curves all over the table, before any thread starts, so that all slabs have the same."""
@@ -176,14 +183,15 @@ class SlabFitter:
         self.fits.doubts.append((curves[is_doubted], estimates.doubts.take(is_doubted)))
         return np.asarray(is_done)
 
-    def _audit(self, patterned: Positions) -> None:
+    def _audit(self, curves: Positions, least_gain: float) -> None:
         """Refit the worst curves alone, until enough in a row have gained nothing by it."""
         needed, without_gain = _CONFIRMATIONS, 0
-        worst_first = np.argsort(-self.fits.deviance[patterned] / self.fits.dof[patterned], kind="stable")
-        for curve in patterned[worst_first].tolist():
+        worst_first = np.argsort(-self.fits.deviance[curves] / self.fits.dof[curves], kind="stable")
+        for curve in curves[worst_first].tolist():
             before = self.fits.deviance[curve]
             self._alone(curve)
-            if self.fits.deviance[curve] < before * (1 - _SAME_DEVIANCE):
+            after = self.fits.deviance[curve]
+            if before - after > max(_SAME_DEVIANCE * before, least_gain * after / self.fits.dof[curve]):
                 needed, without_gain = needed + _MORE_FOR_EACH_MISS, 0
             else:
                 without_gain += 1

@@ -94,7 +94,10 @@ def group_starts(landscape: Landscape, finalists: list[Array]) -> list[GroupStar
     for common in commons:
         seeds[:, shared] = common[shared]
         each = _each_alone(objective, cells, seeds, grouped)
-        orders = [own for pair in mirrored[:_MOST_AGREEMENTS] for own in _in_both_orders(each, pair)]
+        twins = [_swapped(each, pair) for pair in mirrored]
+        twins += [own.apply(each) for own in exchanges(landscape.roles)[:_MOST_EXCHANGES]]
+        twins = [twin for twin in twins if np.array_equal(twin[:, shared], each[:, shared])]
+        orders = [own for twin in twins[:_MOST_AGREEMENTS] for own in _in_both_orders(each, twin)]
         starts += [GroupStart(common, dict(zip(cells, own, strict=True))) for own in (each, *orders)]
     return starts
 
@@ -134,10 +137,11 @@ def _fits_as_well(landscape: Landscape, q: Array, tied: Array) -> bool:
     return bool(ours <= theirs * (1 + _SAME_AGREEMENT))
 
 
-def _in_both_orders(each: Array, pair: tuple[int, int]) -> tuple[Array, Array]:
-    """On its own, each cell has taken one order of the pair or the other."""
-    rising = np.where((each[:, pair[0]] <= each[:, pair[1]])[:, None], each, _swapped(each, pair))
-    return rising, _swapped(rising, pair)
+def _in_both_orders(each: Array, twin: Array) -> tuple[Array, Array]:
+    """On its own, each cell has taken one of two forms or the other."""
+    first = np.any(each != twin, axis=0).argmax()
+    is_rising = (each[:, first] <= twin[:, first])[:, None]
+    return np.where(is_rising, each, twin), np.where(is_rising, twin, each)
 
 
 def _distinct(commons: list[Array], shared: list[int]) -> list[Array]:

@@ -18,6 +18,7 @@ _WELL_DETERMINED, _WELL_DETERMINED_IF_EXACT = 0.3, 1e-7
 _UNDETERMINED = 1e11  # times the error that a parameter would have if all others were known
 _TYPICAL_DRAWS = 64
 _FAR_OUT = 30  # times a typical value
+_HUGE, _RETURNS = 1e6, np.array([1, 1e2, 1e4, -1, -1e2, -1e4])  # likewise
 _PROBE_STEPS = 30
 _SAME_START, _SAMPLING_ERRORS = 0.02, 3.0  # relative, and in standard errors of a sample's minimum
 _NO_WORSE = 1e-9  # relative, in the RSS
@@ -28,6 +29,18 @@ def typical_values(batch: Batch, candidates: Candidates) -> Array:
     count = batch.design.nonlinear_count
     drawn = candidates.draw(np.full(count, np.nan), range(count), _TYPICAL_DRAWS)
     return np.asarray(drawn[np.argsort(batch.score(drawn))[: _TYPICAL_DRAWS // 2]])
+
+
+def back_from_infinity(typical: Array, q: Array) -> Array:
+    """Starts of both signs for each parameter that is huge.
+
+    A shunt resistance may run to minus infinity while its minimum lies beyond, at a small positive
+    conductance.
+    """
+    size, starts = np.nanmedian(np.abs(typical), axis=0), [np.zeros((0, len(q)))]
+    for j in np.flatnonzero(np.abs(q) > _HUGE * size):
+        starts.append(np.where(np.arange(len(q)) == j, size[j] * _RETURNS[:, None], q))
+    return np.vstack(starts)
 
 
 def runaways(batch: Batch, typical: Array, q: Array) -> tuple[Array, dict[int, float]]:

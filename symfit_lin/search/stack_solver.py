@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from symfit_lin.analysis.roles import Target
 from symfit_lin.data.rows import Rows
 from symfit_lin.data.stack import Stack
 from symfit_lin.linalg.arrays import Array
@@ -42,10 +43,13 @@ class StackSolver:
 
     @property
     def may_miss(self) -> bool:
-        """With one term, few parameters and no start, the seeds lie so densely that none is missed."""
+        """For a single rate or scale with no start, the seeds lie so densely that no minimum is missed."""
         design = self.objective.design
         has_start = np.isfinite(self.objective.parameters.nonlinear.start).any()
-        return bool(design.nonlinear_count > 2 or design.nonlinear_term_count > 1 or has_start)
+        has_narrow_minima = design.roles.waves or any(
+            own.target is Target.ZERO for own in design.roles.recipes[0]
+        )
+        return bool(design.nonlinear_count > 1 or has_narrow_minima or has_start)
 
     def learn(self, sample: Stack) -> None:
         """Find the seeds: by a full search of one curve, and then from the minima of the others."""

@@ -17,7 +17,7 @@ from symfit_lin.search.landscape import MOST_SAMPLED_CELLS, Landscape
 from symfit_lin.search.multistart import SAME_MINIMUM, Minimum, Multistart
 from symfit_lin.search.other_minima import try_exchanges, try_without_negatives
 from symfit_lin.search.placement import place_terms
-from symfit_lin.search.runaways import is_near_minimum, runaways, typical_values
+from symfit_lin.search.runaways import back_from_infinity, is_near_minimum, runaways, typical_values
 from symfit_lin.search.steps import improve_steps, plateau
 from symfit_lin.search.trajectories import TrajectorySearch
 
@@ -30,7 +30,7 @@ class _SampleSize(NamedTuple):
 
 
 _STAGES = (_SampleSize(400, 8), _SampleSize(4000, 2), _SampleSize(40_000, 1))
-SMALLEST_SAMPLE = _STAGES[0].rows
+SMALLEST_SAMPLE, LARGEST_SAMPLE = _STAGES[0].rows, _STAGES[-1].rows
 _WORTH_SAMPLING = 3  # times the rows of a stage; with fewer, all rows are taken at once
 _ROWS_A_COEFFICIENT = 6  # so that a sample has some rows of each group
 _MOST_CARRIED, _CARRIED_RSS = 6, 1.5  # minima that go on to the next sample, and their RSS over the best
@@ -86,6 +86,9 @@ def find_starts(landscape: Landscape, hint: Array | None = None) -> Starts:
         search.slide_along_edges()
     batch, chosen = search.batch, finalists(search)
     typical = typical_values(landscape.batch(SMALLEST_SAMPLE), search.candidates)
+    if search is not near and len(returns := back_from_infinity(typical, chosen[0])):
+        search.follow(returns.clip(batch.lower, batch.upper))
+        chosen = finalists(search)
     q, limits = runaways(batch, typical, chosen[0])
     q, plateaus = _with_steps_placed(search, q)
     if passed_over is not None:

@@ -12,7 +12,7 @@ from symfit_lin.linalg.arrays import Array
 
 _LONGEST_STEP = 0.5  # over the size of the matrix
 _TERMS = 15  # of the series, which is then exact to rounding
-_MOST_SQUARINGS = 50
+_MOST_SQUARINGS = 80  # the rates in the decay chain of uranium span 2^70
 
 
 def propagated(matrix: Array, start: Array, times: Array) -> Array:
@@ -33,13 +33,11 @@ def propagated(matrix: Array, start: Array, times: Array) -> Array:
     rest, whole = np.modf(times / longest * 2.0**squarings)
     values = np.stack([term @ start for term in terms], axis=-1) @ rest ** np.arange(1, _TERMS + 1)[:, None]
     values[0] += start[..., None]
-    factor, steps = np.sum(terms[::-1], axis=0), whole.astype(np.int64)
-    diagonal, ones = (
-        np.arange(matrix.shape[-1]),
-        np.ones((*matrix.shape[1:-1], 1)),
-    )  # the 1s that are left out
-    for digit in range(squarings + 1):
-        if len(chosen := np.flatnonzero(steps >> digit & 1)):
+    factor, diagonal = np.sum(terms[::-1], axis=0), np.arange(matrix.shape[-1])
+    ones = np.ones((*matrix.shape[1:-1], 1))  # the 1s that are left out
+    for _ in range(squarings + 1):
+        whole, digits = np.divmod(whole, 2)
+        if len(chosen := np.flatnonzero(digits)):
             own = values[..., chosen]
             flat = own.reshape(*own.shape[:3], -1)
             values[..., chosen] = (ones * flat + _product(factor, flat)).reshape(own.shape)

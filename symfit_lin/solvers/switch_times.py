@@ -16,6 +16,7 @@ import numpy as np
 from symfit_lin.linalg.arrays import Array
 
 _GRID, _MOST_TIMES = 4096, 1000
+_UNEVEN = np.linspace(0, 1, _GRID) ** 1.5
 _ROUNDS = 3  # of switches within one another
 _PARTS, _ZOOMS = 32, 9  # each zoom cuts an interval into so many parts, and together they reach rounding
 _ZOOMS_ON_A_PULSE = 3
@@ -46,6 +47,9 @@ class SwitchTimes:
         return table[:, which.ravel()]
 
     def _jumps(self, grid: Array, case: Array) -> Array:
+        # An even grid may keep in step with a fast wave, and see few of its jumps.
+        if np.count_nonzero(self._changes(grid[0] + (grid[-1] - grid[0]) * _UNEVEN, case)) > _MOST_TIMES:
+            return np.array([np.inf])
         found = np.zeros(0)
         for _ in range(_ROUNDS):
             changes = np.flatnonzero(self._changes(grid, case))

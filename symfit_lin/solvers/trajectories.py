@@ -23,6 +23,7 @@ ACCURACY = 1e-10
 _TOLERANCE, _SCOUTING_TOLERANCE = 1e-12, 1e-5
 _LOOSENINGS = (1, 1e2, 1e4)  # factors on the tolerance, which are tried in turn
 _SMALL_STATE = 1e-2  # of a state's scale: below this, its error is absolute
+_DEEPEST_FALL = 1e-30  # of an initial value: a state is followed so far down
 _MOST_STEPS = 20_000  # between two times; a solution that needs more has blown up, or chatters
 _DIFFERENCE, _ROUGH_DIFFERENCE = 1e-4, 1e-5  # relative steps of a parameter
 _WIDE_DIFFERENCE = 1e-2  # likewise, between rough solutions that take unlike steps
@@ -185,21 +186,16 @@ class Integrator(_Solver):
             )
 
         run = partial(self._lsoda, times, self._breaks(times, case[:, None])[:, 0], jacobian)
-        least = _SCOUTING_TOLERANCE**2 * (np.abs(initial[:size]).max() or _SCOUTING_TOLERANCE)
-        largest = np.abs([*run(rates, initial[:size], _SCOUTING_TOLERANCE, least).T, initial[:size]]).max(0)
-        if not np.isfinite(largest).all():
+        scales = _scales(partial(run, rates), initial[:size])
+        if scales is None:
             return np.full((len(initial), len(times)), np.nan)
-        # What grows from a small start magnifies its early errors, so those count against that start.
-        scales = np.where(initial[:size] != 0, np.abs(initial[:size]), largest)
-        floors = _TOLERANCE * _SMALL_STATE * np.maximum(scales, least)
-        floors = np.outer(
-            [1.0, *1 / (_SMALL_STATE**2 * _sizes(case[list(self.varied[:count])]))], floors
-        ).ravel()
+        usual, least = (_TOLERANCE * _SMALL_STATE * own for own in scales)
+        of_sensitivities = np.outer(1 / (_SMALL_STATE**2 * _sizes(case[list(self.varied[:count])])), usual)
         # Across a jump that a state throws, no step may be short enough for the tightest tolerance.
-        for factor in _LOOSENINGS:
-            values = run(
-                with_sensitivities if count else rates, initial, factor * _TOLERANCE, factor * floors
-            )
+        attempts = [(factor, usual) for factor in _LOOSENINGS]
+        for factor, floors in attempts if np.array_equal(least, usual) else [(1, least), *attempts]:
+            atol = factor * np.r_[floors, of_sensitivities.ravel()]
+            values = run(with_sensitivities if count else rates, initial, factor * _TOLERANCE, atol)
             if np.isfinite(values).all():
                 break
         return values
@@ -233,6 +229,28 @@ class Integrator(_Solver):
                 return np.full(out.shape, np.nan)
             out[:, chosen], y = values[1:-1].T, values[-1]
         return out
+
+
+def _scales(run: Callable[[Array, float, Array], Array], initial: Array) -> tuple[Array, Array] | None:
+    """From a rough pass, two sizes of each state to measure its errors by. None if there is no solution.
+
+    The first is its initial value or, if that is zero, its largest. The second is the least that it takes on,
+    if it keeps one sign: what grows again from there magnifies the errors that were made then.
+    """
+    sizes = np.abs(initial)
+    unseen = _SCOUTING_TOLERANCE**2 * min(sizes[sizes > 0], default=_SCOUTING_TOLERANCE)
+    fine = np.where(sizes > 0, _DEEPEST_FALL * sizes, unseen)
+    coarse = np.full(len(sizes), max(_SCOUTING_TOLERANCE**2 * sizes.max(), unseen))
+    for floors in (fine, coarse):
+        path = np.column_stack([initial, run(initial, _SCOUTING_TOLERANCE, floors)])
+        if np.isfinite(path).all():
+            break
+    else:
+        return None
+    usual = np.maximum(np.where(sizes > 0, sizes, np.abs(path).max(1)), floors)
+    seen = np.where(np.abs(path) > floors[:, None] / _SCOUTING_TOLERANCE, path, np.nan)
+    changes_sign = (seen > 0).any(1) & (seen < 0).any(1)
+    return usual, np.where(changes_sign, usual, np.fmin(usual, np.fmin.reduce(np.abs(seen), axis=1)))
 
 
 def _within(rates: Any, low: float, high: float, y: Array, t: float) -> Any:

@@ -162,3 +162,10 @@ def test_a_pole_is_named_in_the_last_of_very_many_groups():
     y = 3 / (x - np.where(group == 259, 6.5, -2.0)) + np.random.default_rng(0).normal(0, 0.002, x.size)
     with pytest.warns(FitWarning, match=r"pole among the data, at x = 6\.\d+ and g = 259"):
         fit("a/(x - b[g])", {"x": x, "g": group, "y": y})
+
+
+def test_a_search_that_finds_nothing_in_a_sample_says_so():
+    x = np.linspace(0, 1000, 130_000)
+    with pytest.warns(FitWarning) as caught:
+        fit("a*exp(-(x - m)^2) + c", x, np.random.default_rng(0).normal(size=x.size))
+    assert any("Only a sample" in str(warning.message) for warning in caught)

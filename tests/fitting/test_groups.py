@@ -212,3 +212,12 @@ def test_shared_peaks_are_found_behind_large_shifts():
     text = "u = x - d[g]; y = a*exp(-(u - m)^2/2) + b*exp(-(u - n)^2/2)"
     result = fit(text, {"x": x, "g": run, "y": y}, fixed={"d[0]": 0})
     assert result.params == pytest.approx({"d[1]": 9, "d[2]": -7, "a": 4, "m": 20, "b": 2, "n": 41})
+
+
+def test_like_terms_keep_their_places_when_only_an_amplitude_is_shared():
+    random, x = np.random.default_rng(1), np.linspace(0, 10, 200)
+    w, v, b = (random.uniform(*ends, (6, 1)) for ends in ((1, 20), (25, 55), (0.5, 1)))
+    y = 2.5 * np.sin(w * x) + b * np.sin(v * x) + random.normal(0, 0.2, (6, 200))
+    table = {"x": np.tile(x, 6), "y": y.ravel(), "g": np.arange(6).repeat(200)}
+    result = fit("y = a*sin(w[g]*x + p[g]) + b[g]*sin(v[g]*x + q[g])", table)
+    assert result.params["a"] == pytest.approx(2.5, abs=0.03)

@@ -127,3 +127,8 @@ def test_fixed_values_meet_a_constraint_within_their_rounding(fixed, constraint)
 def test_a_constraint_with_no_one_meaning_is_refused(fixed, constraint, cause):
     with pytest.raises(FormulaError, match=cause):
         fit("a + b*x + c*x^2", LINE_X, 1 + 2 * LINE_X, fixed=fixed, constraints=constraint)
+
+
+def test_a_large_limit_does_not_hide_a_small_contradiction():
+    with pytest.raises(FormulaError, match="contradicts"):
+        fit("N*(f + g*x)", LINE_X, LINE_X, fixed={"f": 0.6, "g": 0.6}, constraints=["N <= 1e16", "f + g = 1"])

@@ -49,3 +49,23 @@ def test_no_dose_is_lost_without_a_sign():
 def test_a_measured_input_is_refused_in_a_stream_too():
     with pytest.raises(DataError, match="The column u changes with t"):
         fit_chunks("A' = -k*A + u; A(0) = A0", [{"t": T, "u": np.sin(T), "A": np.exp(-T)}])
+
+
+@pytest.mark.parametrize(
+    ("text", "t", "expected"),
+    [
+        ("A' = -k*A*B/2.5e25; B' = k*A*B/2.5e25; A(0) = 2.5e25; B(0) = 1; y = B", [10, 30], np.exp([10, 30])),
+        ("A' = -k*A - A^2; A(0) = 1", [40], [1 / (2 * np.exp(40) - 1)]),
+        (
+            "A' = -1e-17*k*A; B' = 1e-17*k*A - 4200*B; C' = 4200*B; A(0) = 1; B(0) = 0; C(0) = 0; y = C",
+            [1e17],
+            [1 - np.exp(-1)],
+        ),
+    ],
+)
+def test_a_state_or_a_rate_far_below_the_others_keeps_its_digits(text, t, expected):
+    assert_allclose(Model(text).evaluate(t, {"k": 1}), expected, 1e-8)
+
+
+def test_a_wave_that_keeps_in_step_with_the_grid_gives_no_wrong_value():
+    assert np.isnan(Model("C' = (sin(2*pi*50*t) > 0) - k*C; C(0) = 0").evaluate([80], {"k": 0.01})).all()

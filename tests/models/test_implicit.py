@@ -3,6 +3,7 @@ import odrpack
 import pytest
 from numpy.testing import assert_allclose
 from peers import curve_fit, values
+from scipy.optimize import brentq
 
 from symfit_lin import FitError, FitWarning, fit
 
@@ -118,3 +119,16 @@ def test_a_function_of_the_response_on_the_left_is_solved_for_if_that_is_asked()
     with pytest.warns(FitWarning, match="stands on both sides"):
         fit("log(y) = a*x - b*y", table)
     assert_same_fit(fit("log(y) = a*x - b*y", table, "y"), fit("log(y) + b*y = a*x", table))
+
+
+def test_a_shunt_resistance_comes_back_from_minus_infinity():
+    volts = np.linspace(0, 0.68, 50)
+
+    def current(v):
+        return brentq(
+            lambda i: 0.035 - 1e-10 * np.expm1((v + 1.5 * i) / 0.034) - (v + 1.5 * i) / 800 - i, -1, 1
+        )
+
+    table = {"V": volts, "I": np.random.default_rng(1).normal(list(map(current, volts)), 5e-5)}
+    result = fit("I = IL - I0*(exp((V + I*Rs)/n) - 1) - (V + I*Rs)/Rh", table, sigma=5e-5)
+    assert result.params["Rh"] == pytest.approx(800, 0.15)

@@ -37,6 +37,11 @@ class FittedSigmaNoise(VarianceNoise):
         return options.formula is not None
 
     @property
+    def is_elementwise(self) -> bool:
+        """Its floor goes by the whole curve."""
+        return False
+
+    @property
     def _formula(self) -> ErrorFormula:
         assert self.options.formula is not None
         return self.options.formula

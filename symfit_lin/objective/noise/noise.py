@@ -104,7 +104,7 @@ class Noise:
 
     @property
     def is_elementwise(self) -> bool:
-        """Whether it treats each value on its own. Just such a noise can take the rows in parts."""
+        """Whether it treats each value on its own, as a kernel does. One that needs all rows does not."""
         return "parts" in self.goes_with
 
     def check_response(self, y: Values, screen: Screen, title: str) -> Sequence[str]:
