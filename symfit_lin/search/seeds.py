@@ -7,6 +7,7 @@ import numpy as np
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.objective.objective import Objective
 from symfit_lin.search.landscape import Landscape
+from symfit_lin.search.multistart import Minimum, Multistart
 from symfit_lin.search.starts import SMALLEST_SAMPLE, search_samples
 
 _KNOWN_MINIMA = 3
@@ -40,13 +41,20 @@ class Seeds(NamedTuple):
 def seeds_from_search(objective: Objective) -> Seeds | None:
     """From a full search of one curve. None if that finds nothing."""
     landscape = Landscape(objective)
-    known = np.array(
-        [minimum.q for minimum in search_samples(landscape, landscape.start).pool[:_KNOWN_MINIMA]]
-    )
+    known = np.array([minimum.q for minimum in _minima(landscape)[:_KNOWN_MINIMA]])
     if not len(known):
         return None
     objective.design.check(objective.rows, list(known[0]), landscape.constants)
     return Seeds(seeds_from(landscape, known), seeds_from(landscape, known, _SECOND_EFFORT))
+
+
+def _minima(landscape: Landscape) -> list[Minimum]:
+    """One term that leaves only noise needs no confirming, since every curve will be judged on its own."""
+    if landscape.design.nonlinear_term_count == 1 and landscape.count <= SMALLEST_SAMPLE:
+        search = Multistart(landscape, landscape.batch(landscape.count), landscape.start)
+        if search.drawn and search.draw_afresh() and search.is_significant() and search.is_white():
+            return search.pool
+    return search_samples(landscape, landscape.start).pool
 
 
 def seeds_from(landscape: Landscape, known: Array, effort: int = 1) -> Array:
