@@ -45,8 +45,8 @@ def digits_to_tell_apart(numbers: Iterable[float], fewest: int = 6) -> int:
     return _ALL_DIGITS
 
 
-def choices(names: Iterable[object]) -> str:
+def choices(names: Iterable[object], most: int = _MOST_CHOICES) -> str:
     """What the user may pick from, as in "a, b, c". It may be longer than what is merely `listed`."""
     every = list(map(str, names))
-    more = f" and {len(every) - _MOST_CHOICES} more" if len(every) > _MOST_CHOICES else ""
-    return ", ".join(every[:_MOST_CHOICES]) + more
+    more = f" and {len(every) - most} more" if len(every) > most else ""
+    return ", ".join(every[:most]) + more

@@ -173,13 +173,13 @@ def eliminate(
             slack is not None
             and slack.name in choices.kept
             and choices.near
-            and _ways(e, sign).keys() == {slack}
+            and _solutions(e, sign).keys() == {slack}
         ):
             e = _tangent(e + slack, dict(choices.near)) - slack
         if not symbols_in(e := _without_fractions(e)):
             _refuse_contradiction(text, _real_constant(e), rounding)
             continue
-        values = _ways(e, sign)
+        values = _solutions(e, sign)
         if slack is not None and symbols_in(e) == {slack}:
             left_over = _real_constant(values[slack]) or Fraction()
             _refuse_contradiction(text, min(left_over, Fraction()), rounding)
@@ -208,7 +208,7 @@ def _without_fractions(e: Expr) -> Expr:
     return e.as_numer_denom()[0] if affine is None else affine.expression()
 
 
-def _ways(e: Expr, sign: Symbol) -> dict[Symbol, Expr]:
+def _solutions(e: Expr, sign: Symbol) -> dict[Symbol, Expr]:
     """Each symbol that ``e = 0`` can be solved for, with its value."""
     e = _without_fractions(e)
     values = {p: undo(e, sympy.S.Zero, p, sign) for p in symbols_in(e)}

@@ -34,9 +34,8 @@ def switches(rates: Sequence[Expr], time: Symbol, states: frozenset[Symbol]) -> 
         elif name in ("min", "max"):
             found += [call("sign", own - node.args[0]) for own in node.args[1:]]
         elif node.is_Pow and node.exp == 2 and not holds(derivative(node.base, time), {time}):
-            found.append(
-                call("sign", node.base)
-            )  # the centre of a pulse, which may be too narrow for any grid
+            # The centre of a pulse, which may be too narrow for any grid.
+            found.append(call("sign", node.base))
     return found
 
 

@@ -234,7 +234,7 @@ def mixes_rows(expressions: Collection[Expr]) -> bool:
     return any(name_of(own) == "convolved" or isinstance(own.function.numeric, PythonModel) for own in calls)
 
 
-def _has_a_domain(e: Expr, x: Symbol) -> bool:
+def _may_be_undefined(e: Expr, x: Symbol) -> bool:
     """A root or a logarithm of x may have no value where its branch is not taken, and cannot be blended."""
     return any(
         holds(node.args[0], {x})
@@ -261,7 +261,7 @@ def _with_ramp(e: Expr, x: Symbol, step: Symbol) -> Expr:
         return share_above_zero(e.args[0])
     if name_of(e) == "sign" and holds(e, {x}):
         return 2 * share_above_zero(e.args[0]) - S.One
-    if name_of(e) == "where" and holds(e.args[0], {x}) and not _has_a_domain(e, x):
+    if name_of(e) == "where" and holds(e.args[0], {x}) and not _may_be_undefined(e, x):
         share = sympy.Mul(*shares(e.args[0]))
         return share * e.args[1] + (1 - share) * e.args[2]
     return e

@@ -58,16 +58,15 @@ class OptionNames:
         definitions = {Symbol(name): e for name, e in self._derived.items()}
         for text in dict.fromkeys(texts):
             for written, is_inequality in read_constraint(text, functions):
-                e = with_values(written.xreplace(definitions), fixed)
+                expanded = written.xreplace(definitions)
+                e = with_values(expanded, fixed)
                 e = e.xreplace({symbol: self._in_constraint(symbol, text, fixed) for symbol in symbols_in(e)})
                 columns = [
                     column for name, column in self._formula.groups.items() if Symbol(name) in symbols_in(e)
                 ]
                 index = f"[{columns[0]}]" if columns else ""
                 slack = Symbol(f"the slack of constraint {len(found) + 1}{index}") if is_inequality else None
-                found.append(
-                    Constraint(text, e, slack, size_of_constants(written.xreplace(definitions), fixed))
-                )
+                found.append(Constraint(text, e, slack, size_of_constants(expanded, fixed)))
         return found
 
     def _in_constraint(self, symbol: Symbol, text: str, fixed: Collection[str]) -> Symbol:

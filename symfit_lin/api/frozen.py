@@ -4,6 +4,8 @@ from typing import Any, NoReturn, TypeVar
 
 from numpy.typing import NDArray
 
+from symfit_lin.wording import choices
+
 K = TypeVar("K")
 V = TypeVar("V")
 _MOST_NAMES = 8
@@ -42,5 +44,4 @@ class ByParameter(FrozenDict[str, V]):
 
 
 def _some(names: list[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
-    return ", ".join(map(repr, names[:_MOST_NAMES])) + more
+    return choices(map(repr, names), _MOST_NAMES)

@@ -4,8 +4,10 @@ import json
 import os
 import re
 from argparse import Namespace
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from symfit_lin.api.fitting import fit, fit_chunks, fit_many
@@ -62,20 +64,25 @@ def run_fit(arguments: Namespace) -> None:
     if arguments.save is not None:
         with replacing(arguments.save) as file:
             file.write(f"{result.to_json()}\n".encode())
+    text = (
+        result.to_json(data=False)
+        if arguments.json
+        else _report_without_warnings(result_report(result._record))
+    )
+    _plot_and_print(
+        arguments.plot, partial(plot_fit, result._record, arguments.plot_kind, detached_figure), text
+    )
+
+
+def _plot_and_print(path: str | None, draw: Callable[[], "Figure"], text: str) -> None:
+    """A plot that cannot be drawn must not cost the report."""
     try:
-        if arguments.plot is not None:
-            _save_figure(plot_fit(result._record, arguments.plot_kind, detached_figure), arguments.plot)
-    finally:  # a plot that cannot be drawn must not cost the fit
-        console.print_result(
-            result.to_json(data=False)
-            if arguments.json
-            else _report_without_warnings(result_report(result._record))
-        )
-
-
-def _save_figure(figure: "Figure", path: str) -> None:
-    with replacing(path) as file:
-        figure.savefig(file, format=figure_format(path), dpi=_DOTS_PER_INCH)
+        if path is not None:
+            figure = draw()
+            with replacing(path) as file:
+                figure.savefig(file, format=figure_format(path), dpi=_DOTS_PER_INCH)
+    finally:
+        console.print_result(text)
 
 
 def _check_syntax(arguments: Namespace) -> None:
@@ -181,15 +188,14 @@ def _fit_groups(arguments: Namespace) -> None:
             # The warning that counts the curves quotes the first message.
             if not any(warning.endswith(f"Curve {label!r}: {message}") for warning in many.warnings):
                 warn(f"Curve {label!r}: {message}")
-    try:
-        if arguments.plot is not None:
-            _save_figure(plot_many(many._record, list(many.params), detached_figure), arguments.plot)
-    finally:
-        console.print_result(
-            _groups_json(many, by)
-            if arguments.json
-            else _report_without_warnings(many_report(many._record, whole=True))
-        )
+    text = (
+        _groups_json(many, by)
+        if arguments.json
+        else _report_without_warnings(many_report(many._record, whole=True))
+    )
+    _plot_and_print(
+        arguments.plot, partial(plot_many, many._record, list(many.params), detached_figure), text
+    )
     if not many.success.any():
         raise FitError("No curve could be fitted. The warnings say why.")
 

@@ -152,10 +152,8 @@ class TableReading:
         finder, passed = self._finder, self._passed
         on_left, on_right = (side.names(finder.table.names) for side in (left, right))
         free = [name for name in on_left if finder.closest(name) is None]
-        if (
-            len(on_left) == 1 and not free and self._asked_for(on_left) and on_left[0] in on_right
-        ):  # log(y) = a + b*y*x
-            return reading._replace(form="implicit", solved_for=on_left[0])
+        if len(on_left) == 1 and not free and self._asked_for(on_left) and on_left[0] in on_right:
+            return reading._replace(form="implicit", solved_for=on_left[0])  # log(y) = a + b*y*x
         lacks_backticks = bool(backticked(left.source, finder.table.names)[1])
         if not free or lacks_backticks or is_written_as_derivative(left) or _IMAGINARY.search(left.source):
             return reading

@@ -59,7 +59,8 @@ def annotates(lower: Sequence[str], upper: Sequence[str]) -> bool:
         return False
     if len(below) <= len(above) / 2 or are_data_types(below):
         return True
-    if unit_share(below) > 0 and unit_share(below) >= unit_share(above):
+    share = unit_share(below)
+    if share > 0 and share >= unit_share(above):
         return True
     # Names tell the columns apart. Remarks such as ",,Avg,Avg,Max" repeat themselves or leave gaps.
     if len(set(above)) < len(above) or len(upper) > len(lower) or _repeats_in_groups(below):

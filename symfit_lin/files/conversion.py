@@ -40,6 +40,7 @@ _NOUNS = {NUMBER: "number", DATE: "date", CLOCK: "time"}
 _ORDERS = "dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)"
 _YEAR_FIRST = "yearfirst=True (--yearfirst)"
 _LONGEST_SUGGESTED_NA = 60
+_SUMMER_TIME = 60  # minutes, by which the offsets from UTC in one column may differ
 MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -250,8 +251,7 @@ class ColumnConverter:
                 rows[field["has_no_second"] > 0],
                 "could be hours and minutes, but other cells are minutes and seconds. Write all in one form.",
             )
-        # Summer time moves an offset by an hour.
-        if (is_off := np.abs(field["offset"] - field["offset"][:1]) > 60).any():
+        if (is_off := np.abs(field["offset"] - field["offset"][:1]) > _SUMMER_TIME).any():
             raise _UntrustedCells(
                 rows[is_off],
                 "looks like a span of time. Give its start and its end a column each, or keep the column as "

@@ -69,10 +69,9 @@ class PythonModel:
     def __call__(self, *args: Array) -> Array:
         """One call for each member of a batch. Where the function fails, its values are NaN."""
         x, columns = args[: self.variable_count], np.broadcast_arrays(0.0, *args[self.variable_count :])
-        rows, most = (
-            [],
-            _MOST_CALLS_FOR_A_CANDIDATE if self.is_rough and columns[0].size > _MANY_CANDIDATES else None,
-        )
+        are_candidates = self.is_rough and columns[0].size > _MANY_CANDIDATES
+        most = _MOST_CALLS_FOR_A_CANDIDATE if are_candidates else None
+        rows = []
         for _, *parameters in np.reshape(columns, (len(columns), -1)).T:
             try:
                 rows.append(self.checked(x, parameters, most))

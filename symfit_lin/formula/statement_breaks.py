@@ -32,9 +32,10 @@ def _statements(text: str, tokens: list[Token]) -> Iterator[list[Token]]:
         for line in _lines(text, tokens[before + 1 : end]):
             line_has_equals = bool(_outside_brackets(line[1:], _EQUALS, _DEPTH.get(line[0].type, 0)))
             # A left side may be broken over lines too, before a sign or a bracket.
-            is_new = line_has_equals and (has_equals or line[0].type in ("NAME", "QUOTED", "NUMBER"))
+            starts_with_operand = line[0].type in ("NAME", "QUOTED", "NUMBER")
+            is_new = line_has_equals and (has_equals or starts_with_operand)
             # With no operator between two lines, the second can only be a last statement with no left side.
-            is_new = is_new or (has_equals and line[0].type in ("NAME", "QUOTED", "NUMBER"))
+            is_new = is_new or (has_equals and starts_with_operand)
             if is_new and statement and statement[-1].type in ENDS_OPERAND:
                 yield statement
                 statement, has_equals = [], False

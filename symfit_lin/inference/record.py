@@ -12,7 +12,7 @@ from symfit_lin.analysis.option_names import label_of
 from symfit_lin.analysis.specification import Specification
 from symfit_lin.data.column import Axis
 from symfit_lin.data.encoding import Encoding
-from symfit_lin.data.groups import cell_order
+from symfit_lin.data.groups import level_order
 from symfit_lin.data.interleaving import floats
 from symfit_lin.data.rows import Rows
 from symfit_lin.data.sources.memory import Dataset
@@ -224,9 +224,7 @@ class ManyRecord:
                 named.append((str(title), np.arange(shape[n]) if labels is None else labels))
             return named, np.arange(self.rss.size).reshape(shape)
         cells = [own if isinstance(own, tuple) else (own,) for own in self.groups]
-        levels = [
-            sorted(set(own), key=lambda level: cell_order((level,))) for own in zip(*cells, strict=True)
-        ]
+        levels = [sorted(set(own), key=level_order) for own in zip(*cells, strict=True)]
         positions = np.full(tuple(map(len, levels)), -1)
         places = [{level: i for i, level in enumerate(own)} for own in levels]
         for curve, cell in enumerate(cells):

@@ -80,9 +80,8 @@ class Typesetter:
                 return notation.text(printable(node.value))
             case "primed":
                 state = node.value.rstrip("'")
-                primes = notation.operator(
-                    "′" * (len(node.value) - len(state))
-                )  # TeX allows no space between
+                # As one piece, since TeX allows no space between them.
+                primes = notation.operator("′" * (len(node.value) - len(state)))
                 arguments = [notation.fenced(self._comma_separated(children))] if children else []
                 return notation.row(self.name(state), primes, *arguments)
             case "index":

@@ -37,6 +37,5 @@ def is_unresolved(record: Record) -> bool:
 
 def _both_curves(record: Record, other: Specification) -> tuple[Array, Array]:
     rows = record.rows("A fit")
-    return record.curve.fitted(rows)[rows.kept()], values_at(other, points_of(rows), record.params)[
-        rows.kept()
-    ]
+    fitted, again = record.curve.fitted(rows), values_at(other, points_of(rows), record.params)
+    return fitted[rows.kept()], again[rows.kept()]

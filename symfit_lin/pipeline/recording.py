@@ -24,11 +24,10 @@ from symfit_lin.objective.solution import Estimate, Solution
 from symfit_lin.output import fit_warnings, search_warnings
 from symfit_lin.search.evidence import SIGNIFICANT
 from symfit_lin.search.singularities import singularities_among_data
-from symfit_lin.search.starts import LARGEST_SAMPLE
+from symfit_lin.search.starts import MOST_SEARCHED_WHOLE
 from symfit_lin.wording import plural
 
 _BRANCH_POINTS = 500
-_FAR_MORE = 3  # times the rows of a sample
 _SAFE_SQUARES = (1e-290, 1e290)  # sums of squares that keep their digits, with room for a division
 
 
@@ -200,7 +199,7 @@ def _warnings(record: Record, objective: Objective, estimate: Estimate) -> Itera
             record.curve, objective.parameters.fixed, diagnostics.outlines, is_stuck
         )
         yield from search_warnings.of_search(record, diagnostics, names, searched, findings)
-        if statistics.n > _FAR_MORE * LARGEST_SAMPLE and _explains_only_noise(statistics):
+        if statistics.n > MOST_SEARCHED_WHOLE and _explains_only_noise(statistics):
             yield search_warnings.ONLY_A_SAMPLE
     if record.uncertainty.null_space.size and not diagnostics.found_no_minimum:
         yield from fit_warnings.undetermined(record, but=[record.searched[j] for j in diagnostics.plateaus])

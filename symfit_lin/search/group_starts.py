@@ -144,10 +144,10 @@ def _in_both_orders(each: Array, twin: Array) -> tuple[Array, Array]:
     return np.where(is_rising, each, twin), np.where(is_rising, twin, each)
 
 
-def _distinct(commons: list[Array], shared: list[int]) -> list[Array]:
+def _distinct(commons: list[Array], shared: list[int], tolerance: float = _SAME_COMMON) -> list[Array]:
     found: list[Array] = []
     for q in commons:
-        if not any(np.allclose(q[shared], own[shared], _SAME_COMMON, 0) for own in found):
+        if not any(np.allclose(q[shared], own[shared], rtol=tolerance, atol=0) for own in found):
             found.append(q)
     return found
 
@@ -160,13 +160,8 @@ def _agreements(forms: Array, shared: list[int]) -> list[Array]:
         distances = np.nan_to_num(np.abs(values - reference) / (np.abs(values) + np.abs(reference))).sum(-1)
         nearest = forms[distances.argmin(0), np.arange(forms.shape[1])]
         ranked.append((float(distances.min(0).mean()), np.median(nearest, axis=0)))
-    found: list[Array] = []
-    for _, q in sorted(ranked, key=lambda pair: pair[0]):
-        if not any(np.allclose(q[shared], other[shared], rtol=_SAME_AGREEMENT, atol=0) for other in found):
-            found.append(q)
-        if len(found) == _MOST_AGREEMENTS:
-            break
-    return found
+    closest_first = [q for _, q in sorted(ranked, key=lambda pair: pair[0])]
+    return _distinct(closest_first, shared, _SAME_AGREEMENT)[:_MOST_AGREEMENTS]
 
 
 def _each_alone(objective: Objective, cells: dict[Cell, Rows], seeds: Array, free: Sequence[int]) -> Array:

@@ -28,9 +28,9 @@ from symfit_lin.search.steps import improve_steps
 _CANDIDATES, _FEWEST_CANDIDATES, _SCORED_VALUES = (200, 500, 900), 100, 1_000_000
 _STARTS, _FEWEST_STARTS, _DESCENDED_VALUES = (8, 16, 24), 4, 40_000
 _MORE_FOR_WAVES = 3  # times the candidates, since a frequency has many narrow basins
-# All starts get a few steps, the best distinct ones more, and a new leader as many as it needs.
 # Rounds with no gain. It takes most among the many narrow minima of waves.
 _PATIENCE_IF_CONFIRMED, _PATIENCE, _PATIENCE_IF_PATTERNED, _PATIENCE_FOR_WAVES = 2, 3, 4, 5
+# All starts get a few steps, the best distinct ones more, and a new leader as many as it needs.
 _FIRST_STEPS, _FURTHER_STEPS, _LEADERS_STEPS = 8, 40, 200
 _STEPS_AFTER_A_TRIAL = 10  # once a step or a kink has been moved
 _SURVIVORS, _MOST_SURVIVORS = 5, 10  # more go on only if they may become alternatives
@@ -40,7 +40,7 @@ _MOST_PARTS = 12  # that are drawn anew in one round
 _ROUNDS_TIMES_PARAMETERS = 50
 # Relative differences in the RSS.
 _SAME_BASIN = 1e-3  # after the first steps
-SAME_MINIMUM = 1e-6  # relative, in the RSS
+SAME_MINIMUM = 1e-6
 _SURELY_LOWER = 1e-10
 _OTHER_FORM = 0.2  # relative, in q
 _SAME_FREQUENCY = 0.15  # cycles over the data

@@ -30,8 +30,9 @@ class _SampleSize(NamedTuple):
 
 
 _STAGES = (_SampleSize(400, 8), _SampleSize(4000, 2), _SampleSize(40_000, 1))
-SMALLEST_SAMPLE, LARGEST_SAMPLE = _STAGES[0].rows, _STAGES[-1].rows
+SMALLEST_SAMPLE = _STAGES[0].rows
 _WORTH_SAMPLING = 3  # times the rows of a stage; with fewer, all rows are taken at once
+MOST_SEARCHED_WHOLE = _WORTH_SAMPLING * _STAGES[-1].rows
 _ROWS_A_COEFFICIENT = 6  # so that a sample has some rows of each group
 _MOST_CARRIED, _CARRIED_RSS = 6, 1.5  # minima that go on to the next sample, and their RSS over the best
 _MOST_RELEASED = 6  # minima that were found with the started parameters held

@@ -12,6 +12,7 @@ from symfit_lin.linalg.arrays import Array
 
 _LONGEST_STEP = 0.5  # over the size of the matrix
 _TERMS = 15  # of the series, which is then exact to rounding
+_DECAYED = 0.5  # a diagonal entry below this has more digits by itself than less 1
 _MOST_SQUARINGS = 80  # the rates in the decay chain of uranium span 2^70
 
 
@@ -42,7 +43,7 @@ def propagated(matrix: Array, start: Array, times: Array) -> Array:
             flat = own.reshape(*own.shape[:3], -1)
             values[..., chosen] = (ones * flat + _product(factor, flat)).reshape(own.shape)
         factor = (ones + ones.mT) * factor + _product(factor, factor)
-        has_decayed = ones[..., 0] * (factor[0][:, diagonal, diagonal] < -0.5)
+        has_decayed = ones[..., 0] * (factor[0][:, diagonal, diagonal] < _DECAYED - 1)
         factor[0][:, diagonal, diagonal] += has_decayed
         ones[..., 0] -= has_decayed
     return np.asarray(values)

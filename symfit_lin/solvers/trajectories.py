@@ -193,7 +193,9 @@ class Integrator(_Solver):
         of_sensitivities = np.outer(1 / (_SMALL_STATE**2 * _sizes(case[list(self.varied[:count])])), usual)
         # Across a jump that a state throws, no step may be short enough for the tightest tolerance.
         attempts = [(factor, usual) for factor in _LOOSENINGS]
-        for factor, floors in attempts if np.array_equal(least, usual) else [(1, least), *attempts]:
+        if not np.array_equal(least, usual):
+            attempts.insert(0, (1, least))
+        for factor, floors in attempts:
             atol = factor * np.r_[floors, of_sensitivities.ravel()]
             values = run(with_sensitivities if count else rates, initial, factor * _TOLERANCE, atol)
             if np.isfinite(values).all():
