@@ -4,18 +4,21 @@ Values are floats, double-doubles, or arrays of either with one entry for each g
 """
 
 import itertools
+import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from sympy import Expr, S, Symbol
 
 from symfit_lin.analysis.algebra import derivative
-from symfit_lin.analysis.columns import Shift, shift_coefficients
+from symfit_lin.analysis.columns import Shift, ShiftMatrix, shift_coefficients
 from symfit_lin.analysis.form import Form, Rewrite
 from symfit_lin.formula.expressions import symbols_in
 from symfit_lin.formula.program import Program
+from symfit_lin.linalg.arrays import Array
 from symfit_lin.linalg.doubledouble import DoubleDouble, lift, rounded
 
 _MOST_SIGNS_TRIED = 4  # each doubles the branches
@@ -78,6 +81,15 @@ class ParameterMap:
         shifted = {low for low, _, _ in shifts}
         # The vertex of a parabola in Unix time is a small difference of huge coefficients.
         self.cancels = any(shifted.intersection(rewrite.columns) for rewrite in form.rewrites)
+        self.is_linear = not form.rewrites and not eliminated
+
+    def matrix(self, centres: Sequence[float]) -> Array:
+        """Of a map that ``is_linear``. A product with it is much quicker than `apply` and `propagate`."""
+        return self._shift_matrix.at(map(operator.neg, centres))
+
+    @cached_property
+    def _shift_matrix(self) -> ShiftMatrix:
+        return ShiftMatrix(self._shifts, order=[k for _, k in sorted(self._direct)])
 
     def apply(
         self,
@@ -240,7 +252,7 @@ class _CompiledInverse:
             period = values[len(wanted) + t]
             turns[t] = whole_periods(values[i], np.abs(period), wanted[i]) * np.sign(period)
             values = self._with_periods(*inputs, *signs, *turns)
-            penalty = penalty + np.nan_to_num(np.abs((values[i] - wanted[i].start) / period))
+            penalty = penalty + _zero_for_nan(np.abs((values[i] - wanted[i].start) / period))
         for i in self._signed:
             penalty = (
                 penalty + _NEGATIVE * (values[i] < 0) + _AGAINST_START * (values[i] * wanted[i].start < 0)
@@ -249,12 +261,17 @@ class _CompiledInverse:
             penalty = penalty + _OUT_OF_BOUNDS * ((value < own.lower) | (value > own.upper) | np.isnan(value))
             if self.nontrivial_signs:
                 distance = np.abs(value - own.start) / (np.abs(value) + np.abs(own.start))
-                penalty = penalty + _FAR_FROM_START * np.nan_to_num(distance)
+                penalty = penalty + _FAR_FROM_START * _zero_for_nan(distance)
         return [*signs, *turns], penalty
 
 
 def whole_periods(value: Any, period: Any, wanted: StartAndBounds) -> Any:
     """How many periods to add to a value to be nearest its start, or else zero, within its bounds."""
-    count = np.floor((np.nan_to_num(wanted.start) - value) / period + 0.5)
+    count = np.floor((_zero_for_nan(wanted.start) - value) / period + 0.5)
     fewest, most = np.ceil((wanted.lower - value) / period), np.floor((wanted.upper - value) / period)
-    return np.nan_to_num(np.where(fewest <= most, np.clip(count, fewest, most), count))
+    return _zero_for_nan(np.where(fewest <= most, np.clip(count, fewest, most), count))
+
+
+def _zero_for_nan(values: Any) -> Any:
+    """``np.nan_to_num`` takes several times as long."""
+    return np.where(np.isnan(values), 0.0, values)

@@ -333,6 +333,8 @@ def compare(*results: FitResult) -> "pandas.DataFrame":
 
 
 def _model_options(formula: Any, *options: Any) -> ModelOptions:
+    if isinstance(formula, str):
+        return ModelOptions(formula, *options)
     if not isinstance(formula, Model):
         variables, fixed, bounds, constraints, functions = options
         text, variables, functions = textual(formula, variables, functions)

@@ -21,6 +21,7 @@ UNUSED = Argument("x")
 
 _SERIES_ENTRY = re.compile(r"\w+\[[-\d,]+\]")
 _COORDINATES = ("x", "y", "z")
+_BY_ROW = ("y", "sigma", "weights", "where", "trials", "cluster", "sigma_x")
 
 
 class DataOptions(NamedTuple):
@@ -39,44 +40,53 @@ class DataOptions(NamedTuple):
     cluster: Any = None
 
     def beside_the_table(self) -> dict[str, Any]:
-        """The options that may be arrays, by the name of their column."""
-        given = {"y": self.y, "sigma": self.sigma, "weights": self.weights, "where": self.where}
-        if self.trials is not None or self.cluster is not None:
-            given |= {"trials": self.trials, "cluster": self.cluster}
-        if self.sigma_x is not None:
-            given["sigma_x"] = self.sigma_x
-        for option in [option for option, value in given.items() if _is_mapping(value)]:
-            if option in ("where", "cluster"):
-                raise DataError(f"{option} must be text, or an array with a value for each row, and no dict.")
-            entries = given.pop(option).items()
-            if option == "y" and not all(isinstance(name, str) for name, _ in entries):
-                raise DataError(
-                    "y is of type dict, so its keys must be the names of responses. Pass one response as a "
-                    "list."
-                )
-            given |= {name if option == "y" else entry_of(option, name): value for name, value in entries}
+        """The options that are given and may be arrays, by the name of their column."""
+        given = {}
+        for option in _BY_ROW:
+            value = getattr(self, option)
+            if value is None:
+                continue
+            if _is_mapping(value):
+                given.update(_entries(option, value))
+            else:
+                given[option] = value
         return given
 
     def without_arrays(self) -> "DataOptions | None":
         """All that binding needs of the options, if that is hashable: of an array, only that it is there."""
-        if self.columns is not None or self.sigma_x is not None:
-            return None
-        if any(map(_is_mapping, (self.y, self.sigma, self.weights, self.trials))):
-            return None
         if not (isinstance(self.missing, str) and isinstance(self.time_unit, str)):
             return None
-        y, sigma, weights, where, trials, cluster = [
-            value if value is None or isinstance(value, str) else ...
-            for value in (self.y, self.sigma, self.weights, self.where, self.trials, self.cluster)
-        ]
-        return DataOptions(
-            y, None, sigma, weights, where, self.missing, self.time_unit, self.by, trials, None, cluster
-        )
+        if self.columns is not None or self.sigma_x is not None:
+            return None
+        outline: list[Any] = list(self)
+        for option in _BY_ROW:
+            value = getattr(self, option)
+            if value is None or isinstance(value, str):
+                continue
+            if _is_mapping(value):
+                return None
+            outline[self._fields.index(option)] = ...
+        return DataOptions(*outline)
 
 
 def _is_mapping(value: Any) -> bool:
-    """The usual values are ruled out first, since an abstract class is slow to test for."""
-    return value is not None and type(value) is not np.ndarray and isinstance(value, Mapping)
+    """An array is ruled out first, since an abstract class is slow to test for."""
+    return type(value) is not np.ndarray and isinstance(value, Mapping)
+
+
+def _entries(option: str, by_name: Mapping[Any, Any]) -> dict[str, Any]:
+    """The columns of an option that is given by variable or by response."""
+    if option in ("where", "cluster"):
+        raise DataError(f"{option} must be text, or an array with a value for each row, and no dict.")
+    if option == "y" and not all(isinstance(name, str) for name in by_name):
+        raise DataError(
+            "y is of type dict, so its keys must be the names of responses. Pass one response as a list."
+        )
+    return {
+        name if option == "y" else entry_of(option, name): value
+        for name, value in by_name.items()
+        if value is not None
+    }
 
 
 def entry_of(option: str, key: object) -> str:
@@ -160,8 +170,8 @@ def gather(
         variables = _variables_of_arrays(formula, data, parameters) if variables is None else variables
         columns = _bare_columns(formula, data, variables, has_response=options.y is not None)
     for name, value in options.beside_the_table().items():
-        if value is not None and not isinstance(value, str):
-            is_response = isinstance(options.y, Mapping) and name in options.y
+        if not isinstance(value, str):
+            is_response = _is_mapping(options.y) and name in options.y
             columns[name if is_response else Argument(name)] = value
     return Table(columns) if table is None else table.with_columns(columns), variables
 

@@ -94,6 +94,12 @@ class Binding:
         return list(dict.fromkeys([*self.variables.values(), *self.response.labels, *errors]))
 
     @cached_property
+    def named_columns(self) -> Mapping[str, str | int]:
+        """Of the variables and the index columns, those that a later table could have too."""
+        labels = self.variables | self.index_columns
+        return {name: label for name, label in labels.items() if isinstance(label, str | int)}
+
+    @cached_property
     def labels(self) -> list[Label]:
         """Every column that is read."""
         labels = [*self.numeric, *self.index_columns.values(), *self.tested.values(), *self.by.values()]

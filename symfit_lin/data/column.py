@@ -57,6 +57,11 @@ class Column:
         """numpy's letter for the type of the values."""
         return str(self.values.dtype.kind)
 
+    def is_bare(self) -> bool:
+        """Whether it is numbers in memory, with no unit and no labels."""
+        is_numbers = isinstance(self.values, np.ndarray) and self.values.dtype.kind in "fiubc"
+        return is_numbers and self.unit is None and self.axes is None
+
     @property
     def dimensions(self) -> tuple[Hashable, ...] | None:
         """The names of the axes, if all have one of the user's choosing, as in xarray."""

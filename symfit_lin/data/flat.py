@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfit_lin.data.alignment import aligned
+from symfit_lin.data.column import Column
 from symfit_lin.data.containers import in_memory, typed_columns
 from symfit_lin.data.containers.objects import is_missing
 from symfit_lin.data.groups import Cell, Codes, cells_of
@@ -32,11 +33,16 @@ class FlatTable:
         The shape that the columns share, without axes of length 1.
     given_shapes : set of tuple
         The shapes that they came in.
+    is_bare : bool
+        Whether all are numbers in memory, with no unit and no labels.
     """
 
     def __init__(self, table: Table, labels: Iterable[Label], response: Sequence[Label] = ()) -> None:
         self.table = table
-        self.columns = aligned(in_memory(typed_columns(table, labels)), response)
+        self.columns: Mapping[Label, Column] = typed_columns(table, labels)
+        self.is_bare = all(map(Column.is_bare, self.columns.values()))
+        if not self.is_bare:
+            self.columns = aligned(in_memory(self.columns), response)
         self.given_shapes = {column.values.shape for column in self.columns.values()}
         first_shape: tuple[int, ...] = next(iter(self.given_shapes), ())
         if len(self.given_shapes) == 1 and len(first_shape) == 1:

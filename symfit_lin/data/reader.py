@@ -1,8 +1,7 @@
 """Reads a bound table as checked rows. Every entry point reads each part of its data through this."""
 
-from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -11,23 +10,20 @@ from sympy import Symbol
 
 from symfit_lin.analysis.hidden import MEASURED, RESPONSE_NUMBER, ROW_NUMBER
 from symfit_lin.analysis.specification import Specification
-from symfit_lin.data.angles import angle_warnings
 from symfit_lin.data.binding import Binding
 from symfit_lin.data.checksum import Checksum, checksum
-from symfit_lin.data.column import Column
 from symfit_lin.data.containers import in_memory, typed_columns
-from symfit_lin.data.encoding import Encoding
-from symfit_lin.data.fields import Field, sigma_x_column
+from symfit_lin.data.description import cautions_about, encoding_of
+from symfit_lin.data.fields import sigma_x_column
 from symfit_lin.data.flat import FlatTable
 from symfit_lin.data.interleaving import floats
-from symfit_lin.data.row_errors import unlike_errors, with_errors
+from symfit_lin.data.row_errors import with_errors
 from symfit_lin.data.rows import Rows, Values, is_complex
 from symfit_lin.data.screening import Screen, chosen_rows
 from symfit_lin.data.sources.memory import Dataset
 from symfit_lin.data.stacking import stacked
-from symfit_lin.data.table import Label, Table, title
-from symfit_lin.data.times import Origin, elapsed, first_date
-from symfit_lin.data.units import differ_in_size
+from symfit_lin.data.table import Label, Table
+from symfit_lin.data.times import Origin, first_date
 from symfit_lin.errors import DataError
 
 _LARGEST_COPY = 4_000_000  # values, which is 32 MB
@@ -71,78 +67,56 @@ class Reader:
             raise DataError(
                 "The data are single values. Pass an array for the variable and one for the response."
             )
-        origin = origin or first_date([flat.columns[label] for label in binding.numeric])
+        if origin is None and not flat.is_bare:
+            origin = first_date([flat.columns[label] for label in binding.numeric])
         screen = Screen(flat, chosen_rows(flat, binding))
-        numbers = {label: flat.numbers(label, origin, binding.time_unit) for label in binding.numeric}
-        for label in binding.optional:
-            numbers[label] = _without_gaps(numbers[label])
-        numbers, borrowed, finite = _protected(numbers, flat) if to_keep else (numbers, (), ())
+        is_copied = to_keep and flat.length * len(binding.numeric) <= _LARGEST_COPY
+        numbers = _numbers(flat, binding, origin, is_copied)
+        borrowed, finite = _borrowed(numbers, flat) if to_keep and not is_copied else ((), ())
         codes, cells = (
             flat.cells(list(binding.index_columns.values())) if binding.index_columns else (None, ((),))
         )
         clusters = None if binding.cluster is None else flat.cells([binding.cluster])[0]
         doubts = screen.drop_missing(numbers, finite, codes, clusters, binding)
         y = binding.response.values(numbers, flat.length)
-        if binding.response.expression is not None:
+        if binding.response.expression is None:
+            response = flat.columns[binding.response.labels[0]]
+            unit, axes = response.unit, response.axes
+        else:
             screen.refuse(y, _is_not_finite, binding.response.title, "Leave such rows out with where=.")
+            unit, axes = None, None
         x = _variables(binding, numbers)
-        response = (
-            None if binding.response.expression is not None else flat.columns[binding.response.labels[0]]
-        )
-        unit, axes = (None, None) if response is None else (response.unit, response.axes)
         of_response = self.check_response(y, screen, binding.response.title)
         rows = Rows(x, y, 2 if is_complex(y) else 1, None, screen.keep, codes, cells)
         if binding.errors is not None or binding.errors_in_x or clusters is not None:
             rows = with_errors(rows, binding, numbers, flat, screen, unit, clusters)
-        if cautions := (*self._cautions(flat, rows), *of_response):
-            doubts = replace(doubts, cautions=tuple(dict.fromkeys(cautions)))
-        encoding = _encoding(binding, flat, screen, rows, origin, unit)
-        places = Table({}, table.source, table.lines, table.rows)
-        return Dataset(rows, flat.shape, encoding, doubts, places, borrowed, unit, axes)
-
-    def _cautions(self, flat: FlatTable, rows: Rows) -> Iterator[str]:
-        """What is doubtful about the columns that are read."""
-        binding, columns = self.binding, flat.columns
-        for label, caution in flat.table.cautions.items():
-            if label is None or label in binding.numeric:
-                yield caution
-        if (
-            binding.time_unit != "s"
-            and rows.count
-            and all(columns[k].kind not in "mM" for k in binding.numeric)
-        ):
-            yield "time_unit has no effect, since no column that is fitted holds date-times or durations."
-        yield from angle_warnings(self.specification.analysis.expression, binding.variables, columns)
-        if binding.errors is not None or binding.errors_in_x:
-            yield from unlike_errors(binding)
-        if binding.response.expression is not None:
-            yield from _unconverted(binding.response, columns)
-        for field in (binding.response, binding.errors):
-            if field is not None and field.expression is not None:
-                yield from angle_warnings(
-                    field.expression, dict(zip(field.names, field.labels, strict=True)), columns
-                )
+        of_columns = cautions_about(flat, binding, self.specification.analysis.expression, rows)
+        if of_columns or of_response:
+            doubts = replace(doubts, cautions=tuple(dict.fromkeys([*of_columns, *of_response])))
+        encoding = encoding_of(binding, flat, screen, rows, origin, unit)
+        return Dataset(rows, flat.shape, encoding, doubts, table.without_columns(), borrowed, unit, axes)
 
 
-def _unconverted(left_side: Field, columns: Mapping[Label, Column]) -> Iterator[str]:
-    for first, second in combinations(left_side.labels, 2):
-        if differ_in_size(columns[first].unit, columns[second].unit):
-            yield (
-                f"In {left_side.title}, {title(first)} is in {columns[first].unit} and {title(second)} in "
-                f"{columns[second].unit}. Numbers are never converted, so give both in one unit."
-            )
+def _numbers(
+    flat: FlatTable, binding: Binding, origin: Origin | None, is_copied: bool
+) -> dict[Label, Values]:
+    numbers = {}
+    for label in binding.numeric:
+        values = flat.numbers(label, origin, binding.time_unit)
+        if label in binding.optional:
+            values = _without_gaps(values)
+        numbers[label] = floats(values[:]).copy() if is_copied else values
+    return numbers
 
 
-def _protected(
-    numbers: dict[Label, Values], flat: FlatTable
-) -> tuple[dict[Label, Values], tuple[tuple[NDArray[Any], Checksum], ...], Container[Label]]:
-    """The numbers to keep, the arrays that stay the caller's, and the columns whose checksum is finite."""
-    if flat.length * len(numbers) <= _LARGEST_COPY:
-        return {label: floats(values[:]).copy() for label, values in numbers.items()}, (), ()
+def _borrowed(
+    numbers: Mapping[Label, Values], flat: FlatTable
+) -> tuple[tuple[tuple[NDArray[Any], Checksum], ...], Container[Label]]:
+    """The arrays that stay the caller's, each with its checksum, and the columns where that is finite."""
     arrays = [flat.columns[label].values for label in numbers]
     borrowed = tuple((array, checksum(array)) for array in arrays if array.dtype.kind in "fiubcmM")
     finite = {id(array) for array, summed in borrowed if summed.is_finite}
-    return numbers, borrowed, {label for label, values in numbers.items() if id(values) in finite}
+    return borrowed, {label for label, values in numbers.items() if id(values) in finite}
 
 
 def _without_gaps(values: Values) -> Values:
@@ -171,43 +145,14 @@ def _with_hidden_variables(rows: Rows, hidden: Sequence[Symbol], count: int) -> 
 
 
 def _variables(binding: Binding, numbers: Mapping[Label, Values]) -> tuple[Values, ...]:
+    x = []
     for name, label in binding.variables.items():
         if is_complex(numbers[label]):
             raise DataError(
                 f"The variable {name} is complex. Pass real columns, and write 1j in the formula."
             )
-    return tuple([numbers[label] for label in binding.variables.values()])
-
-
-def _encoding(
-    binding: Binding, flat: FlatTable, screen: Screen, rows: Rows, origin: Origin | None, unit: Any
-) -> Encoding:
-    labels, units = {}, {}
-    for name, label in (binding.variables | binding.index_columns).items():
-        if isinstance(label, str | int):
-            labels[name] = label
-        if flat.columns[label].unit is not None:
-            units[name] = str(flat.columns[label].unit)
-    response_unit = None if unit is None else str(unit)
-    encoding = Encoding(labels, units, binding.response.title, response_unit, binding.time_unit)
-    encoding.inexact = binding.inexact
-    if binding.response.expression is not None:
-        encoding.units_on_the_left = tuple(str(flat.columns[own].unit) for own in binding.response.labels)
-    if origin is not None:
-        encoding.origin, encoding.time_scale = origin
-    for (name, label), values in zip(binding.variables.items(), rows.x, strict=True):
-        column = flat.columns[label]
-        kind = column.values.dtype.kind
-        if kind == "m":
-            encoding.durations += (name,)
-        elif kind == "M" and origin is not None:
-            encoding.dates += (name,)
-            if rows.count:
-                latest = column.take([column.filled().view(np.int64).argmax()])  # NaT is the least integer
-                encoding.reach = max(encoding.reach, float(elapsed(latest, origin, binding.time_unit)[:][0]))
-        if (value := screen.constant_value(values)) is not None:
-            encoding.constants += ((name, value),)
-    return encoding
+        x.append(numbers[label])
+    return tuple(x)
 
 
 def _is_not_finite(values: NDArray[Any]) -> NDArray[np.bool_]:

@@ -1,7 +1,6 @@
 """Reads and checks what the options say of each row's errors: sigma, weights, trials and sigma_x."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -48,7 +47,7 @@ def with_errors(
     variables = list(binding.variables.values())
     for j, field in binding.errors_in_x.items():
         columns[sigma_x_column(j)] = reader.of_a_variable(field, flat.columns[variables[j]].unit)
-    return replace(rows, y=y, sqrt_weights=sqrt_weights, keep=screen.keep, noise_columns=columns)
+    return Rows(rows.x, y, rows.values_per_row, sqrt_weights, screen.keep, rows.codes, rows.cells, columns)
 
 
 def unlike_errors(binding: Binding) -> Iterator[str]:
@@ -131,6 +130,8 @@ class _ErrorReader:
 
     def _factor(self, field: Field, unit: Any, owner: str = "the response") -> float:
         """What takes an error to the ``unit`` of its owner."""
+        if self.flat.is_bare:
+            return 1.0
         if unit is not None and any(self.flat.columns[label].kind == "m" for label in field.labels):
             raise DataError(
                 f"{field.title} holds durations, but {owner} is in {unit}. Give both as quantities."

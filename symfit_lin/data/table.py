@@ -62,6 +62,12 @@ class Table:
     def with_columns(self, columns: Mapping[Label, Any]) -> "Table":
         return Table(columns, self.source, self.lines, self.rows, self.problems, self.cautions, self.frame)
 
+    def without_columns(self) -> "Table":
+        """It holds no data, and can still say where a row stood."""
+        if not self.source and self.rows is None:
+            return NO_COLUMNS
+        return Table({}, self.source, self.lines, self.rows)
+
     def place(self, row: int) -> str:
         row = row if self.rows is None else int(self.rows[row])
         if self.lines is not None:
@@ -75,6 +81,9 @@ class Table:
         shown, hidden = labels[:MOST_LISTED_COLUMNS], len(labels) - MOST_LISTED_COLUMNS
         more = f" and {hidden} more" if hidden > 0 else ""
         return f"The columns are {', '.join(map(repr, shown))}{more}."
+
+
+NO_COLUMNS = Table({})
 
 
 def title(label: Label) -> str:

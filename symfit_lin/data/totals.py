@@ -33,26 +33,26 @@ class Totals:
     centred_squares: float = 0.0
     log_sqrt_weights: float = 0.0
     cells: frozenset[Cell] = frozenset()
+    values_per_row: int = 1
 
     @staticmethod
     def of(y: Array, sqrt_weights: Array | None, cell: Cell, values_per_row: int) -> "Totals":
         if values_per_row > 1:
             y = y.reshape(-1, values_per_row)
         if sqrt_weights is None:
-            mean = np.add.reduce(y) / len(y)
-            return Totals(y.size, len(y), mean, sum_of_squares((y - mean).ravel()), 0.0, frozenset([cell]))
-        sqrt_weights = sqrt_weights.reshape(y.shape)
-        weights = sqrt_weights * sqrt_weights
-        weight = weights.sum(0)
-        mean = (weights * y).sum(0) / weight
-        centred_squares = sum_of_squares(((y - mean) * sqrt_weights).ravel())
+            weight, log_sqrt_weights = len(y), 0.0
+            mean = np.add.reduce(y) / weight
+            deviations = y - mean
+        else:
+            sqrt_weights = sqrt_weights.reshape(y.shape)
+            weights = sqrt_weights * sqrt_weights
+            weight, log_sqrt_weights = np.add.reduce(weights), float(np.log(sqrt_weights).sum())
+            mean = np.add.reduce(weights * y) / weight
+            deviations = (y - mean) * sqrt_weights
+        centred_squares = sum_of_squares(deviations.ravel())
         return Totals(
-            y.size, weight, mean, centred_squares, float(np.log(sqrt_weights).sum()), frozenset([cell])
+            y.size, weight, mean, centred_squares, log_sqrt_weights, frozenset([cell]), values_per_row
         )
-
-    @property
-    def values_per_row(self) -> int:
-        return len(self.mean) if isinstance(self.mean, np.ndarray) else 1
 
     @property
     def squares(self) -> float:
@@ -79,4 +79,5 @@ class Totals:
             self.centred_squares + other.centred_squares + float(np.sum(between)),
             self.log_sqrt_weights + other.log_sqrt_weights,
             self.cells | other.cells,
+            max(self.values_per_row, other.values_per_row),
         )

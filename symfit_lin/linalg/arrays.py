@@ -20,7 +20,7 @@ def lengths(matrix: Array, axis: int = 0) -> Array:
 def is_finite(array: Array) -> bool:
     """A sum of squares is finite only if all its terms are. It is quick, and takes no temporary array."""
     vector = array if array.ndim == 1 else array.ravel("K")
-    if vector.dtype == float and math.isfinite(sum_of_squares(vector)):
+    if vector.dtype.char == "d" and math.isfinite(sum_of_squares(vector)):
         return True
     return bool(np.isfinite(array).all())
 

@@ -47,7 +47,8 @@ def r_factor(matrix: Array, *, in_place: bool = False) -> Array:
         packed = np.linalg.qr(matrix, "raw")[0].T
     if rows < columns:
         packed = np.vstack([packed, np.zeros((columns - rows, columns))])
-    return np.asarray(packed[:columns] * _upper_triangle(columns))
+    # Copying first is quicker: numpy needs no iterator to multiply contiguous arrays.
+    return np.asarray(packed[:columns].copy("F") * _upper_triangle(columns))
 
 
 @lru_cache(maxsize=16)

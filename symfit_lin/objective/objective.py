@@ -248,6 +248,7 @@ def _column_errors(design: Design, x: list[Array], constants: Numbers, values_pe
         terms = design.terms([values * factor for values in x], (), constants)
         for row, term in zip(side, terms, strict=False):
             row[...] = term
-    # A quartile overlooks the odd row that a step or a pole falls on.
-    change = np.quantile(np.abs(columns[1] - columns[0]), 0.75, axis=1, method="lower")
-    return np.asarray(np.nan_to_num(change / np.abs(columns[0]).mean(1), posinf=0.0))
+    # The upper quartile overlooks the odd row that a step or a pole falls on.
+    changes = np.sort(np.abs(columns[1] - columns[0]))
+    errors = changes[:, 3 * (len(x[0]) - 1) // 4] / np.abs(columns[0]).mean(1)
+    return np.where(np.isfinite(errors), errors, 0.0)

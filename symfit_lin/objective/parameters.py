@@ -1,5 +1,6 @@
 """The user's parameters as the solver meets them: starts, bounds, constraints, and the way back to them."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -149,14 +150,12 @@ class Parameters:
 
         An anchor is the point of the data nearest zero, so it never makes an exponent larger.
         """
-        plan = self.plan
-        bases = plan.bases(*x, *self.fixed) if plan.shifts else []
-        centres = [np.add.reduce(base, -1) / base.shape[-1] for base in bases]
-        anchors = [np.clip(0.0, x[i].min(-1), x[i].max(-1)) for i in plan.anchored]
-        return (
-            *self.fixed,
-            *[value[:, None] if value.ndim else float(value) for value in (*centres, *anchors)],
-        )
+        plan, constants = self.plan, list(self.fixed)
+        for base in plan.bases(*x, *self.fixed) if plan.shifts else ():
+            constants.append(_for_each_curve(np.add.reduce(base, -1)) / base.shape[-1])
+        for i in plan.anchored:
+            constants.append(_for_each_curve(np.clip(0.0, x[i].min(-1), x[i].max(-1))))
+        return tuple(constants)
 
     def centres(self, constants: Sequence[Any]) -> Sequence[Any]:
         return constants[len(self.fixed) : len(constants) - len(self.plan.anchored)]
@@ -228,19 +227,34 @@ class Parameters:
         self, solution: Solution, factor: Array | None = None, flipped: tuple[int, int] | None = None
     ) -> Estimate:
         """``factor`` is that of the estimate, if it is known already. ``flipped`` is as in `ParameterMap`."""
-        layout, constants, low = solution.layout, solution.constants, solution.theta_low
-        if low is None and self.plan.map.cancels:
-            low = np.zeros_like(solution.theta)
-        mapped = self._flat_map(solution.theta, low, layout, constants, flipped)
-        values = layout.join(mapped.values, self.keys)
+        values, factor = self._by_matrix(solution) or self._by_entry(solution, factor, flipped)
         for position, bound in solution.active_bounds.items():
             values[position] = bound
+        return Estimate(solution, values, factor, flipped)
+
+    def _by_matrix(self, solution: Solution) -> tuple[Array, Array] | None:
+        """The values and their factor, if the map is one matrix in float64 and nothing overflows."""
+        if not self.plan.map.is_linear or solution.layout.levels or solution.theta_low is not None:
+            return None
+        matrix = self.plan.map.matrix(self.centres(solution.constants))
+        values = matrix.dot(solution.theta)
+        return (values, matrix.dot(solution.factor)) if math.isfinite(values.dot(values)) else None
+
+    def _by_entry(
+        self, solution: Solution, factor: Array | None, flipped: tuple[int, int] | None
+    ) -> tuple[Array, Array]:
+        layout, mapped = solution.layout, self.mapped(solution, flipped)
         if factor is None:
-            rows = self.propagate(
-                mapped, self._split(solution.factor, solution.factor_low, layout), constants
-            )
+            rows = self._split(solution.factor, solution.factor_low, layout)
+            rows = self.propagate(mapped, rows, solution.constants)
             factor = layout.join(rows, self.keys, solution.factor.shape[1])
-        return Estimate(solution, values, factor, mapped)
+        return layout.join(mapped.values, self.keys), factor
+
+    def mapped(self, solution: Solution, flipped: tuple[int, int] | None) -> MappedParameters:
+        """The parameters with their derivatives by ``theta``."""
+        return self._flat_map(
+            solution.theta, solution.theta_low, solution.layout, solution.constants, flipped
+        )
 
     def jacobian(self, mapped: MappedParameters, layout: GroupLayout, constants: Sequence[Any]) -> Array:
         """The derivatives of the flat parameters by ``theta``."""
@@ -256,9 +270,7 @@ class Parameters:
 
     def linearised(self, theta: Array, layout: GroupLayout, constants: Sequence[Any]) -> tuple[Array, Array]:
         """The flat parameters, and their derivatives by ``theta``."""
-        mapped = self._flat_map(
-            theta, np.zeros_like(theta) if self.plan.map.cancels else None, layout, constants
-        )
+        mapped = self._flat_map(theta, None, layout, constants)
         return layout.join(mapped.values, self.keys), self.jacobian(mapped, layout, constants)
 
     def _flat_map(
@@ -269,6 +281,8 @@ class Parameters:
         constants: Sequence[Any],
         flipped: tuple[int, int] | None = None,
     ) -> MappedParameters:
+        if low is None and self.plan.map.cancels:
+            low = np.zeros_like(theta)
         own: Sequence[StartAndBounds] = self.starts_and_bounds
         if self.of_single_groups:
             own = split_starts_and_bounds(self.flat(layout), layout, self.keys)
@@ -281,6 +295,11 @@ class Parameters:
         if low is None:
             return highs
         return [DoubleDouble(*pair) for pair in zip(highs, layout.split(low, self.plan.keys), strict=True)]
+
+
+def _for_each_curve(value: Any) -> Any:
+    """A float for a single curve, and a column for a stack."""
+    return value[:, None] if value.ndim else float(value)
 
 
 def parameters_with(resolved: Resolved, plan: Plan, start: Any, priors: Any) -> Parameters:

@@ -25,6 +25,7 @@ from symfit_lin.linalg.tall_qr import block_rows, r_factor
 from symfit_lin.objective.designs.design import Design, Numbers, finite_or_zero
 
 _FEWEST_VALUES_FOR_SCIPY = 1 << 17  # below this, importing its faster routines takes longer than they save
+_LONGEST_AT_ONCE = 512  # rows; for so few, cutting and merging blocks would take longer than reducing them
 _MOST_PENDING_FACTORS = 64
 _MANY_CELLS, _LONGEST_SHORT_CELL, _CACHED_ROWS = 50, 1000, 1 << 15
 _FEWEST_COMPILED_ROWS = 1 << 19  # with fewer, numpy is done before a kernel is compiled
@@ -121,6 +122,8 @@ def fill(out: Array, design: Design, values: list[Any], block: Block, values_per
 
 def reduce_rows(design: Design, q: Array, constants: Numbers, layout: GroupLayout, rows: Rows) -> CellFactors:
     """``q`` holds the flat nonlinear parameters, in this ``layout``."""
+    if rows.codes is None and rows.keep is None and 0 < len(rows.y) <= _LONGEST_AT_ONCE:
+        return CellFactors({(): _reduce_at_once(design, q, constants, rows)})
     if len(rows.cells) >= _MANY_CELLS and len(rows.y) <= _LONGEST_SHORT_CELL * len(rows.cells):
         return _reduce_short_cells(design, q, constants, layout, rows)
     if len(rows.y) >= _FEWEST_COMPILED_ROWS and (r := _by_kernel(design, q, constants, rows)) is not None:
@@ -128,8 +131,16 @@ def reduce_rows(design: Design, q: Array, constants: Numbers, layout: GroupLayou
     return _reduce_blocks(design, q, constants, layout, rows)
 
 
+def _reduce_at_once(design: Design, q: Array, constants: Numbers, rows: Rows) -> Array:
+    block = rows.block()
+    out = np.empty((design.width, len(block.y)))
+    fill(out, design, design.terms_and_derivatives(block.x, q, constants), block, rows.values_per_row)
+    advance("rows", len(rows.y))
+    return r_factor(out.T)
+
+
 def _by_kernel(design: Design, q: Array, constants: Numbers, rows: Rows) -> Array | None:
-    is_narrow = design.column_count + len(design.derivative_pairs) < _WIDEST_COMPILED
+    is_narrow = design.width <= _WIDEST_COMPILED
     if (
         rows.codes is not None
         or rows.values_per_row > 1
@@ -152,7 +163,7 @@ def _reduce_short_cells(
     assert rows.codes is not None
     kept = np.arange(len(rows.y))[rows.kept()]
     order, sizes = kept[np.argsort(rows.codes[kept], kind="stable")], np.bincount(rows.codes[kept])
-    starts, width = np.cumsum(sizes) - sizes, design.column_count + len(design.derivative_pairs) + 1
+    starts, width = np.cumsum(sizes) - sizes, design.width
     factors: dict[Cell, Array] = {}
     for codes in runs_of_like_size(sizes, _CACHED_ROWS):
         length, cells = sizes[codes].max(), [rows.cells[code] for code in codes.tolist()]
@@ -177,7 +188,7 @@ def _reduce_short_cells(
 def _reduce_blocks(
     design: Design, q: Array, constants: Numbers, layout: GroupLayout, rows: Rows
 ) -> CellFactors:
-    width, values_per_row = design.column_count + len(design.derivative_pairs) + 1, rows.values_per_row
+    width, values_per_row = design.width, rows.values_per_row
     size = block_rows(width) // values_per_row
     is_large = len(rows.y) * width >= _FEWEST_VALUES_FOR_SCIPY
     buffer = np.empty(min(size, len(rows.y)) * values_per_row * width + _CACHE_LINE)
@@ -212,7 +223,7 @@ def unreduced_system(
     block = rows.block(kept)._replace(sqrt_weights=None)
     codes = None if rows.codes is None else layout.codes(rows.cells)[rows.codes[kept]]
     q_by_row = q if codes is None else q[layout.positions(design.nonlinear_keys, codes)].T
-    out = np.empty((design.column_count + len(design.derivative_pairs) + 1, len(block.y)))
+    out = np.empty((design.width, len(block.y)))
     fill(out, design, design.terms_and_derivatives(block.x, q_by_row, constants), block, rows.values_per_row)
     return ReducedSystem(
         out.T, None if codes is None else codes.repeat(rows.values_per_row, 0), layout, whiten

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from symfit_lin.analysis.mapping import MappedParameters
 from symfit_lin.data.groups import Cell
 from symfit_lin.data.layout import GroupLayout
 from symfit_lin.data.totals import Totals
@@ -152,8 +151,8 @@ class Estimate:
     ----------
     factor : array
         ``factor @ factor.T`` is the unscaled covariance of the ``values``.
-    mapped : MappedParameters
-        The derivatives of the values by ``theta``.
+    flipped : tuple or None
+        The sign of a rewrite that was taken the other way, as in `ParameterMap`.
     assessment : Assessment or None
         None for plain least squares.
     out_of_reach : tuple of str
@@ -165,7 +164,7 @@ class Estimate:
     solution: Solution
     values: Array
     factor: Array
-    mapped: MappedParameters
+    flipped: tuple[int, int] | None = None
     assessment: Assessment | None = None
     out_of_reach: tuple[str, ...] = ()
     alternatives: tuple["Estimate", ...] = ()

@@ -8,7 +8,6 @@ with the number of rows, and leaves that of evaluating the model. In double-doub
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import filterfalse
 from typing import NamedTuple
 
 import numpy as np
@@ -68,11 +67,10 @@ def _need(objective: Objective, estimate: Estimate) -> _Need | None:
     size = float(abs(solution.theta).dot(solution.column_lengths))
     if design.has_offset:
         size += math.sqrt(solution.totals.squares)
-    # The solution is exact for a response that is off by about ``error``. A parameter changes by all of
-    # itself if the response changes by its margin.
+    # The solution is exact for a response that is off by about ``error``.
     error = UNIT_ROUNDOFF * (size + condition * residual)
-    margins = abs(estimate.values) / np.hypot.reduce(estimate.factor, 1)
-    margin = min(filterfalse(math.isnan, margins.tolist()), default=math.nan)
+    margins = _margins(estimate)
+    margin = min(margins, default=math.nan)
     work = (n + _OVERHEAD_ROWS) * (design.precise_cost + _OPERATIONS_A_COLUMN * design.column_count)
     if work <= _SMALL_WORK:
         allowed = _VALUE_TOLERANCE * margin
@@ -87,13 +85,23 @@ def _need(objective: Objective, estimate: Estimate) -> _Need | None:
         precise_factor = precise and n * design.column_count**2 <= _AFFORDABLE_FACTOR
         is_visible = error > _VISIBLE_ERROR * residual / math.sqrt(n)
         # A parameter that is zero but for rounding has no digit to gain.
-        is_needed = is_visible and bool(np.any((margins > 10 * error) & (margins * ONLY_ROUNDING < error)))
+        is_needed = is_visible and any(10 * error < own < error / ONLY_ROUNDING for own in margins)
     precise = precise and solution.totals.values_per_row == 1  # double-double arithmetic is real
     if not (precise or is_needed):
         return None
     # Rounding in the gradient counts only where it meets both large residuals and ill conditioning.
     is_gradient_exact = UNIT_ROUNDOFF * condition * residual < 0.1 * _VALUE_TOLERANCE * margin * math.sqrt(n)
     return _Need(precise, not is_gradient_exact, precise and precise_factor, UNIT_ROUNDOFF * margin)
+
+
+def _margins(estimate: Estimate) -> list[float]:
+    """For each parameter that the data move, the change of the response that would move it by itself."""
+    margins = []
+    for value, row in zip(estimate.values.tolist(), estimate.factor.tolist(), strict=True):
+        spread = math.hypot(*row)
+        if spread and not math.isnan(margin := abs(value) / spread):
+            margins.append(margin)
+    return margins
 
 
 def _corrected(objective: Objective, solution: Solution, need: _Need) -> tuple[Array, Array | None, float]:

@@ -51,7 +51,7 @@ def fit_table(model: ModelOptions, data: Any, reading: DataOptions, options: Fit
 @np.errstate(all="ignore")
 def fit_stream(model: ModelOptions, data: Any, reading: DataOptions, options: FitOptions) -> Record:
     for name, value in reading.beside_the_table().items():
-        if value is not None and not isinstance(value, str) and to_column(value, name).values.ndim:
+        if not isinstance(value, str) and to_column(value, name).values.ndim:
             raise DataError(
                 f"{name} is an array, which cannot be matched to chunks. Make it a column of each, and pass "
                 "its name."

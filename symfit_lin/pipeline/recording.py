@@ -120,17 +120,19 @@ def _uncertainties(
         )
     of_theta = Uncertainty(solution.factor, solution.null_space, variance, sandwich, blocks)
 
-    null_space = estimate.factor[:, :0]
     if blocks is not None:
         blocks = blocks._replace(owners=layout.owners(parameters.keys))
-    if solution.null_space.size and blocks is not None:
-        jacobian = parameters.own_jacobian(estimate.mapped, layout, solution.constants)
-        positions = layout.positions(parameters.plan.keys, blocks.owners.clip(0)[:, None])
-        null_space = of_theta.within_groups(jacobian, positions).null_space
-    elif solution.null_space.size:
-        null_space = of_theta.propagated(
-            parameters.jacobian(estimate.mapped, layout, solution.constants)
-        ).null_space
+    null_space = estimate.factor[:, :0]
+    if solution.null_space.size:
+        mapped = parameters.mapped(solution, estimate.flipped)
+        if blocks is None:
+            null_space = of_theta.propagated(
+                parameters.jacobian(mapped, layout, solution.constants)
+            ).null_space
+        else:
+            jacobian = parameters.own_jacobian(mapped, layout, solution.constants)
+            positions = layout.positions(parameters.plan.keys, blocks.owners.clip(0)[:, None])
+            null_space = of_theta.within_groups(jacobian, positions).null_space
     factor = estimate.factor
     if parameters.priors and solution.diagnostics.plateaus:
         # The data give a step no gradient, so its error would be that of its prior alone.
@@ -149,7 +151,8 @@ def _priors(
 
 def _statistics(objective: Objective, estimate: Estimate) -> Statistics:
     solution, totals, parameters = estimate.solution, estimate.solution.totals, objective.parameters
-    unknowns = solution.rank + solution.nullity
+    rank = solution.rank
+    unknowns = rank + solution.nullity
     prior_count = len(parameters.flat_priors(solution.layout).positions) if parameters.priors else 0
     if totals.n + prior_count < unknowns:
         raise DataError(
@@ -158,12 +161,12 @@ def _statistics(objective: Objective, estimate: Estimate) -> Statistics:
         )
     noise, scatter, likelihood = estimate.assessment or (
         objective.noise,
-        objective.noise.scatter(solution.rss, totals.n - solution.rank),
+        objective.noise.scatter(solution.rss, totals.n - rank),
         None,
     )
     return Statistics(
         n=totals.n,
-        rank=solution.rank,
+        rank=rank,
         rss=solution.rss,
         centred_squares=totals.centred_squares,
         squares=totals.squares,

@@ -11,7 +11,7 @@ from symfit_lin.data.column import Axis
 from symfit_lin.data.encoding import NO_DOUBTS, Doubts, Encoding
 from symfit_lin.data.rows import Rows
 from symfit_lin.data.sources.source import RowCheck, Source
-from symfit_lin.data.table import Table
+from symfit_lin.data.table import NO_COLUMNS, Table
 from symfit_lin.data.totals import Totals
 from symfit_lin.errors import DataError
 
@@ -40,7 +40,7 @@ class Dataset(Source):
     shape: tuple[int, ...] = ()
     encoding: Encoding = field(default_factory=Encoding)
     doubts: Doubts = NO_DOUBTS
-    places: Table = field(default_factory=lambda: Table({}))
+    places: Table = field(default_factory=lambda: NO_COLUMNS)
     borrowed: tuple[tuple[NDArray[Any], Checksum], ...] = ()
     response_unit: Any = None
     response_axes: tuple[Axis, ...] | None = None

@@ -36,6 +36,8 @@ class Design(ABC):
         For each term, the nonlinear parameters that it holds.
     derivative_pairs : tuple
         Each (term, parameter) that has a derivative.
+    width : int
+        The number of columns and derivatives, and one for the response.
     roles : Roles
         Hints for the search: what each nonlinear parameter does, and how to draw plausible values.
     has_offset, is_complex, is_periodic : bool
@@ -64,6 +66,7 @@ class Design(ABC):
             frozenset(position[symbol] for symbol in symbols_in(term) if symbol in position) for term in terms
         )
         self.derivative_pairs = tuple((k, j) for k, own in enumerate(self.dependencies) for j in sorted(own))
+        self.width = self.column_count + len(self.derivative_pairs) + 1
         self.roles = roles
         self.selector = None
         if RESPONSE_NUMBER in columns.hidden:

@@ -1,6 +1,6 @@
 """What the kinds of noise share whose errors are normal, but correlated between rows."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +10,7 @@ from symfit_lin.objective.noise.noise import Noise, Scatter
 from symfit_lin.objective.noise.residuals import Residuals, WorkingValues
 
 
-class CorrelatedNoise(Noise, ABC):
+class CorrelatedNoise(Noise):
     """The covariance of the fitted values is ``L @ L.T``, up to a factor.
 
     The rows' own ``sqrt_weights`` serve the search, which takes the rows as independent.
