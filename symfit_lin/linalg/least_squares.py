@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from symfit_lin.errors import FitError
 from symfit_lin.linalg.arrays import Array, lengths
+from symfit_lin.linalg.lapack import inverse
 from symfit_lin.linalg.tall_qr import r_factor
 from symfit_lin.linalg.tolerances import EVALUATION_ERROR, RANK_TOLERANCE, TINY
 
@@ -61,13 +62,10 @@ def solve(r: Array, column_errors: Array | None = None) -> LinearSolution:
     a, y, rest = r[:-1, :-1], r[:-1, -1], float(r[-1, -1])
     column_lengths = lengths(a)
     error = RANK_TOLERANCE if column_errors is None else RANK_TOLERANCE + float(np.sum(column_errors))
-    try:
-        factor = np.linalg.inv(a)
-    except np.linalg.LinAlgError:
-        return _solve_by_svd(r, column_lengths, column_errors)
+    factor = inverse(a)
     scaled = (factor.T * column_lengths).ravel("K")
     condition = float(scaled.dot(scaled)) ** 0.5
-    if condition * error < ALL_ERROR:
+    if condition * error < ALL_ERROR:  # not so for the NaN of a singular matrix
         return LinearSolution(factor.dot(y), rest * rest, factor, a[:, :0], column_lengths, condition)
     return _solve_by_svd(r, column_lengths, column_errors)
 

@@ -11,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from symfit_lin.linalg.arrays import Array
+from symfit_lin.linalg.lapack import packed_qr
 
 _CACHED_VALUES = 1 << 16  # half a megabyte, which a second-level cache holds
 _TALLEST_BLOCK, _TALLEST_WIDE_BLOCK = 8192, 4096  # rows
@@ -44,7 +45,7 @@ def r_factor(matrix: Array, *, in_place: bool = False) -> Array:
             return r
         packed = lapack.dgeqrt(min(_PANEL_WIDTH, columns), matrix, overwrite_a=True)[0]
     else:
-        packed = np.linalg.qr(matrix, "raw")[0].T
+        packed = packed_qr(matrix)
     if rows < columns:
         packed = np.vstack([packed, np.zeros((columns - rows, columns))])
     # Copying first is quicker: numpy needs no iterator to multiply contiguous arrays.
