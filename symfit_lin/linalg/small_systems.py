@@ -19,8 +19,8 @@ _SINGULAR = 1e-13  # of a diagonal entry: a pivot that is smaller is the roundin
 
 def total(terms: Iterable[Any]) -> Any:
     """Unlike ``sum``, it spends no operation on adding to zero."""
-    listed = list(terms)
-    return reduce(operator.add, listed) if listed else 0.0
+    rest = iter(terms)
+    return reduce(operator.add, rest, next(rest, 0.0))
 
 
 def inner(first: Sequence[Any], second: Sequence[Any]) -> Any:

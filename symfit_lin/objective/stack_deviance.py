@@ -22,6 +22,8 @@ from symfit_lin.objective.priors import NO_PRIORS, FlatPriors
 
 # In one array: few enough for the cache, and yet so many that threads seldom wait for the interpreter's lock.
 _CACHED_VALUES = 1 << 17
+# numpy copies what it broadcasts into a buffer, if that holds several rows. For long rows this does not pay.
+_LONG_ROW = 192
 
 Test = Callable[[Residuals], Any]
 
@@ -168,22 +170,23 @@ class StackDeviance:
         values, *slopes = (np.broadcast_to(own, self.data.y.shape) for own in each)
         return values, slopes
 
-    def sums(self, theta: Array) -> ProductSums:
-        size, step = (
-            self.design.column_count + len(self.derivative_pairs) + 1,
-            max(_CACHED_VALUES // self.data.y.shape[1], 1),
-        )
-        products = size * (size + 1) // 2
-        out = np.empty((products + 2 + len(self.tests), len(self)))
-        for start in range(0, len(self), step):
+    def sums(self, members: Array, theta: Array) -> ProductSums:
+        """``theta`` has a column for each of the ``members``."""
+        size = self.design.column_count + len(self.derivative_pairs) + 1
+        products, step = size * (size + 1) // 2, max(_CACHED_VALUES // self.data.y.shape[1], 1)
+        out = np.empty((products + 2 + len(self.tests), len(members)))
+        for start in range(0, len(members), step):
             block = slice(start, start + step)
-            for row, own in zip(out, self.members(block)._sums(theta[:, block]), strict=True):
+            for row, own in zip(out, self.members(members[block])._sums(theta[:, block]), strict=True):
                 row[block] = own
         return ProductSums(
             triangle(list(out[:products]), size), out[products], out[products + 1], list(out[products + 2 :])
         )
 
+    @np.errstate()  # which restores the size of the buffer
     def _sums(self, theta: Array) -> list[Any]:
+        if self.data.y.shape[1] >= _LONG_ROW:
+            np.setbufsize(_LONG_ROW)
         design, noise, count, q = self.design, self.noise, self.design.column_count, self._split(theta)[1]
         values = design.terms_and_derivatives(self.data.x, q, self.constants)
         residuals = self.residuals(theta, values[: count + 1])

@@ -114,8 +114,9 @@ class StackOptimizer:
         compiled, going, ends = self._compiled(deviance, limits), np.arange(len(members)), state
         while steps > 0 and len(going):
             if compiled is None:
-                own, before = deviance.members(members[going]), Descent.of(outline, list(state))
-                state = np.array(step(outline, limits, before, own.sums(np.array(before.trial))).entries())
+                before = Descent.of(outline, list(state))
+                sums = deviance.sums(members[going], np.array(before.trial))
+                state = np.array(step(outline, limits, before, sums).entries())
                 steps -= 1
             else:
                 state = compiled(state, members[going], min(steps, _STEPS_A_CALL))

@@ -1,5 +1,6 @@
 """Fits curves a slab at a time, on several threads: together where it can, and else each alone."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
@@ -26,7 +27,7 @@ from symfit_lin.search.curve_verdicts import CurveEstimates
 from symfit_lin.search.stack_solver import StackSolver
 
 # In a slab. Each step in a slab has a fixed cost too, but Ctrl-C must wait for the slabs that are under way.
-_VALUES, _MOST_CURVES = 1 << 21, 10_000
+_VALUES, _MOST_CURVES = 1 << 22, 20_000
 _LONGEST_SEARCHED_TOGETHER = 4096  # rows; a longer curve is searched faster on a sample of its own
 _SAMPLE_CURVES = 256
 _FEW_CURVES = 32  # of so few, each that is in any doubt can have the thorough search of a fit of its own
@@ -47,6 +48,13 @@ class _Piece(NamedTuple):
     read: Dataset | DataError
     estimates: CurveEstimates | None = None
     sizes: Array | None = None
+
+
+def _slabs(sizes: Positions) -> Iterator[Positions]:
+    """Like curves make a power of two of equal slabs, so that the usual numbers of cores end together."""
+    fewest = max(sizes.sum() / _VALUES, len(sizes) / _MOST_CURVES, 1.0)
+    count = 2 ** math.ceil(math.log2(fewest))
+    return runs_of_like_size(sizes, _VALUES, math.ceil(len(sizes) / count))
 
 
 class SlabFitter:
@@ -77,9 +85,7 @@ class SlabFitter:
         if self.solver is not None and self.is_searched:
             self._prepare_seeds(self.solver)
         alone, patterned, weak = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0, int)]
-        for pieces in in_threads(
-            self._solve_slab, runs_of_like_size(self.curves.sizes, _VALUES, _MOST_CURVES)
-        ):
+        for pieces in in_threads(self._solve_slab, _slabs(self.curves.sizes)):
             for piece in pieces:
                 is_done = self._record(piece)
                 alone.append(piece.curves[~is_done])

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from symfit_lin.analysis.roles import Roles
 from symfit_lin.data.rows import Rows
 from symfit_lin.formula.expressions import is_complex, name_of, nodes, symbols_in
 from symfit_lin.linalg.arrays import Array
+from symfit_lin.linalg.small_systems import total
 from symfit_lin.linalg.tolerances import EVALUATION_ERROR
 
 NO_ROLES = Roles()
@@ -171,10 +173,10 @@ class Design(ABC):
 
 def combined(terms: Numbers, c: Numbers) -> Any:
     """The offset, which is the last of the terms, plus the columns times their coefficients."""
-    *columns, total = terms
-    for coefficient, column in zip(c, columns, strict=True):
-        total = total + coefficient * column
-    return total
+    *columns, offset = terms
+    products = (coefficient * column for coefficient, column in zip(c, columns, strict=True))
+    is_zero = isinstance(offset, float) and not offset
+    return total(products if is_zero else chain([offset], products))
 
 
 def finite_or_zero(derivative: Array) -> Array:
