@@ -80,7 +80,6 @@ class FrameBuilder:
         if new := [caution for caution in cautions if caution not in self._cautions_given]:
             by_column[None] = " ".join(new)
             self._cautions_given.update(new)
-        grid.lines.flags.writeable = False
         return Loaded(
             frame=pd.DataFrame({label: column.values for label, column in shown.items()}, copy=False),
             source=self._file_name,

@@ -42,7 +42,7 @@ class TextFeed:
         self._path = path
         self._lines, self._delimiter, self._layout, self._most_lines = lines, delimiter, layout, most_lines
         self._missing = layout.missing_words
-        self._block_lines = _FEWEST_LINES
+        self._block_lines = _FEWEST_ROWS_FOR_BYTES
         self._pause, self._next_pause = 0, _FEWEST_LINES
         self._block_bytes, self._most_bytes = _FEWEST_BYTES * 2, _MOST_BYTES
         self._marks: dict[ScannedTable, str | None] = {}
@@ -93,7 +93,7 @@ class TextFeed:
             path
             and is_next
             and self._mark(table)
-            and (rest := rest_of_the_file(path, last, self._lines.encoding))
+            and (rest := rest_of_the_file(path, table, last, self._lines.encoding))
         ):
             table.add_block(rest)
             self._lines.advance_to_the_end(len(rest))
@@ -106,7 +106,7 @@ class TextFeed:
             blocks, text, offset = [], self._lines.recall(data), 0
             for numbers in parse_numbers(data, self._delimiter, types, _COMMON_MISSING):
                 first = self._lines.number + offset
-                lines = np.arange(first, first + len(numbers[0]))
+                lines = range(first, first + len(numbers[0]))
                 blocks.append(ParsedBlock(lines, text, self._delimiter, last.width, ".", numbers, {}, offset))
                 offset += len(lines)
             if blocks and all(self._has_plain_rows(block, table) for block in blocks):

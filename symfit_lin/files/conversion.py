@@ -306,9 +306,9 @@ def _merged(cells: ColumnCells, read: Numbers, rows: RowIndices) -> Numbers:
     """The numbers that were parsed before and those just ``read``, with NaN in all other rows."""
     if cells.is_parsed.all():
         return cells.numbers
-    # In a long file only the first rows are read one by one, and one copy then does.
+    # In a long file only the first rows are read one by one.
     if cells.is_parsed[len(read) :].all() and not cells.is_parsed[: len(read)].any():
-        return np.concatenate([read, *cells.runs])
+        return cells.after(read)
     count = len(cells.is_parsed)
     if len(read) + len(cells.numbers) == count:
         values = np.empty(count, np.result_type(read, cells.numbers))

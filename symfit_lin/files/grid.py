@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from symfit_lin.errors import DataError
 from symfit_lin.files.cell_kinds import VALUES, WORD, StoredNumber, Texts, as_texts
 from symfit_lin.files.heading import Heading
+from symfit_lin.files.line_numbers import LineNumbers, joined
 from symfit_lin.files.messages import Location, excerpt
 from symfit_lin.files.numbers import LARGEST_EXACT_INTEGER, Numbers
 from symfit_lin.files.parsed_block import ParsedBlock
@@ -30,16 +31,28 @@ class ColumnCells:
     """One column: the ``runs`` of numbers that are parsed already, and the ``texts`` of all others.
 
     ``mark`` is the decimal mark that the parsed numbers were written with, if any has a fraction.
+    ``with_room`` is that of the last run, as in a `ParsedBlock`.
     """
 
     is_parsed: NDArray[np.bool_]
     runs: list[Numbers]
     texts: Texts
     mark: str | None
+    with_room: Numbers | None
 
     @cached_property
     def numbers(self) -> Numbers:
         return np.concatenate(self.runs)
+
+    def after(self, first: Numbers) -> Numbers:
+        """The ``first`` numbers and then the runs, in one array."""
+        *earlier, last = first, *self.runs
+        head, whole = np.concatenate(earlier), self.with_room
+        if whole is None or len(whole) != len(head) + len(last) or not np.can_cast(head.dtype, whole.dtype):
+            return np.concatenate([head, last])
+        whole.flags.writeable = True  # pandas lends its columns read-only
+        whole[: len(head)] = head
+        return whole
 
 
 class CellGrid:
@@ -94,7 +107,9 @@ class CellGrid:
                 numbers.append(_integers_if_whole(cells[is_stored].astype(float)))
             is_parsed.append(is_stored)
             texts.append(cells[~is_stored])
-        return ColumnCells(np.concatenate(is_parsed), numbers, np.concatenate(texts), mark)
+        last = self._stretches[-1]
+        with_room = last.with_room.get(column) if isinstance(last, ParsedBlock) else None
+        return ColumnCells(np.concatenate(is_parsed), numbers, np.concatenate(texts), mark, with_room)
 
     def extent(self, column: int) -> int:
         """How many rows there are down to the column's last filled cell."""
@@ -103,9 +118,9 @@ class CellGrid:
         is_filled[~cells.is_parsed] = cells.texts != ""
         return int(np.flatnonzero(is_filled)[-1]) + 1 if is_filled.any() else 0
 
-    def _line_up(self, rows: Sequence[FileRecord | ParsedBlock], start: int) -> NDArray[np.int64]:
+    def _line_up(self, rows: Sequence[FileRecord | ParsedBlock], start: int) -> LineNumbers:
         """Gather the rows from line ``start`` on into stretches. Returns their line numbers."""
-        lines: list[NDArray[np.int64]] = []
+        lines: list[LineNumbers] = []
         for is_block, run in groupby(rows, key=lambda row: isinstance(row, ParsedBlock)):
             if is_block:
                 blocks = [row for row in run if isinstance(row, ParsedBlock)]
@@ -118,7 +133,7 @@ class CellGrid:
                 lines.append(np.array([record.line for record in records], np.int64))
         if len(self._short_rows) == 1:  # more likely cut off than the end of a shorter column
             self._report_short_row(self._short_rows[0])
-        return np.concatenate(lines)
+        return joined(lines)
 
     def _take_constant(self, column: int, constant: str) -> None:
         filled = np.flatnonzero(self.texts(column) != "")

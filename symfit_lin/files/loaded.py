@@ -4,8 +4,7 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-import numpy as np
-from numpy.typing import NDArray
+from symfit_lin.files.line_numbers import LineNumbers
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,7 +19,7 @@ class Loaded:
     frame : pandas.DataFrame
     source : str
         The file's name, for messages.
-    lines : ndarray of int or None
+    lines : range, array or None
         The file line or sheet row, from 1, of each row of the frame. None for Parquet.
     summary : str
         One line on what was read.
@@ -32,7 +31,7 @@ class Loaded:
 
     frame: "pd.DataFrame"
     source: str
-    lines: NDArray[np.int64] | None
+    lines: LineNumbers | None
     summary: str
     problems: Mapping[Hashable, str]
     cautions: Mapping[Hashable, str]

@@ -12,15 +12,19 @@ from pathlib import Path
 
 import numpy as np
 
+from symfit_lin.files.cell_kinds import NUMBER
 from symfit_lin.files.parsed_block import ParsedBlock, pandas_reads_exactly
+from symfit_lin.files.scanned_table import ScannedTable
 
 _FEWEST_BYTES = 1 << 23  # pandas reads less on one thread
 _TAIL_BYTES, _LAST_ROW = 1 << 12, re.compile(rb"\n[-+.\d][-+.\deE,;|\t]*\r?\n?\Z")
-_OVERLAP = 8  # rows that are read once more, to show that pandas counts the lines as the scanner does
+_OVERLAP = (
+    8  # rows that are read once more at least, to show that pandas counts the lines as the scanner does
+)
 
 
-def rest_of_the_file(path: str, last: ParsedBlock, encoding: str) -> ParsedBlock | None:
-    """The rows after the block ``last``, or None unless all are as plain as that."""
+def rest_of_the_file(path: str, table: ScannedTable, last: ParsedBlock, encoding: str) -> ParsedBlock | None:
+    """The rows after the table's ``last`` block, or None unless all are as plain as that."""
     import pandas as pd
 
     known = [last.numbers[column] for column in range(last.width)]
@@ -28,12 +32,14 @@ def rest_of_the_file(path: str, last: ParsedBlock, encoding: str) -> ParsedBlock
     is_plain = len(last) >= _OVERLAP and not np.isnan(known).any() and encoding == "utf-8"
     if not is_plain or not pandas_reads_exactly() or not _is_long_and_ends_in_a_row(path):
         return None
+    # Reading the earlier rows again leaves room for them, which spares a copy of all the others.
+    repeated = table.count if _is_plain_from_the_start(table) else _OVERLAP
     try:
         frame = pd.read_csv(
             path,
             sep=last.delimiter,
             header=None,
-            skiprows=last.last_line - _OVERLAP,
+            skiprows=last.last_line - repeated,
             dtype={column: values.dtype for column, values in enumerate(known)},
             na_filter=False,
             quoting=csv.QUOTE_NONE,
@@ -42,16 +48,19 @@ def rest_of_the_file(path: str, last: ParsedBlock, encoding: str) -> ParsedBlock
         )
     except (ValueError, OverflowError, OSError):
         return None
-    columns = [values.to_numpy() for _, values in frame.items()]
-    if len(frame) <= _OVERLAP or not np.array_equal(
-        [own[:_OVERLAP] for own in columns], [own[-_OVERLAP:] for own in known]
-    ):
+    columns = {column: values.to_numpy() for column, values in frame.items()}
+    overlap = [values[repeated - _OVERLAP : repeated] for values in columns.values()]
+    if len(frame) <= repeated or not np.array_equal(overlap, [values[-_OVERLAP:] for values in known]):
         return None
-    lines = np.arange(last.last_line + 1, last.last_line + 1 + len(frame) - _OVERLAP)
-    numbers = {column: values[_OVERLAP:] for column, values in enumerate(columns)}
-    return ParsedBlock(
-        lines, partial(_text_after, path, last.last_line), last.delimiter, last.width, ".", numbers, {}
-    )
+    lines = range(last.last_line + 1, last.last_line + 1 + len(frame) - repeated)
+    numbers = {column: values[repeated:] for column, values in columns.items()}
+    text = partial(_text_after, path, last.last_line)
+    return ParsedBlock(lines, text, last.delimiter, last.width, ".", numbers, {}, with_room=columns)
+
+
+def _is_plain_from_the_start(table: ScannedTable) -> bool:
+    is_unbroken = table.last_line - table.first_line + 1 == table.count
+    return is_unbroken and all(row.kinds == NUMBER * table.width for row in table.sample)
 
 
 def _is_long_and_ends_in_a_row(path: str) -> bool:

@@ -2,13 +2,13 @@
 
 import io
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from symfit_lin.files.cell_kinds import Texts, as_texts
+from symfit_lin.files.line_numbers import LineNumbers
 from symfit_lin.files.numbers import Numbers
 
 if TYPE_CHECKING:
@@ -20,10 +20,11 @@ class ParsedBlock:
     """Rows that were parsed together: each column is in ``numbers`` or in ``words``.
 
     ``data`` gives their text, in case a column of numbers must stay text after all. These rows begin at
-    its row ``offset``. ``mark`` is the decimal mark that they were read with.
+    its row ``offset``. ``mark`` is the decimal mark that they were read with. ``with_room`` may have, for a
+    column, a longer array that ends with its numbers and is otherwise free.
     """
 
-    lines: NDArray[np.int64]
+    lines: LineNumbers
     data: Callable[[], bytes]
     delimiter: str
     width: int
@@ -31,6 +32,7 @@ class ParsedBlock:
     numbers: dict[int, Numbers]
     words: dict[int, Texts]
     offset: int = 0
+    with_room: dict[int, Numbers] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -58,6 +60,7 @@ class ParsedBlock:
             numbers={column: values[start:end] for column, values in self.numbers.items()},
             words={column: texts[start:end] for column, texts in self.words.items()},
             offset=self.offset + start,
+            with_room={},
         )
 
 

@@ -47,7 +47,7 @@ def test_a_lone_comma_that_could_separate_is_doubted(read, columns):
 def test_quotes_may_hold_separators_and_line_breaks(read):
     loaded = read('x,note\n1,"a,\nb"\n2,"say ""c"""\n')
     assert loaded.frame["note"].tolist() == ["a,\nb", 'say "c"']
-    assert loaded.lines.tolist() == [2, 4]
+    assert list(loaded.lines) == [2, 4]
 
 
 @pytest.mark.parametrize("cell", ['5" disk', '"'])

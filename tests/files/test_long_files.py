@@ -82,3 +82,15 @@ def test_the_rest_of_a_file_is_read_at_once_as_it_is_in_blocks(tmp_path, monkeyp
     assert messages == expected_messages
     if expected is not None:
         pd.testing.assert_frame_equal(frame, expected, check_exact=True)
+
+
+@pytest.mark.parametrize("first", ["7,NA", "7.5,1", "+7,1e3", "# a remark", "s,V"])
+def test_the_first_rows_keep_their_reading_when_the_rest_is_read_at_once(tmp_path, monkeypatch, first):
+    (path := tmp_path / "long.csv").write_bytes(text_with().replace(b"\n", f"\n{first}\n".encode(), 1))
+    expected, expected_messages = outcome(path)
+    monkeypatch.setattr(parallel_parsing, "_FEWEST_BYTES", 0)
+    frame, messages = outcome(path)
+    assert messages == expected_messages
+    pd.testing.assert_frame_equal(frame, expected, check_exact=True)
+    frame.iloc[0, 1] = 5.0
+    assert frame.iloc[0, 1] == 5.0

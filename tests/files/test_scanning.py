@@ -35,7 +35,7 @@ def test_sentences_with_numbers_are_no_table(columns):
 
 def test_the_summary_says_what_was_read_and_skipped(read):
     loaded = read("Title\nx;y\n1;2,5\n\n2;3\nEnd\n")
-    assert loaded.lines.tolist() == [3, 5]
+    assert list(loaded.lines) == [3, 5]
     assert loaded.summary == (
         "the open file: 2 rows, 2 columns from lines 3-5; names from line 2; utf-8, separated by semicolons, "
         "decimal comma; skipped 1 line above, 1 line within, 1 line below"
@@ -49,7 +49,7 @@ def test_a_stray_word_keeps_its_row_and_names_its_line(read, line, row, column, 
     lines = ROWS.splitlines()
     lines[line - 1] = row
     loaded = read("\n".join(lines).replace(",", separator))
-    assert loaded.lines.tolist() == [2, 3, 4]
+    assert list(loaded.lines) == [2, 3, 4]
     assert list(loaded.problems) == [column]
     assert f"line {line}, column '{column}': 'oops'" in loaded.problems[column]
 

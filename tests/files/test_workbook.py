@@ -31,7 +31,7 @@ def test_the_sheet_with_data_is_found_and_its_rows_are_numbered(read):
     )
     assert loaded.frame.to_dict("list") == TABLE
     assert loaded.frame["x"].dtype == "int64"
-    assert loaded.lines.tolist() == [4, 5]
+    assert list(loaded.lines) == [4, 5]
     assert "sheet 'Run'" in loaded.summary
 
 
