@@ -93,9 +93,11 @@ class SmallFactor:
 
     def inverse_root(self) -> Vector:
         """For arrays: the rows of a square root of the inverse, each with its entries along a last axis."""
-        roots = np.sqrt(self.inverse_pivots)[..., None]
-        rows = list(roots * np.eye(len(roots)).reshape(len(roots), *[1] * (roots.ndim - 2), -1))
-        for i in reversed(range(len(rows))):
+        roots, size = np.sqrt(self.inverse_pivots), len(self.pivots)
+        # The systems run along the last axis while it works, which gives numpy long loops.
+        rows = [np.zeros_like(roots) for _ in range(size)]
+        for i in reversed(range(size)):
+            rows[i][i] = roots[i]
             for j in range(i):
-                rows[j] -= self.lower[i][j][..., None] * rows[i]
-        return rows
+                rows[j][i:] -= self.lower[i][j] * rows[i][i:]
+        return [np.moveaxis(row, 0, -1) for row in rows]

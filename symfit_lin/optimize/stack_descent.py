@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 MOST_STEPS = 48
 _MOST_LEAST_SQUARES_STEPS = 24  # the few curves that need more are finished by the QR back end
 _STEPS_A_CALL = 8  # of a kernel, in which eight curves wait for the slowest of them
+_WORTH_DROPPING = 0.95  # the share still going; with more, copying their data would cost more than it saves
 # Falls of the deviance that are not worth a step, in its variances.
 _SETTLED, _ROUGHLY_SETTLED = 1e-11, 1e-3
 
@@ -126,7 +127,7 @@ class StackOptimizer:
                 ends = state
             else:
                 ends[:, going] = state
-            if not is_going.all():
+            if is_going.mean() < _WORTH_DROPPING:
                 state, going = state[:, is_going], going[is_going]
         last = Descent.of(outline, list(ends))
         is_settled = (last.is_done != 0) & np.isfinite(last.best.deviance)

@@ -21,6 +21,8 @@ _SUMMING_ERROR = 1e-13  # relative: what is subtracted from a sum of squares may
 # Falls of the deviance, in its variances.
 _TOO_SMALL_TO_JUDGE = 1e-6
 _NEARLY_QUADRATIC = 1.0
+_LAST_FALL = 1e-7
+_LAST_MOVE = 3e-7  # of each nonlinear parameter; the standard errors change by about as little
 _CURVATURE_RATIOS = (0.15, 4.0)  # that a secant may find, beside that of Gauss and Newton
 
 
@@ -145,9 +147,25 @@ def step(outline: Outline, limits: Limits, state: Descent, sums: ProductSums) ->
     # The sums that are kept must be those of coefficients that have settled too.
     by_coefficients = best.squares - best.deviance if outline.is_least_squares else 0.0
     is_small = promised + by_coefficients <= limits.tolerance * variance + rounding
-    has_arrived = is_accepted & is_small & (damping < _NEGLIGIBLE_DAMPING)
+    is_undamped = is_accepted & (damping < _NEGLIGIBLE_DAMPING)
+    has_arrived = is_undamped & is_small
+    if outline.is_least_squares:
+        is_last = is_undamped & (promised + by_coefficients <= _LAST_FALL * variance)
+        for i in range(outline.column_count, outline.size):
+            is_last = is_last & (abs(move[i]) <= _LAST_MOVE * abs(trial[i]))
+        best, has_arrived = _after_last_step(best, trial, promised, is_last), has_arrived | is_last
     is_done = (state.is_done != 0) | has_arrived | (damping > _HOPELESS_DAMPING) | ~np.isfinite(best.deviance)
     return Descent(is_done, damping, promised, state.inverse_size, trial, best)
+
+
+def _after_last_step(best: Iterate, trial: Vector, promised: Any, is_last: Any) -> Iterate:
+    """So short a step keeps its promise and leaves the other sums, which spares a pass over the data."""
+    rss = best.deviance - promised
+    return best._replace(
+        deviance=np.where(is_last, rss, best.deviance),
+        squares=np.where(is_last, rss, best.squares),
+        theta=[np.where(is_last, *pair) for pair in zip(trial, best.theta, strict=True)],
+    )
 
 
 def _clipped(outline: Outline, limits: Limits, i: int, value: Any) -> Any:

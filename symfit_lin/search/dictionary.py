@@ -79,7 +79,7 @@ class Dictionary:
         data, offset = self.deviance.members(members).data, self.terms[-1]
         weights = np.atleast_2d(np.square(data.sqrt_weights) * np.ones(data.y.shape[1]))
         weighted = data.y * weights if np.ndim(data.sqrt_weights) else data.y
-        right = [weighted @ self.terms[k].T for k in self.order]
+        right = [(self.terms[k] @ weighted.T).T for k in self.order]  # BLAS is quicker this way round
         parts: list[Any] = []
         if self.deviance.design.has_offset:
             right = [

@@ -3,7 +3,6 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,6 @@ from symfit_lin.analysis.roles import Roles
 from symfit_lin.data.rows import Rows
 from symfit_lin.formula.expressions import is_complex, name_of, nodes, symbols_in
 from symfit_lin.linalg.arrays import Array
-from symfit_lin.linalg.small_systems import total
 from symfit_lin.linalg.tolerances import EVALUATION_ERROR
 
 NO_ROLES = Roles()
@@ -174,9 +172,11 @@ class Design(ABC):
 def combined(terms: Numbers, c: Numbers) -> Any:
     """The offset, which is the last of the terms, plus the columns times their coefficients."""
     *columns, offset = terms
-    products = (coefficient * column for coefficient, column in zip(c, columns, strict=True))
     is_zero = isinstance(offset, float) and not offset
-    return total(products if is_zero else chain([offset], products))
+    total = None if is_zero and columns else offset
+    for coefficient, column in zip(c, columns, strict=True):
+        total = coefficient * column if total is None else coefficient * column + total
+    return total
 
 
 def finite_or_zero(derivative: Array) -> Array:
