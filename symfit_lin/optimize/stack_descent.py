@@ -9,7 +9,7 @@ from symfit_lin.kernels import can_compile
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.objective.noise.noise import Noise
 from symfit_lin.objective.stack_deviance import StackDeviance
-from symfit_lin.optimize.stack_step import Descent, Iterate, Limits, Outline, step
+from symfit_lin.optimize.stack_step import FIRST_DAMPING, Descent, Iterate, Limits, Outline, step
 
 if TYPE_CHECKING:
     from symfit_lin.optimize.stack_kernel import CompiledSteps
@@ -72,12 +72,12 @@ class StackOptimizer:
             len(self.deviance.tests),
         )
 
-    def minimise(self, members: Array, theta: Array) -> Ends:
-        """``theta`` has a column for each of the ``members``."""
+    def minimise(self, members: Array, theta: Array, damping: Array | float = FIRST_DAMPING) -> Ends:
+        """``theta`` has a column for each of the ``members``. With no ``damping``, it may be the minimum."""
         stages = self.deviance.noise.stages()
         if len(stages) == 1:
             steps = _MOST_LEAST_SQUARES_STEPS if self.outline.is_least_squares else MOST_STEPS
-            return self.descend(members, theta, steps)
+            return self.descend(members, theta, steps, damping=damping)
         ends = self.descend(members, theta, steps=1)
         for stage in stages:
             chosen = np.arange(len(members))
@@ -100,6 +100,7 @@ class StackOptimizer:
         steps: int = MOST_STEPS,
         tolerance: float = _SETTLED,
         noise: Noise | None = None,
+        damping: Array | float = FIRST_DAMPING,
     ) -> Ends:
         """With one noise. The first of the ``steps`` only looks at ``theta``."""
         deviance, outline = (
@@ -109,7 +110,7 @@ class StackOptimizer:
         lower, upper = deviance.bounds
         limits = Limits(lower.tolist(), upper.tolist(), tolerance)
         first = Descent.first(
-            outline, list(theta.clip(lower[:, None], upper[:, None])), deviance.sizes[members]
+            outline, list(theta.clip(lower[:, None], upper[:, None])), deviance.sizes[members], damping
         )
         state = np.array(np.broadcast_arrays(*first.entries()))
         compiled, going, ends = self._compiled(deviance, limits), np.arange(len(members)), state

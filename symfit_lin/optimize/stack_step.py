@@ -112,12 +112,12 @@ class Descent(NamedTuple):
         return Descent(is_done, damping, promised, inverse_size, rest[: outline.size], best)
 
     @staticmethod
-    def first(outline: Outline, theta: Vector, sizes: Any) -> "Descent":
+    def first(outline: Outline, theta: Vector, sizes: Any, damping: Any = FIRST_DAMPING) -> "Descent":
         """``sizes`` is the number of values of each curve."""
         zeros = [0.0] * outline.size
         curvature = [zeros[: i + 1] for i in range(outline.size)]
         nowhere = Iterate(np.inf, np.inf, 0.0, theta, zeros, [1.0] * outline.test_count, curvature)
-        return Descent(0.0, FIRST_DAMPING / _AFTER_SUCCESS, np.inf, 1 / sizes, theta, nowhere)
+        return Descent(0.0, damping / _AFTER_SUCCESS, np.inf, 1 / sizes, theta, nowhere)
 
 
 def step(outline: Outline, limits: Limits, state: Descent, sums: ProductSums) -> Descent:

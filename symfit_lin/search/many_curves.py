@@ -11,15 +11,18 @@ import numpy as np
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.linalg.small_systems import SmallFactor, submatrix, total
 from symfit_lin.linalg.tolerances import rounding_rss
+from symfit_lin.objective.quadrature import condensed
 from symfit_lin.objective.solution import RIVAL_EXCESS
 from symfit_lin.objective.stack_deviance import StackDeviance
 from symfit_lin.optimize.stack_descent import Ends, StackOptimizer
+from symfit_lin.optimize.stack_step import FIRST_DAMPING
 from symfit_lin.search.dictionary import Dictionary
 from symfit_lin.search.evidence import FEWEST_DEGREES, SIGNIFICANT
 from symfit_lin.search.seeds import Seeds
 
 _PATTERNED = 4.5  # standard deviations: more than for one curve, since among thousands some look so by chance
 _FURTHER_STARTS = (2, 4, 6)  # for one, two, and more parameters
+_MOST_CONDENSED_STEPS = 8  # a curve that needs more may be leaving the range where the nodes hold
 _BESIDE = 0.3  # of a parameter, and within its standard error too
 _SAME_MINIMUM = 1e-7  # relative, in the deviance
 
@@ -56,15 +59,28 @@ class StackSearch:
         everyone = np.arange(len(self.deviance))
         if seeds is None:
             return self.from_q(everyone, np.zeros((0, len(everyone))))
-        ends = self.from_q(everyone, Dictionary(self.least_squares, seeds.first).picks(everyone, 1).q[0])
+        ends = self._first_descent(everyone, seeds.first)
         doubted = np.flatnonzero(~self.evidence(everyone, ends).is_sure)
         if len(doubted) and len(seeds.second):
             self._try_further(doubted, ends, Dictionary(self.least_squares, seeds.second))
         return ends
 
+    def _first_descent(self, everyone: Array, seeds: Array) -> Ends:
+        """On few points if those stand for all. The last steps are always taken on the data themselves."""
+        if (short := condensed(self.deviance, seeds)) is None:
+            return self.from_q(everyone, Dictionary(self.least_squares, seeds).picks(everyone, 1).q[0])
+        optimizer = StackOptimizer(short.deviance, self.optimizer.compiles)
+        theta = self._with_no_coefficients(Dictionary(optimizer, short.seeds).picks(everyone, 1).q[0])
+        near = optimizer.descend(everyone, theta, _MOST_CONDENSED_STEPS)
+        damping = np.where(near.is_settled, 0.0, FIRST_DAMPING)
+        return self.optimizer.minimise(everyone, np.where(near.is_settled, near.theta, theta), damping)
+
+    def _with_no_coefficients(self, q: Array) -> Array:
+        return np.vstack([np.zeros((self.design.column_count, q.shape[1])), q])
+
     def from_q(self, members: Array, q: Array) -> Ends:
         """``q`` has a column for each of the ``members``."""
-        theta = np.vstack([np.zeros((self.design.column_count, len(members))), q])
+        theta = self._with_no_coefficients(q)
         if self.least_squares is not self.optimizer:
             theta = self.least_squares.descend(members, theta, steps=2).theta
         return self.optimizer.minimise(members, theta)
