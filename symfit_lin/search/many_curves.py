@@ -1,7 +1,8 @@
 """The lowest minimum of each of many short curves: those of ``fit_many``, and the groups of a fit.
 
 Each curve descends from the best of a few seeds. If only noise is left and each term matters, it is done.
-The others get the best of many seeds, and further ones that lie elsewhere and score nearly as well.
+The others get the best of many seeds, and further ones that lie elsewhere and score nearly as well. Those
+that end on a bound also start again with their like terms exchanged.
 """
 
 from typing import Any, NamedTuple
@@ -19,10 +20,12 @@ from symfit_lin.optimize.stack_step import FIRST_DAMPING
 from symfit_lin.search.dictionary import Dictionary
 from symfit_lin.search.evidence import FEWEST_DEGREES, SIGNIFICANT
 from symfit_lin.search.seeds import Seeds
+from symfit_lin.search.symmetries import exchanges
 
 _PATTERNED = 4.5  # standard deviations: more than for one curve, since among thousands some look so by chance
 _FURTHER_STARTS = (2, 4, 6)  # for one, two, and more parameters
 _MOST_CONDENSED_STEPS = 8  # a curve that needs more may be leaving the range where the nodes hold
+_MOST_EXCHANGES = 10
 _BESIDE = 0.3  # of a parameter, and within its standard error too
 _SAME_MINIMUM = 1e-7  # relative, in the deviance
 
@@ -63,6 +66,7 @@ class StackSearch:
         doubted = np.flatnonzero(~self.evidence(everyone, ends).is_sure)
         if len(doubted) and len(seeds.second):
             self._try_further(doubted, ends, Dictionary(self.least_squares, seeds.second))
+        self._try_exchanges(ends)
         return ends
 
     def _first_descent(self, everyone: Array, seeds: Array) -> Ends:
@@ -103,6 +107,15 @@ class StackSearch:
             going = going[is_promising & ~evidence.is_sure & np.isfinite(picks.excess[n + 1, going])]
             if not len(going):
                 break
+
+    def _try_exchanges(self, ends: Ends) -> None:
+        """A term that presses on its bound may fit better in the place of a like term, which has another."""
+        lower, upper = self.deviance.bounds[:, :, None]
+        for exchange in exchanges(self.design.roles)[:_MOST_EXCHANGES]:
+            pressed = np.flatnonzero(np.any((ends.theta == lower) | (ends.theta == upper), axis=0))
+            if not len(pressed):
+                return
+            self._keep_the_lower(pressed, ends, self.from_q(pressed, exchange.apply(ends.q[pressed]).T))
 
     def _is_beside(self, members: Array, ends: Ends, q: Array) -> Array:
         """Whether a start is so near the minimum that a curve has reached that it would only lead there."""
