@@ -205,3 +205,25 @@ def test_overdispersion_is_noted_for_many_curves():
     wide, plain = random.negative_binomial(5, 5 / (5 + mean), (50, 64)), random.poisson(mean, (50, 64))
     reports = [str(fit_many("a*exp(-k*x) + c", x, counts, noise="poisson")) for counts in (wide, plain)]
     assert ["overdispersion" in report for report in reports] == [True, False]
+
+
+def bounded_two_decays(count):
+    """In a quarter of the curves the slow amplitude is beyond 2.5."""
+    random, x = np.random.default_rng(0), np.linspace(0, 10, 120)
+    a, k, b, m, c = random.uniform((1, 0.2, 2, 2, 0), (3, 0.5, 6, 5, 1), (count, 5)).T[..., None]
+    return x, random.normal(a * np.exp(-k * x) + b * np.exp(-m * x) + c, 0.1)
+
+
+@pytest.mark.filterwarnings("ignore::symfit_lin.FitWarning")
+def test_curves_on_a_bound_succeed_with_the_better_order_of_their_terms(monkeypatch):
+    monkeypatch.setattr(slabs.SlabFitter, "_audit", lambda *_, **__: None)
+    x, y = bounded_two_decays(400)
+    many = fit_many("a*exp(-k*x) + b*exp(-m*x) + c", x, y, bounds={"a": (0, 2.5)})
+    assert many.success.all()
+    assert np.isfinite(many.stderr["a"]).all()
+    # Without bounds, a minimum is within reach if either of its amplitudes keeps to that of a.
+    free = fit_many("a*exp(-k*x) + b*exp(-m*x) + c", x, y)
+    amplitudes = np.array([free.params["a"], free.params["b"]])
+    is_in_reach = np.any((amplitudes > 0) & (amplitudes < 2.5), axis=0)
+    assert np.sum(is_in_reach & (amplitudes[0] > 2.5)) > 5
+    assert np.all(many.rss[is_in_reach] <= free.rss[is_in_reach] * (1 + 1e-8))

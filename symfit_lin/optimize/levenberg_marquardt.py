@@ -26,6 +26,7 @@ _GOOD_GAIN = 0.5  # of the fall in RSS that was promised
 _SCALE_MEMORY = 0.5  # how much of a parameter's largest derivative is remembered from one step to the next
 _LARGEST_LOG_STEP = 3.0
 LEAST_MOVE = 1e-4  # relative: a parameter that cannot move so far is at the edge of the domain
+_SETTLED = 1e-9  # of the RSS
 _RIDGE = 1e-10  # makes a matrix regular that is exactly singular
 
 
@@ -58,20 +59,24 @@ class _Members(NamedTuple):
     scale: Array
     steps_in_logs: Array
 
+    @staticmethod
+    def at(model: LocalModel, damping: float) -> "_Members":
+        count, scale = len(model.rss), np.zeros(model.gradient.shape)
+        return _Members(np.arange(count), *model, np.full(count, damping), scale, np.zeros(count, bool))
+
     def take(self, index: Array) -> "_Members":
         return _Members(*(values[index] for values in self))
 
 
-def descend(batch: Batch, q: Array, free: Sequence[int], steps: int, tolerance: float = 1e-9) -> Minima:
+def descend(batch: Batch, q: Array, free: Sequence[int], steps: int, tolerance: float = _SETTLED) -> Minima:
     """A member stops once a full step would lower its RSS by less than ``tolerance`` of itself."""
-    free, count = list(free), len(q)
+    free = list(free)
     first = batch.local_model(q, free)
     going = np.isfinite(first.rss)
     minima = Minima(q.copy(), first.rss.copy(), going & (not free))
     if not free or not going.any():
         return minima
-    damping, scale = np.full(count, _FIRST_DAMPING), np.zeros((count, len(free)))
-    members = _Members(np.arange(count), *first, damping, scale, np.zeros(count, bool)).take(going)
+    members = _Members.at(first, _FIRST_DAMPING).take(going)
     batch = batch if going.all() else batch.members(going)
     squares = np.broadcast_to(batch.squares, len(members.q))
     for _ in range(steps):
@@ -93,6 +98,13 @@ def descend(batch: Batch, q: Array, free: Sequence[int], steps: int, tolerance: 
         _accept_or_reject(members, batch.local_model(trial, free), promised, is_tiny, resolution)
         minima.q[members.position], minima.rss[members.position] = members.q, members.rss
     return minima
+
+
+def is_stationary(batch: Batch, q: Array, free: Sequence[int]) -> Array:
+    """Whether a full step promises next to nothing, though it might overshoot if it were taken."""
+    members = _Members.at(batch.local_model(q, list(free)), _LEAST_DAMPING)
+    _, promised = _propose(batch, members, list(free))
+    return np.asarray(np.abs(promised) <= _SETTLED * members.rss)
 
 
 def pressing_on_an_edge(batch: Batch, q: Array, free: Sequence[int]) -> list[int]:

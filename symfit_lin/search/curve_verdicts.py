@@ -1,6 +1,6 @@
 """From the minima of many curves to their parameters and errors, and to what is doubtful about each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from symfit_lin.objective.batch import Batch
 from symfit_lin.objective.solution import RIVAL_EXCESS, CurveDoubts
 from symfit_lin.objective.stack_deviance import StackDeviance
 from symfit_lin.optimize.assessment import FAR_LARGER
-from symfit_lin.optimize.levenberg_marquardt import descend
+from symfit_lin.optimize.levenberg_marquardt import Minima, descend, is_stationary
 from symfit_lin.optimize.stack_descent import Ends
 from symfit_lin.search.alternatives import BEYOND_THE_ERRORS
 from symfit_lin.search.equivalent_forms import canonical, with_fewer_negatives
@@ -50,9 +50,11 @@ def estimates_by_qr(batch: Batch, q: Array) -> tuple[Array, Array, Array, Array]
     parameters, constants = batch.parameters, batch.flat_constants
     projection, jacobian = batch.linearise(q, range(q.shape[1]))
     mapped = parameters.from_theta(batch.theta(q, projection), constants)
+    # A coefficient that is held at its bound has left the factor, but errors are those without bounds.
+    qr = replace(batch, coefficient_bounds={}).project(q).qr if batch.coefficient_bounds else projection.qr
     for index, derivative in enumerate(jacobian, batch.design.column_count):
-        projection.qr.append(index, derivative)
-    factor_rows, squared_condition = projection.qr.inverse_factor()
+        qr.append(index, derivative)
+    factor_rows, squared_condition = qr.inverse_factor()
     errors = _lengths(parameters.propagate(mapped, factor_rows, constants), len(q))
     return _rows(mapped.values, len(q)), errors, projection.rss, np.broadcast_to(squared_condition, len(q))
 
@@ -88,6 +90,15 @@ def usual_q(search: StackSearch, ends: Ends) -> Array:
     if may_be_negative.any():
         usual[may_be_negative] = with_fewer_negatives(batch.members(may_be_negative), usual[may_be_negative])
     return usual
+
+
+def _polished(batch: Batch, q: Array) -> Minima:
+    """With large residuals the last digits come slowly. A minimum that lacks only those is still one."""
+    free = range(q.shape[1])
+    minima = descend(batch, q, free, _POLISHING_STEPS, _POLISHED)
+    if len(slow := np.flatnonzero(~minima.converged)):
+        minima.converged[slow] = is_stationary(batch.members(slow), minima.q[slow], free)
+    return minima
 
 
 class CurveJudge:
@@ -160,7 +171,7 @@ class CurveJudge:
         """The QR back end takes over where sums of products lose their digits, and probes for run-offs."""
         batch, q, is_settled = self._working(members), self.ends.q[members], self.ends.is_settled[members]
         if not self.noise.is_reweighted:
-            q, _, is_settled = descend(batch, q, range(q.shape[1]), _POLISHING_STEPS, _POLISHED)
+            q, _, is_settled = _polished(batch, q)
         values, errors, rss, squared_condition = estimates_by_qr(batch, q)
         estimates.errors[:, members] = np.nan_to_num(errors, nan=np.inf, posinf=np.inf)
         if not self.noise.is_reweighted:

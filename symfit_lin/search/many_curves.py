@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symfit_lin.linalg.arrays import Array
-from symfit_lin.linalg.small_systems import SmallFactor, submatrix, total
+from symfit_lin.linalg.small_systems import SmallFactor, inner, submatrix, times, total
 from symfit_lin.linalg.tolerances import rounding_rss
 from symfit_lin.objective.quadrature import condensed
 from symfit_lin.objective.solution import RIVAL_EXCESS
@@ -26,6 +26,7 @@ _PATTERNED = 4.5  # standard deviations: more than for one curve, since among th
 _FURTHER_STARTS = (2, 4, 6)  # for one, two, and more parameters
 _MOST_CONDENSED_STEPS = 8  # a curve that needs more may be leaving the range where the nodes hold
 _MOST_EXCHANGES = 10
+_MERGED = 100.0  # the length of a term over that of the sum of all
 _BESIDE = 0.3  # of a parameter, and within its standard error too
 _SAME_MINIMUM = 1e-7  # relative, in the deviance
 
@@ -33,17 +34,19 @@ _SAME_MINIMUM = 1e-7  # relative, in the deviance
 class Evidence(NamedTuple):
     """For each curve: whether it reached a minimum whose terms all matter, and whether only noise is left.
 
-    ``is_absent`` has a row for each q, and says that its terms are only rounding.
+    ``is_absent`` has a row for each q, and says that its terms are only rounding. Terms that
+    ``have_merged`` cancel.
     """
 
     is_firm: Array
     is_white: Array
     is_absent: Array
+    have_merged: Array
 
     @property
     def is_sure(self) -> Array:
         """Whether the minimum is surely the global one."""
-        return np.asarray(self.is_firm & self.is_white)
+        return np.asarray(self.is_firm & self.is_white & ~self.have_merged)
 
 
 class StackSearch:
@@ -101,9 +104,9 @@ class StackSearch:
                 break
             own = ends.take(members)
             evidence = self.evidence(members, own)
-            # Where a pattern is left, even a seed that scores badly may lie in the right basin.
+            # With a pattern left or terms merged, even a seed that scores badly may lie in the right basin.
             is_promising = picks.excess[n + 1, going] < RIVAL_EXCESS * self.variances(members, own)
-            is_promising |= ~evidence.is_white & (self.design.nonlinear_count > 1)
+            is_promising |= (~evidence.is_white | evidence.have_merged) & (self.design.nonlinear_count > 1)
             going = going[is_promising & ~evidence.is_sure & np.isfinite(picks.excess[n + 1, going])]
             if not len(going):
                 break
@@ -146,7 +149,7 @@ class StackSearch:
         is_significant = np.all(gains > SIGNIFICANT * self.variances(members, ends) + rounding, axis=0)
         is_firm = ends.is_settled & is_significant & (sizes - ends.outline.size >= FEWEST_DEGREES)
         is_white = (best.lagged * np.sqrt(sizes) < _PATTERNED * best.squares) | (best.squares <= rounding)
-        return Evidence(is_firm, is_white, gains <= rounding)
+        return Evidence(is_firm, is_white, gains <= rounding, _have_merged(ends))
 
     def _gain(self, members: Array, ends: Ends, j: int) -> Any:
         """By how much the RSS would rise without the terms that hold this parameter."""
@@ -165,3 +168,11 @@ class StackSearch:
             )
             gain = gain + along * along * factor.pivots[n]
         return gain
+
+
+def _have_merged(ends: Ends) -> Array:
+    """Whether huge terms cancel, as where two peaks have run into one. They may well fit better apart."""
+    count, best = ends.outline.column_count, ends.best
+    c, gram = best.theta[:count], best.curvature[:count]
+    terms = total(own * own * gram[k][k] for k, own in enumerate(c))
+    return np.asarray(terms > _MERGED**2 * inner(c, times(gram, c)))
