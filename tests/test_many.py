@@ -227,3 +227,18 @@ def test_curves_on_a_bound_succeed_with_the_better_order_of_their_terms(monkeypa
     is_in_reach = np.any((amplitudes > 0) & (amplitudes < 2.5), axis=0)
     assert np.sum(is_in_reach & (amplitudes[0] > 2.5)) > 5
     assert np.all(many.rss[is_in_reach] <= free.rss[is_in_reach] * (1 + 1e-8))
+
+
+@pytest.mark.filterwarnings("ignore::symfit_lin.FitWarning")
+@pytest.mark.parametrize("second_peak", [0, 1])
+def test_a_start_is_left_where_it_misses_and_kept_where_it_has_a_peak_of_its_own(second_peak, monkeypatch):
+    monkeypatch.setattr(slabs.SlabFitter, "_audit", lambda *_, **__: None)
+    random, x = np.random.default_rng(0), np.linspace(0, 10, 100)
+    centres = random.uniform(5, 9, (300, 1))
+    y = 3 * np.exp(-(((x - centres) / 0.4) ** 2)) + second_peak * np.exp(-(((x - 2) / 0.4) ** 2))
+    many = fit_many("a*exp(-((x - m)/s)^2)", x, random.normal(y, 0.05), start={"m": 2.2, "s": 0.5})
+    is_kept = np.array(["A better one" in " ".join(many.messages.get(curve, ())) for curve in range(300)])
+    # The odd bump in the noise counts as a feature too, and so is kept with the same warning.
+    assert is_kept.all() if second_peak else is_kept.sum() < 10
+    assert many.params["m"][~is_kept] == pytest.approx(centres[~is_kept, 0], abs=0.1)
+    assert np.all(np.abs(many.params["m"][is_kept] - 2) < (0.1 if second_peak else 1))

@@ -95,6 +95,12 @@ class Parameters:
             own[self.plan.searched[j]] = StartAndBounds(np.nan, q[j], q[j])
         return replace(self, starts_and_bounds=tuple(own))
 
+    def without_starts(self) -> "Parameters":
+        """Those of single groups stay."""
+        return replace(
+            self, starts_and_bounds=tuple(own._replace(start=np.nan) for own in self.starts_and_bounds)
+        )
+
     def within_priors(self) -> "Parameters":
         """With bounds where the priors become implausible."""
         shared, of_single_groups = list(self.starts_and_bounds), dict(self.of_single_groups)

@@ -182,6 +182,8 @@ class CurveDoubts:
         As in `SearchDiagnostics`.
     rival_q, rival_excess
         As in a `Rival`. The excess is infinite if there is none.
+    passed_over_q, passed_over_ratio
+        As in `PassedOver`. The ratio is NaN if there is none.
     rows_at_the_edge
         Of the values that the noise allows, if that decides a parameter.
     """
@@ -192,6 +194,8 @@ class CurveDoubts:
     is_stalled: Array
     rival_q: Array
     rival_excess: Array
+    passed_over_q: Array
+    passed_over_ratio: Array
     rows_at_the_edge: Array
 
     @staticmethod
@@ -205,6 +209,8 @@ class CurveDoubts:
             np.zeros(curves, bool),
             rival_q,
             np.full(curves, np.inf),
+            np.zeros((searched, curves)),
+            np.full(curves, np.nan),
             np.zeros(curves),
         )
 
@@ -217,8 +223,8 @@ class CurveDoubts:
 
     @property
     def has_any(self) -> Array:
-        others = self.is_at_bound.any(0) | np.isfinite(self.rival_excess) | (self.rows_at_the_edge > 0)
-        return np.asarray(self.has_failed | others)
+        has_other = np.isfinite(self.rival_excess) | np.isfinite(self.passed_over_ratio)
+        return np.asarray(self.has_failed | has_other | self.is_at_bound.any(0) | (self.rows_at_the_edge > 0))
 
 
 class NotFiniteError(Exception):

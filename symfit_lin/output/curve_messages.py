@@ -8,7 +8,7 @@ import numpy as np
 from symfit_lin.analysis.specification import Specification
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.objective.noise.noise import Noise
-from symfit_lin.objective.solution import CurveDoubts, Rival
+from symfit_lin.objective.solution import CurveDoubts, PassedOver, Rival
 from symfit_lin.output import fit_warnings, search_warnings
 
 
@@ -61,6 +61,9 @@ class CurveMessages(Mapping[Hashable, tuple[str, ...]]):
         names = self._names
         if np.isfinite(doubts.rival_excess):
             yield search_warnings.rivals(self._searched, [Rival(doubts.rival_q, float(doubts.rival_excess))])
+        if np.isfinite(doubts.passed_over_ratio):
+            other = PassedOver(doubts.passed_over_q, float(doubts.passed_over_ratio))
+            yield search_warnings.passed_over(self._searched, other)
         if limits := {i: float(limit) for i, limit in enumerate(doubts.limits) if not np.isnan(limit)}:
             yield search_warnings.runaways(names, limits)
         if doubts.is_stalled:

@@ -37,7 +37,7 @@ def of_search(
     if diagnostics.rivals:
         yield rivals(searched, diagnostics.rivals)
     if diagnostics.passed_over is not None:
-        yield _passed_over(record.searched, diagnostics.passed_over)
+        yield passed_over(record.searched, diagnostics.passed_over)
     if diagnostics.runaways:
         yield runaways(names, diagnostics.runaways)
     for j, (low, high) in diagnostics.plateaus.items():
@@ -94,7 +94,7 @@ def rivals(names: Sequence[str], found: Sequence[Rival]) -> str:
     )
 
 
-def _passed_over(names: Sequence[str], other: PassedOver) -> str:
+def passed_over(names: Sequence[str], other: PassedOver) -> str:
     if other.ratio < 1:
         return (
             f"The start leads to a local minimum. A better one, with {other.ratio:.3g} times the RSS, is at "

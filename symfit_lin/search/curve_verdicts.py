@@ -20,7 +20,7 @@ from symfit_lin.search.singularities import curves_with_singularities
 
 _LEAST_PIVOT = 1e-7  # of its diagonal entry: sums of products then still give the errors to six digits
 _WORST_CONDITION = 1e10
-_LOOSE = 3.0  # a standard error over its parameter
+LOOSE = 3.0  # a standard error over its parameter
 _CANCELLING = 1e4  # the length of a term over that of the response
 _POLISHING_STEPS, _POLISHED = 30, 1e-12
 _PROBE_FACTOR, _NO_WORSE = 3.0, 1e-9
@@ -121,7 +121,7 @@ class CurveJudge:
         values, errors, is_exact = _by_sums(self.deviance, final)
         evidence, rss = self.search.evidence(self.everyone, ends), final.best.squares
         deviations = np.sqrt(self.search.variances(self.everyone, final))
-        is_loose = np.any(errors[self.searched] * deviations > _LOOSE * np.abs(values[self.searched]), axis=0)
+        is_loose = np.any(errors[self.searched] * deviations > LOOSE * np.abs(values[self.searched]), axis=0)
         is_tested = np.any(ends.best.counts, axis=0)
         is_finite = np.isfinite(ends.deviance)
         estimates = CurveEstimates(
@@ -231,7 +231,7 @@ class CurveJudge:
             q, own = other.q.T, self.deviance.members(members)
             _, other_errors, is_exact = _by_sums(own, other)
             is_proper = is_exact & np.all(
-                other_errors[self.searched] * deviations[members] < _LOOSE * np.abs(q), axis=0
+                other_errors[self.searched] * deviations[members] < LOOSE * np.abs(q), axis=0
             )
             is_far = np.any(np.abs(q - best_q[:, members]) > BEYOND_THE_ERRORS * errors[:, members], axis=0)
             excess = (other.deviance - self.ends.deviance[members]) / deviations[members] ** 2

@@ -122,9 +122,7 @@ class StackSearch:
 
     def _is_beside(self, members: Array, ends: Ends, q: Array) -> Array:
         """Whether a start is so near the minimum that a curve has reached that it would only lead there."""
-        best, count = ends.best, self.design.column_count
-        errors = np.linalg.norm(SmallFactor(best.curvature).inverse_root()[count:], axis=-1)
-        reach = np.minimum(errors * np.sqrt(self.variances(members, ends)), _BESIDE * np.abs(ends.q.T))
+        reach = np.minimum(self.errors_of_q(members, ends), _BESIDE * np.abs(ends.q.T))
         return np.asarray(ends.is_settled & np.all(np.abs(q - ends.q.T) < reach, axis=0))
 
     def _keep_the_lower(self, members: Array, ends: Ends, new: Ends) -> None:
@@ -135,6 +133,11 @@ class StackSearch:
         for loser, has_lost in ((old, is_lower), (new, ~is_lower)):
             chosen = has_lost & ~is_same & loser.is_settled
             self.runners_up.append((members[chosen], loser.take(chosen)))
+
+    def errors_of_q(self, members: Array, ends: Ends) -> Array:
+        """A row for each. It is 0 for one that the others can stand in for."""
+        rows = SmallFactor(ends.best.curvature).inverse_root()[self.design.column_count :]
+        return np.asarray(np.linalg.norm(rows, axis=-1) * np.sqrt(self.variances(members, ends)))
 
     def variances(self, members: Array, ends: Ends) -> Array:
         """Of the weighted residuals."""

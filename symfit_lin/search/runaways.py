@@ -20,7 +20,7 @@ _TYPICAL_DRAWS = 64
 _FAR_OUT = 30  # times a typical value
 _HUGE, _RETURNS = 1e6, np.array([1, 1e2, 1e4, -1, -1e2, -1e4])  # likewise
 _PROBE_STEPS = 30
-_SAME_START, _SAMPLING_ERRORS = 0.02, 3.0  # relative, and in standard errors of a sample's minimum
+SAME_START, _SAMPLING_ERRORS = 0.02, 3.0  # relative, and in standard errors of a sample's minimum
 _NO_WORSE = 1e-9  # relative, in the RSS
 
 
@@ -76,7 +76,7 @@ def runaways(batch: Batch, typical: Array, q: Array) -> tuple[Array, dict[int, f
 
 def is_near_minimum(batch: Batch, start: Array, q: Array, is_sample: bool) -> bool:
     """Whether a start points at this very minimum, as one that was copied from a report does."""
-    allowed = _SAME_START * np.abs(q)
+    allowed = SAME_START * np.abs(q)
     if is_sample:
         unscaled, rss = _unscaled_errors(batch, q)
         allowed += _SAMPLING_ERRORS * unscaled * math.sqrt(rss / max(degrees_of_freedom(batch), 1))

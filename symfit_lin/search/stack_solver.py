@@ -1,5 +1,7 @@
 """Solves stacks of curves that have one model: the seeds, the search and the verdicts, one after another."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from symfit_lin.analysis.roles import Target
@@ -12,6 +14,7 @@ from symfit_lin.objective.solution import CurveDoubts
 from symfit_lin.objective.stack_deviance import StackDeviance
 from symfit_lin.search.curve_verdicts import CurveEstimates, CurveJudge, estimates_by_qr, usual_q
 from symfit_lin.search.many_curves import StackSearch
+from symfit_lin.search.poor_starts import leave_poor_starts
 from symfit_lin.search.seeds import Seeds, seeds_from_search
 
 _WORST_CONDITION = 1e6  # Gram-Schmidt without refinement keeps ten digits up to here
@@ -24,6 +27,7 @@ class StackSolver:
     def __init__(self, objective: Objective, compiles: bool) -> None:
         self.objective, self.compiles = objective, compiles
         self.seeds: Seeds | None = None
+        self.free_seeds: Seeds | None = None  # if the user has given a start, those that ignore it
 
     @staticmethod
     def of(objective: Objective, compiles: bool) -> "StackSolver | None":
@@ -42,33 +46,25 @@ class StackSolver:
         return StackSolver(objective, compiles)
 
     @property
+    def has_start(self) -> bool:
+        return bool(np.isfinite(self.objective.parameters.nonlinear.start).any())
+
+    @property
     def may_miss(self) -> bool:
         """For a single rate or scale with no start, the seeds lie so densely that no minimum is missed."""
         design = self.objective.design
-        has_start = np.isfinite(self.objective.parameters.nonlinear.start).any()
         has_narrow_minima = design.roles.waves or any(
             own.target is Target.ZERO for own in design.roles.recipes[0]
         )
-        return bool(design.nonlinear_count > 1 or has_narrow_minima or has_start)
+        return bool(design.nonlinear_count > 1 or has_narrow_minima or self.has_start)
 
     def learn(self, sample: Stack) -> None:
-        """Find the seeds: by a full search of one curve, and then from the minima of the others."""
-        sample, noise = sample.sorted(), self.objective.noise
-        rows = _least_noisy(sample)
-        self.seeds = seeds_from_search(
-            self.objective.on_rows(first_guess(noise, rows) if noise.is_reweighted else rows)
-        )
-        if self.seeds is None:
-            return
-        search = StackSearch(StackDeviance.of(self.objective, sample), self.compiles)
-        ends = search.run(self.seeds)
-        is_firm = search.evidence(np.arange(len(sample.y)), ends).is_firm
-        # A start holds in all seeds, as it does for one curve.
-        start = self.objective.parameters.nonlinear.start
-        minima = np.where(np.isnan(start), usual_q(search, ends), start)[is_firm]
-        self.seeds = self.seeds.with_minima(
-            minima[np.isfinite(minima).all(1)], bool(self.objective.design.roles.waves)
-        )
+        """Find the seeds."""
+        objective, sample = self.objective, sample.sorted()
+        self.seeds = _seeds_for(objective, sample, self.compiles)
+        if self.has_start:
+            unstarted = replace(objective, parameters=objective.parameters.without_starts())
+            self.free_seeds = _seeds_for(unstarted, sample, self.compiles)
 
     def solve(self, curves: Stack) -> CurveEstimates | None:
         """None if the model is searched for, and no seeds were found."""
@@ -84,13 +80,31 @@ class StackSolver:
         if deviance.is_least_squares and self.seeds is None and not objective.parameters.coefficient_bounds():
             return _linear_estimates(deviance)
         search = StackSearch(deviance, self.compiles)
-        estimates = CurveJudge(search, search.run(self.seeds)).estimates()
+        judge = CurveJudge(search, search.run(self.seeds))
+        if self.free_seeds is not None:
+            leave_poor_starts(search, judge.ends, self.free_seeds, judge.doubts)
+        estimates = judge.estimates()
         # What is wrong with nearly all curves lies in the model, and only a fit of their own can name it.
         doubts = estimates.doubts
         is_suspect = doubts.is_stalled | (doubts.is_undetermined.any(0) & ~estimates.is_flat)
         if np.mean(is_suspect) > _NEARLY_ALL:
             estimates.is_usable[:] = False
         return estimates
+
+
+def _seeds_for(objective: Objective, sample: Stack, compiles: bool) -> Seeds | None:
+    """By a full search of one curve, and then from the minima of the others."""
+    rows, noise = _least_noisy(sample), objective.noise
+    seeds = seeds_from_search(objective.on_rows(first_guess(noise, rows) if noise.is_reweighted else rows))
+    if seeds is None:
+        return None
+    search = StackSearch(StackDeviance.of(objective, sample), compiles)
+    ends = search.run(seeds)
+    is_firm = search.evidence(np.arange(len(sample.y)), ends).is_firm
+    # A start holds in all seeds, as it does for one curve.
+    start = objective.parameters.nonlinear.start
+    minima = np.where(np.isnan(start), usual_q(search, ends), start)[is_firm]
+    return seeds.with_minima(minima[np.isfinite(minima).all(1)], bool(objective.design.roles.waves))
 
 
 def _least_noisy(curves: Stack) -> Rows:

@@ -9,6 +9,7 @@ import numpy as np
 
 from symfit_lin.analysis.singularities import Hazard
 from symfit_lin.linalg.arrays import Array
+from symfit_lin.objective.batch import Batch
 from symfit_lin.objective.solution import NEARLY_AS_LOW, NOTHING_TO_TELL, PassedOver, SearchDiagnostics
 from symfit_lin.search.equivalent_forms import canonical
 from symfit_lin.search.evidence import FEW_DEGREES, degrees_of_freedom, is_exact
@@ -39,7 +40,7 @@ _MOST_RELEASED = 6  # minima that were found with the started parameters held
 _UNSCORED_STARTS = 16
 _NEAR_THE_NEAREST, _NEAR_THE_START = 3, 0.1  # in the nearest minimum's distance, and in spreads of candidates
 _LENIENCE = 1.2  # so that an alternative that was barely offered can still be picked
-_CLEARLY_BETTER = 12.0  # twice the log of a likelihood ratio
+CLEARLY_BETTER = 12.0  # twice the log of a likelihood ratio
 _FEATURE_SHARE = 0.3  # of what a minimum explains, that it must still explain beside the best
 # A step is placed on ever more rows, each time within some gaps between the rows of the last sample.
 _MOST_ROWS_FOR_STEPS, _GROWTH, _GAPS = 1 << 20, 16, 30
@@ -210,35 +211,38 @@ def _is_surely_best(search: Multistart) -> bool:
 def _start_or_best(near: Multistart, wide: Multistart) -> tuple[Multistart, PassedOver | None]:
     """The minimum near the start is kept unless it is clearly worse and no feature of its own.
 
-    It is one if its columns still explain much of what the best minimum leaves, as a second peak does.
     It is also kept if it is among the alternatives, and the start points right at it.
     """
     if not near.pool or not wide.pool:
         return (near if near.pool else wide), None
     batch, started = wide.batch, near.pool[0]
     q = started.q[None]
-    own_rss, best = batch.project(q).rss[0], batch.project(wide.pool[0].q[None])
-    ratio = float(own_rss / best.rss[0])
-    if is_exact(batch, own_rss) or batch.length * math.log(max(ratio, 1.0)) < _CLEARLY_BETTER:
+    best_q = wide.pool[0].q[None]
+    own_rss = batch.project(q).rss[0]
+    ratio = float(own_rss / batch.project(best_q).rss[0])
+    if is_exact(batch, own_rss) or batch.length * math.log(max(ratio, 1.0)) < CLEARLY_BETTER:
         if ratio > 1 and not started.converged:
             return wide, None
         # The start has chosen among equals, so only a better minimum is worth a mention.
         is_beaten = ratio > 1 + SAME_MINIMUM and not is_exact(batch, own_rss)
         near.pool[1:] = wide.pool[:1] if is_beaten else []
         return near, None
-    explained = batch.project(q, ()).rss[0] - own_rss
-    explained_beside_best = (
-        best.rss[0] - replace(batch, y=best.residual[0], coefficient_bounds={}).project(q).rss[0]
-    )
-    is_much = explained_beside_best > _FEATURE_SHARE * explained > 0
-    is_a_feature = is_much and explained_beside_best * batch.length > _CLEARLY_BETTER * best.rss[0]
     is_an_alternative = ratio <= _LENIENCE * nearly_as_good(batch, wide.pool[0]) and is_near_minimum(
         batch, near.landscape.start, started.q, is_sample=batch.length < near.landscape.count
     )
-    if started.converged and (is_a_feature or is_an_alternative):
+    if started.converged and (is_an_alternative or is_a_feature(batch, q, best_q)[0]):
         near.pool[1:] = wide.pool[:1] if is_an_alternative else []
         return near, PassedOver(wide.pool[0].q, 1 / ratio)
     return wide, PassedOver(started.q, ratio) if started.converged else None
+
+
+def is_a_feature(batch: Batch, q: Array, best_q: Array) -> Array:
+    """For each row of q, whether its columns explain much of what the best leaves, as a second peak does."""
+    best = batch.project(best_q)
+    explained = batch.project(q, ()).rss - batch.project(q).rss
+    beside_best = best.rss - replace(batch, y=best.residual, coefficient_bounds={}).project(q).rss
+    is_much = (beside_best > _FEATURE_SHARE * explained) & (explained > 0)
+    return np.asarray(is_much & (beside_best * batch.length > CLEARLY_BETTER * best.rss))
 
 
 def _with_steps_placed(search: Multistart, q: Array) -> tuple[Array, dict[int, tuple[float, float]]]:
