@@ -242,3 +242,13 @@ def test_a_start_is_left_where_it_misses_and_kept_where_it_has_a_peak_of_its_own
     assert is_kept.all() if second_peak else is_kept.sum() < 10
     assert many.params["m"][~is_kept] == pytest.approx(centres[~is_kept, 0], abs=0.1)
     assert np.all(np.abs(many.params["m"][is_kept] - 2) < (0.1 if second_peak else 1))
+
+
+@pytest.mark.filterwarnings("ignore::symfit_lin.FitWarning")
+def test_a_wild_step_whose_sums_cancel_does_not_pass_for_the_minimum(monkeypatch):
+    monkeypatch.setattr(slabs.SlabFitter, "_audit", lambda *_, **__: None)
+    random, x = np.random.default_rng(0), np.linspace(0, 10, 80)
+    a, m, w = random.uniform((1, 2.5, 0.3), (3, 7.5, 1), (1500, 3)).T[..., None]
+    y = random.normal(a / (1 + ((x - m) / w) ** 2) + 0.5, 0.05)
+    many = fit_many("a/(1 + ((x - m)/w)^2) + c + d*x", x, y, start={"m": 5, "w": 1})
+    assert many.params["m"] == pytest.approx(m[:, 0], abs=0.1)

@@ -17,7 +17,7 @@ from symfit_lin.objective.stack_deviance import ProductSums
 FIRST_DAMPING = 1e-4
 _NEGLIGIBLE_DAMPING, _LEAST_DAMPING_AFTER_FAILURE, _HOPELESS_DAMPING = 1e-5, 1e-2, 1e6
 _AFTER_SUCCESS, _AFTER_FAILURE = 0.03, 10.0
-_SUMMING_ERROR = 1e-13  # relative: what is subtracted from a sum of squares may be too large by this
+_SUMMING_ERROR = 1e-13  # relative, of a sum of products
 # Falls of the deviance, in its variances.
 _TOO_SMALL_TO_JUDGE = 1e-6
 _NEARLY_QUADRATIC = 1.0
@@ -194,7 +194,9 @@ def _iterate(outline: Outline, limits: Limits, theta: Vector, sums: ProductSums)
             is_inside = _clipped(outline, limits, k, c[k] + change[k]) == c[k] + change[k]
             change = [np.where(is_inside, own, 0.0) for own in change]
         c = [own + more for own, more in zip(c, change, strict=True)]
-        deviance = deviance - (1 - _SUMMING_ERROR) * inner(change, by_residual[:count])
+        # The RSS must err upwards, or a wild trial would pass for a good one. Changes that cancel err most.
+        error = _SUMMING_ERROR * total(own * own * products[k][k] for k, own in enumerate(change))
+        deviance = deviance - inner(change, by_residual[:count]) + error
         by_residual = [
             own - total(entry(products, v, k) * change[k] for k in range(count))
             for v, own in enumerate(by_residual)
