@@ -252,3 +252,16 @@ def test_a_wild_step_whose_sums_cancel_does_not_pass_for_the_minimum(monkeypatch
     y = random.normal(a / (1 + ((x - m) / w) ** 2) + 0.5, 0.05)
     many = fit_many("a/(1 + ((x - m)/w)^2) + c + d*x", x, y, start={"m": 5, "w": 1})
     assert many.params["m"] == pytest.approx(m[:, 0], abs=0.1)
+
+
+@pytest.mark.filterwarnings("ignore::symfit_lin.FitWarning")
+@pytest.mark.parametrize("noise", [0.03, 0.2])
+def test_a_wrong_mixture_of_two_shapes_does_not_pass_for_noise(noise, monkeypatch):
+    """A narrow Lorentzian less a Gaussian leaves residuals that are large but hardly correlated."""
+    monkeypatch.setattr(slabs.SlabFitter, "_audit", lambda *_, **__: None)
+    random, x = np.random.default_rng(17), np.linspace(0, 10, 120)
+    a, f, m, w = random.uniform((1, 0.2, 2, 0.2), (3, 0.8, 8, 0.8), (600, 4)).T[..., None]
+    truth = a * (f / (1 + ((x - m) / w) ** 2) + (1 - f) * np.exp(-0.693 * ((x - m) / w) ** 2))
+    y = random.normal(truth, noise)
+    many = fit_many("a*(f/(1 + ((x - m)/w)^2) + (1 - f)*exp(-0.693*((x - m)/w)^2)) + c", x, y)
+    assert np.all(many.rss < np.sum((y - truth) ** 2, axis=1))

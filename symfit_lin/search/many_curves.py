@@ -26,6 +26,8 @@ _PATTERNED = 4.5  # standard deviations: more than for one curve, since among th
 _FURTHER_STARTS = (2, 4, 6)  # for one, two, and more parameters
 _MOST_CONDENSED_STEPS = 8  # a curve that needs more may be leaving the range where the nodes hold
 _MOST_EXCHANGES = 10
+_FEWEST_TO_COMPARE, _MOST_COMPARED = 32, 1000  # curves
+_QUARTILE_RANGE = 1.349  # of a normal distribution, in standard deviations
 _MERGED = 100.0  # the length of a term over that of the sum of all
 _BESIDE = 0.3  # of a parameter, and within its standard error too
 _SAME_MINIMUM = 1e-7  # relative, in the deviance
@@ -59,6 +61,7 @@ class StackSearch:
             guess = deviance.noise.first_guesses(deviance.data, None)[0]
             self.least_squares = StackOptimizer(deviance.least_squares(guess), compiles)
         self.runners_up: list[tuple[Array, Ends]] = []
+        self._most_variance = np.inf
 
     def run(self, seeds: Seeds | None) -> Ends:
         """A linear model needs no seeds."""
@@ -66,9 +69,10 @@ class StackSearch:
         if seeds is None:
             return self.from_q(everyone, np.zeros((0, len(everyone))))
         ends = self._first_descent(everyone, seeds.first)
-        doubted = np.flatnonzero(~self.evidence(everyone, ends).is_sure)
+        self._most_variance = _most_variance(self.variances(everyone, ends))
+        doubted = everyone if seeds.deceive else np.flatnonzero(~self.evidence(everyone, ends).is_sure)
         if len(doubted) and len(seeds.second):
-            self._try_further(doubted, ends, Dictionary(self.least_squares, seeds.second))
+            self._try_further(doubted, ends, Dictionary(self.least_squares, seeds.second), seeds.deceive)
         self._try_exchanges(ends)
         return ends
 
@@ -92,7 +96,7 @@ class StackSearch:
             theta = self.least_squares.descend(members, theta, steps=2).theta
         return self.optimizer.minimise(members, theta)
 
-    def _try_further(self, doubted: Array, ends: Ends, dictionary: Dictionary) -> None:
+    def _try_further(self, doubted: Array, ends: Ends, dictionary: Dictionary, is_thorough: bool) -> None:
         count = _FURTHER_STARTS[min(self.design.nonlinear_count, len(_FURTHER_STARTS)) - 1]
         picks, going = dictionary.picks(doubted, count), np.arange(len(doubted))
         for n in range(count):
@@ -107,7 +111,8 @@ class StackSearch:
             # With a pattern left or terms merged, even a seed that scores badly may lie in the right basin.
             is_promising = picks.excess[n + 1, going] < RIVAL_EXCESS * self.variances(members, own)
             is_promising |= (~evidence.is_white | evidence.have_merged) & (self.design.nonlinear_count > 1)
-            going = going[is_promising & ~evidence.is_sure & np.isfinite(picks.excess[n + 1, going])]
+            goes_on = is_thorough | (is_promising & ~evidence.is_sure)
+            going = going[goes_on & np.isfinite(picks.excess[n + 1, going])]
             if not len(going):
                 break
 
@@ -149,9 +154,11 @@ class StackSearch:
         gains = np.array([self._gain(members, ends, j) for j in range(self.design.nonlinear_count)]).reshape(
             -1, len(members)
         )
-        is_significant = np.all(gains > SIGNIFICANT * self.variances(members, ends) + rounding, axis=0)
+        variances = self.variances(members, ends)
+        is_significant = np.all(gains > SIGNIFICANT * variances + rounding, axis=0)
         is_firm = ends.is_settled & is_significant & (sizes - ends.outline.size >= FEWEST_DEGREES)
-        is_white = (best.lagged * np.sqrt(sizes) < _PATTERNED * best.squares) | (best.squares <= rounding)
+        is_uncorrelated = best.lagged * np.sqrt(sizes) < _PATTERNED * best.squares
+        is_white = (is_uncorrelated & (variances <= self._most_variance)) | (best.squares <= rounding)
         return Evidence(is_firm, is_white, gains <= rounding, _have_merged(ends))
 
     def _gain(self, members: Array, ends: Ends, j: int) -> Any:
@@ -171,6 +178,16 @@ class StackSearch:
             )
             gain = gain + along * along * factor.pivots[n]
         return gain
+
+
+def _most_variance(variances: Array) -> float:
+    """Misfit at a narrow peak shows no pattern, but it makes a curve noisier than the others."""
+    if len(variances) < _FEWEST_TO_COMPARE:
+        return np.inf
+    logarithms = np.sort(np.log(variances[:: 1 + len(variances) // _MOST_COMPARED]))
+    low, middle, high = logarithms[np.array([1, 2, 3]) * len(logarithms) // 4]
+    most = np.exp(middle + _PATTERNED * (high - low) / _QUARTILE_RANGE)
+    return float(most) if most > 0 else np.inf
 
 
 def _have_merged(ends: Ends) -> Array:

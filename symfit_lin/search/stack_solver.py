@@ -10,8 +10,9 @@ from symfit_lin.data.stack import Stack
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.objective.deviance import first_guess
 from symfit_lin.objective.objective import Objective
-from symfit_lin.objective.solution import CurveDoubts
+from symfit_lin.objective.solution import RIVAL_EXCESS, CurveDoubts
 from symfit_lin.objective.stack_deviance import StackDeviance
+from symfit_lin.optimize.stack_descent import Ends
 from symfit_lin.search.curve_verdicts import CurveEstimates, CurveJudge, estimates_by_qr, usual_q
 from symfit_lin.search.many_curves import StackSearch
 from symfit_lin.search.poor_starts import leave_poor_starts
@@ -100,11 +101,23 @@ def _seeds_for(objective: Objective, sample: Stack, compiles: bool) -> Seeds | N
         return None
     search = StackSearch(StackDeviance.of(objective, sample), compiles)
     ends = search.run(seeds)
+    # Of several terms, one can mend the faults of another.
+    if sum(map(bool, objective.design.dependencies)) > 1:
+        seeds, ends = _checked_for_deceit(search, seeds, ends)
     is_firm = search.evidence(np.arange(len(sample.y)), ends).is_firm
     # A start holds in all seeds, as it does for one curve.
     start = objective.parameters.nonlinear.start
     minima = np.where(np.isnan(start), usual_q(search, ends), start)[is_firm]
     return seeds.with_minima(minima[np.isfinite(minima).all(1)], bool(objective.design.roles.waves))
+
+
+def _checked_for_deceit(search: StackSearch, seeds: Seeds, ends: Ends) -> tuple[Seeds, Ends]:
+    """Search the sample thoroughly, to see whether any curve that seemed sure has a lower minimum."""
+    everyone = np.arange(len(search.deviance))
+    is_sure = search.evidence(everyone, ends).is_sure
+    best = search.run(Seeds(seeds.first, np.vstack([seeds.second, ends.q[is_sure]]), deceive=True))
+    gains = (ends.deviance - best.deviance) / search.variances(everyone, best)
+    return seeds._replace(deceive=bool(np.any(is_sure & (gains > RIVAL_EXCESS)))), best
 
 
 def _least_noisy(curves: Stack) -> Rows:
