@@ -27,7 +27,7 @@ from scipy.optimize import curve_fit
 from scipy.special import xlogy
 
 from symfit_lin import fit_many
-from symfit_lin.optimize import stack_descent
+from symfit_lin.pipeline import slabs
 
 LOOPED_CURVES = 2000
 FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
@@ -249,7 +249,7 @@ def race(work, count, repeats, pool, cores):
         return np.column_stack(list(many.params.values()))
 
     def without_fast():
-        with mock.patch.object(stack_descent, "can_compile", return_value=False):
+        with mock.patch.object(slabs, "_FEWEST_COMPILED_VALUES", np.inf):
             return ours()
 
     def looped():

@@ -19,6 +19,12 @@ def path(request, monkeypatch):
 
 
 @pytest.fixture
+def no_audit(monkeypatch):
+    """The batch must be right without the refits of its worst curves."""
+    monkeypatch.setattr(slabs.SlabFitter, "_audit", lambda *_, **__: None)
+
+
+@pytest.fixture
 def no_fit_of_its_own(monkeypatch):
     monkeypatch.setattr(
         slabs.SlabFitter, "_alone", lambda _, curve: pytest.fail(f"curve {curve} left the batch")
@@ -215,8 +221,7 @@ def bounded_two_decays(count):
 
 
 @pytest.mark.filterwarnings("ignore::symfit_lin.FitWarning")
-def test_curves_on_a_bound_succeed_with_the_better_order_of_their_terms(monkeypatch):
-    monkeypatch.setattr(slabs.SlabFitter, "_audit", lambda *_, **__: None)
+def test_curves_on_a_bound_succeed_with_the_better_order_of_their_terms(no_audit):
     x, y = bounded_two_decays(400)
     many = fit_many("a*exp(-k*x) + b*exp(-m*x) + c", x, y, bounds={"a": (0, 2.5)})
     assert many.success.all()
@@ -231,8 +236,7 @@ def test_curves_on_a_bound_succeed_with_the_better_order_of_their_terms(monkeypa
 
 @pytest.mark.filterwarnings("ignore::symfit_lin.FitWarning")
 @pytest.mark.parametrize("second_peak", [0, 1])
-def test_a_start_is_left_where_it_misses_and_kept_where_it_has_a_peak_of_its_own(second_peak, monkeypatch):
-    monkeypatch.setattr(slabs.SlabFitter, "_audit", lambda *_, **__: None)
+def test_a_start_is_left_where_it_misses_and_kept_where_it_has_a_peak_of_its_own(second_peak, no_audit):
     random, x = np.random.default_rng(0), np.linspace(0, 10, 100)
     centres = random.uniform(5, 9, (300, 1))
     y = 3 * np.exp(-(((x - centres) / 0.4) ** 2)) + second_peak * np.exp(-(((x - 2) / 0.4) ** 2))
@@ -245,8 +249,7 @@ def test_a_start_is_left_where_it_misses_and_kept_where_it_has_a_peak_of_its_own
 
 
 @pytest.mark.filterwarnings("ignore::symfit_lin.FitWarning")
-def test_a_wild_step_whose_sums_cancel_does_not_pass_for_the_minimum(monkeypatch):
-    monkeypatch.setattr(slabs.SlabFitter, "_audit", lambda *_, **__: None)
+def test_a_wild_step_whose_sums_cancel_does_not_pass_for_the_minimum(no_audit):
     random, x = np.random.default_rng(0), np.linspace(0, 10, 80)
     a, m, w = random.uniform((1, 2.5, 0.3), (3, 7.5, 1), (1500, 3)).T[..., None]
     y = random.normal(a / (1 + ((x - m) / w) ** 2) + 0.5, 0.05)
@@ -256,9 +259,8 @@ def test_a_wild_step_whose_sums_cancel_does_not_pass_for_the_minimum(monkeypatch
 
 @pytest.mark.filterwarnings("ignore::symfit_lin.FitWarning")
 @pytest.mark.parametrize("noise", [0.03, 0.2])
-def test_a_wrong_mixture_of_two_shapes_does_not_pass_for_noise(noise, monkeypatch):
+def test_a_wrong_mixture_of_two_shapes_does_not_pass_for_noise(noise, no_audit):
     """A narrow Lorentzian less a Gaussian leaves residuals that are large but hardly correlated."""
-    monkeypatch.setattr(slabs.SlabFitter, "_audit", lambda *_, **__: None)
     random, x = np.random.default_rng(17), np.linspace(0, 10, 120)
     a, f, m, w = random.uniform((1, 0.2, 2, 0.2), (3, 0.8, 8, 0.8), (600, 4)).T[..., None]
     truth = a * (f / (1 + ((x - m) / w) ** 2) + (1 - f) * np.exp(-0.693 * ((x - m) / w) ** 2))

@@ -16,6 +16,7 @@ from symfit_lin.data.sources.memory import Dataset
 from symfit_lin.data.stack import Stack, stack
 from symfit_lin.data.times import Origin
 from symfit_lin.errors import DataError, FitError
+from symfit_lin.kernels import can_compile
 from symfit_lin.kernels.threads import in_threads
 from symfit_lin.linalg.arrays import Array
 from symfit_lin.output.fit_warnings import PROFILE_ADVICE
@@ -27,7 +28,8 @@ from symfit_lin.search.curve_verdicts import CurveEstimates
 from symfit_lin.search.stack_solver import StackSolver
 
 # In a slab. Each step in a slab has a fixed cost too, but Ctrl-C must wait for the slabs that are under way.
-_VALUES, _MOST_CURVES = 1 << 22, 20_000
+_VALUES, _MOST_CURVES = 1 << 21, 10_000
+_LARGER_FOR_NUMPY = 2  # in which that cost is greater, and holds the interpreter's lock
 _LONGEST_SEARCHED_TOGETHER = 4096  # rows; a longer curve is searched faster on a sample of its own
 _SAMPLE_CURVES = 256
 _FEW_CURVES = 32  # of so few, each that is in any doubt can have the thorough search of a fit of its own
@@ -50,11 +52,12 @@ class _Piece(NamedTuple):
     sizes: Array | None = None
 
 
-def _slabs(sizes: Positions) -> Iterator[Positions]:
+def _slabs(sizes: Positions, is_compiled: bool) -> Iterator[Positions]:
     """Like curves make a power of two of equal slabs, so that the usual numbers of cores end together."""
-    fewest = max(sizes.sum() / _VALUES, len(sizes) / _MOST_CURVES, 1.0)
-    count = 2 ** math.ceil(math.log2(fewest))
-    return runs_of_like_size(sizes, _VALUES, math.ceil(len(sizes) / count))
+    scale = 1 if is_compiled else _LARGER_FOR_NUMPY
+    fewest = max(sizes.sum() / _VALUES, len(sizes) / _MOST_CURVES) / scale
+    count = 2 ** math.ceil(math.log2(max(fewest, 1)))
+    return runs_of_like_size(sizes, scale * _VALUES, math.ceil(len(sizes) / count))
 
 
 class SlabFitter:
@@ -85,7 +88,8 @@ class SlabFitter:
         if self.solver is not None and self.is_searched:
             self._prepare_seeds(self.solver)
         alone, patterned, weak = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0, int)]
-        for pieces in in_threads(self._solve_slab, _slabs(self.curves.sizes)):
+        is_compiled = self.solver is not None and self.solver.compiles and can_compile()
+        for pieces in in_threads(self._solve_slab, _slabs(self.curves.sizes, is_compiled)):
             for piece in pieces:
                 is_done = self._record(piece)
                 alone.append(piece.curves[~is_done])
