@@ -4,6 +4,7 @@ If the curves share their variables, a candidate's columns are the same for all 
 every curve are then one product of matrices, and the least RSS of each pair follows entry by entry.
 """
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,7 +52,7 @@ class Dictionary:
         step = max(_CACHED_SCORES // len(self.seeds), 1)
         for start in range(0, len(members), step):
             block = slice(start, start + step)
-            scores = self._by_products(members[block]) if self.terms else self._one_by_one(members[block])
+            scores = self._scores(members[block])
             for n in range(count):
                 if n == 1 and self.seeds.shape[1] == 1:
                     # Along one parameter the seeds are in order, and so each basin shows as a dip.
@@ -67,6 +68,41 @@ class Dictionary:
                 excess[n, block] = scores[np.arange(len(scores)), chosen[n, block]]
         return Picks(self.seeds[chosen].transpose(0, 2, 1), excess - excess[0])
 
+    def _scores(self, members: Array) -> Array:
+        """A row for each curve, with the RSS at each seed, less any part that is the same for all seeds."""
+        deviance = self.deviance
+        if not self.terms:
+            return self._one_by_one(members)
+        has_own_weights = np.ndim(deviance.data.sqrt_weights) == 2
+        is_plain = not (
+            has_own_weights or deviance.design.has_offset or deviance.parameters.coefficient_bounds()
+        )
+        return (
+            self._by_projection(members) if is_plain and len(self.seeds) > 1 else self._by_products(members)
+        )
+
+    def _by_projection(self, members: Array) -> Array:
+        """With shared weights a seed's columns are made orthonormal once, for all curves."""
+        y, (directions, is_usable) = self.deviance.members(members).data.y, self._orthonormal
+        scores: Array = np.where(is_usable, 0.0, np.inf)
+        for direction in directions:
+            along = y @ direction.T
+            scores = np.subtract(scores, np.square(along, out=along), out=along)
+        return scores
+
+    @cached_property
+    def _orthonormal(self) -> tuple[list[Array], Array]:
+        """The weighted directions that differ between the seeds, and the seeds that have all of theirs."""
+        weights = np.square(self.deviance.data.sqrt_weights) * np.ones(self.deviance.data.y.shape[1])
+        gram = [[pair @ weights[:, None] for pair in row] for row in self.pairs]
+        factor, directions = SmallFactor(gram), []
+        is_usable = np.ones(len(self.seeds), bool)
+        for n, direction in enumerate(factor.forward([self.terms[k] for k in self.order])):
+            if len(direction) > 1:
+                directions.append(direction * np.sqrt(factor.inverse_pivots[n]) * weights)
+                is_usable &= (factor.pivots[n] > _LEAST_PIVOT * gram[n][n])[:, 0]
+        return [np.where(is_usable[:, None], own, 0.0) for own in directions], is_usable
+
     def _one_by_one(self, members: Array) -> Array:
         q = np.tile(self.seeds.T, len(members))
         theta = np.vstack([np.zeros((self.deviance.design.column_count, q.shape[1])), q])
@@ -75,7 +111,6 @@ class Dictionary:
         )
 
     def _by_products(self, members: Array) -> Array:
-        """The RSS, less what is the same for all seeds."""
         data, offset = self.deviance.members(members).data, self.terms[-1]
         weights = np.atleast_2d(np.square(data.sqrt_weights) * np.ones(data.y.shape[1]))
         weighted = data.y * weights if np.ndim(data.sqrt_weights) else data.y
