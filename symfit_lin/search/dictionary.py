@@ -101,6 +101,7 @@ class Dictionary:
             if len(direction) > 1:
                 directions.append(direction * np.sqrt(factor.inverse_pivots[n]) * weights)
                 is_usable &= (factor.pivots[n] > _LEAST_PIVOT * gram[n][n])[:, 0]
+                is_usable &= np.isfinite(directions[-1]).all(1)  # a column may be too small to invert
         return [np.where(is_usable[:, None], own, 0.0) for own in directions], is_usable
 
     def _one_by_one(self, members: Array) -> Array:
