@@ -267,3 +267,12 @@ def test_a_wrong_mixture_of_two_shapes_does_not_pass_for_noise(noise, no_audit):
     y = random.normal(truth, noise)
     many = fit_many("a*(f/(1 + ((x - m)/w)^2) + (1 - f)*exp(-0.693*((x - m)/w)^2)) + c", x, y)
     assert np.all(many.rss < np.sum((y - truth) ** 2, axis=1))
+
+
+@pytest.mark.filterwarnings("ignore::symfit_lin.FitWarning")
+def test_a_poor_start_is_left_in_a_model_with_no_coefficient(no_audit):
+    random, x = np.random.default_rng(0), np.linspace(0, 10, 100)
+    centres = random.uniform(5, 9, (100, 1))
+    y = random.normal(np.exp(-4 * (x - centres) ** 2), 0.02)
+    many = fit_many("exp(-4*(x - m)^2)", x, y, start={"m": 1})
+    assert many.params["m"] == pytest.approx(centres[:, 0], abs=0.05)

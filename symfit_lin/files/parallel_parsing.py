@@ -18,9 +18,7 @@ from symfit_lin.files.scanned_table import ScannedTable
 
 _FEWEST_BYTES = 1 << 23  # pandas reads less on one thread
 _TAIL_BYTES, _LAST_ROW = 1 << 12, re.compile(rb"\n[-+.\d][-+.\deE,;|\t]*\r?\n?\Z")
-_OVERLAP = (
-    8  # rows that are read once more at least, to show that pandas counts the lines as the scanner does
-)
+_OVERLAP = 8  # rows at least are read again, to show that pandas counts the lines as the scanner does
 
 
 def rest_of_the_file(path: str, table: ScannedTable, last: ParsedBlock, encoding: str) -> ParsedBlock | None:

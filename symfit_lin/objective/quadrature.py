@@ -23,7 +23,7 @@ _FEWEST_NODES, _MOST_NODES = 24, 64
 _LEAST_SAVING = 4  # points for each node; with fewer, the last pass over all points costs what was saved
 _FEWEST_VALUES = 1 << 17  # in a stack; fewer are fitted before the nodes are found
 _CLOSE_ENOUGH = 1e-7  # relative, for each term: the minimum then needs no further step
-_NEARLY_ALL = 0.9  # of the seeds; the few curves that are like the others take their steps on all points
+_NEARLY_ALL = 0.9  # of the seeds; curves near the remaining ones just need more steps on all points
 _BETWEEN_POINTS = 100  # times the squared error that is allowed at the points themselves
 
 

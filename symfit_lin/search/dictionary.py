@@ -74,12 +74,10 @@ class Dictionary:
         if not self.terms:
             return self._one_by_one(members)
         has_own_weights = np.ndim(deviance.data.sqrt_weights) == 2
-        is_plain = not (
-            has_own_weights or deviance.design.has_offset or deviance.parameters.coefficient_bounds()
-        )
-        return (
-            self._by_projection(members) if is_plain and len(self.seeds) > 1 else self._by_products(members)
-        )
+        is_bounded = bool(deviance.parameters.coefficient_bounds())
+        if has_own_weights or is_bounded or deviance.design.has_offset or len(self.seeds) == 1:
+            return self._by_products(members)
+        return self._by_projection(members)
 
     def _by_projection(self, members: Array) -> Array:
         """With shared weights a seed's columns are made orthonormal once, for all curves."""

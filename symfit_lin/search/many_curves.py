@@ -195,4 +195,4 @@ def _have_merged(ends: Ends) -> Array:
     count, best = ends.outline.column_count, ends.best
     c, gram = best.theta[:count], best.curvature[:count]
     terms = total(own * own * gram[k][k] for k, own in enumerate(c))
-    return np.asarray(terms > _MERGED**2 * inner(c, times(gram, c)))
+    return np.broadcast_to(terms > _MERGED**2 * inner(c, times(gram, c)), ends.is_settled.shape)
