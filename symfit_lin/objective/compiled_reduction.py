@@ -64,7 +64,7 @@ def compiled_r_factor(
 
 @lru_cache(maxsize=64)
 def _compiled(design: Design, variables: int, constants: int, has_weights: bool) -> CompiledKernel | None:
-    size, count = design.column_count + len(design.derivative_pairs) + 1, design.column_count
+    size, count = design.width, design.column_count
     products = size * (size + 1) // 2
     kernel = Kernel(3 + variables + has_weights, 1)
     out, numbers, *columns = kernel.arrays

@@ -16,7 +16,7 @@ from symfit_lin.data.totals import Totals
 from symfit_lin.errors import FitError
 from symfit_lin.linalg.arrays import Array, is_finite
 from symfit_lin.objective.curve import Curve
-from symfit_lin.objective.designs.design import Design, Numbers
+from symfit_lin.objective.designs.design import Design, Numbers, finite_or_zero
 from symfit_lin.objective.noise.combinations import refuse_parts, refuse_unsuitable
 from symfit_lin.objective.noise.correlated import CorrelatedNoise
 from symfit_lin.objective.noise.noise import Noise
@@ -250,5 +250,5 @@ def _column_errors(design: Design, x: list[Array], constants: Numbers, values_pe
             row[...] = term
     # The upper quartile overlooks the odd row that a step or a pole falls on.
     changes = np.sort(np.abs(columns[1] - columns[0]))
-    errors = changes[:, 3 * (len(x[0]) - 1) // 4] / np.abs(columns[0]).mean(1)
-    return np.where(np.isfinite(errors), errors, 0.0)
+    upper_quartile = changes[:, 3 * (len(x[0]) - 1) // 4]
+    return finite_or_zero(upper_quartile / np.abs(columns[0]).mean(1))

@@ -21,7 +21,7 @@ _SUMMING_ERROR = 1e-13  # relative, of a sum of products
 # Falls of the deviance, in its variances.
 _TOO_SMALL_TO_JUDGE = 1e-6
 _NEARLY_QUADRATIC = 1.0
-_LAST_FALL = 1e-7
+_LAST_FALL = 1e-7  # a step that promises less, and moves less than _LAST_MOVE, is taken with no further pass
 _LAST_MOVE = 3e-7  # of each nonlinear parameter; the standard errors change by about as little
 _CURVATURE_RATIOS = (0.15, 4.0)  # that a secant may find, beside that of Gauss and Newton
 

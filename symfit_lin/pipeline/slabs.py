@@ -29,7 +29,7 @@ from symfit_lin.search.stack_solver import StackSolver
 
 # In a slab. Each step in a slab has a fixed cost too, but Ctrl-C must wait for the slabs that are under way.
 _VALUES, _MOST_CURVES = 1 << 21, 10_000
-_LARGER_FOR_NUMPY = 2  # in which that cost is greater, and holds the interpreter's lock
+_LARGER_FOR_NUMPY = 2  # times the slab of a kernel, since numpy's fixed cost cannot run in parallel
 _LONGEST_SEARCHED_TOGETHER = 4096  # rows; a longer curve is searched faster on a sample of its own
 _SAMPLE_CURVES = 256
 _FEW_CURVES = 32  # of so few, each that is in any doubt can have the thorough search of a fit of its own

@@ -70,9 +70,10 @@ class StackSearch:
             return self.from_q(everyone, np.zeros((0, len(everyone))))
         ends = self._first_descent(everyone, seeds.first)
         self._most_variance = _most_variance(self.variances(everyone, ends))
-        doubted = everyone if seeds.deceive else np.flatnonzero(~self.evidence(everyone, ends).is_sure)
+        doubted = everyone if seeds.is_thorough else np.flatnonzero(~self.evidence(everyone, ends).is_sure)
         if len(doubted) and len(seeds.second):
-            self._try_further(doubted, ends, Dictionary(self.least_squares, seeds.second), seeds.deceive)
+            dictionary = Dictionary(self.least_squares, seeds.second)
+            self._try_further(doubted, ends, dictionary, seeds.is_thorough)
         self._try_exchanges(ends)
         return ends
 
@@ -185,8 +186,9 @@ def _most_variance(variances: Array) -> float:
     if len(variances) < _FEWEST_TO_COMPARE:
         return np.inf
     logarithms = np.sort(np.log(variances[:: 1 + len(variances) // _MOST_COMPARED]))
-    low, middle, high = logarithms[np.array([1, 2, 3]) * len(logarithms) // 4]
-    most = np.exp(middle + _PATTERNED * (high - low) / _QUARTILE_RANGE)
+    quartiles = logarithms[np.array([1, 2, 3]) * len(logarithms) // 4]
+    median, interquartile_range = quartiles[1], quartiles[2] - quartiles[0]
+    most = np.exp(median + _PATTERNED * interquartile_range / _QUARTILE_RANGE)
     return float(most) if most > 0 else np.inf
 
 

@@ -22,12 +22,12 @@ _TYPICAL_MINIMA = (16, 64, 96)  # for one, two, and more parameters
 class Seeds(NamedTuple):
     """Values of q to try on every curve, and more for those that these leave in doubt.
 
-    If wrong minima ``deceive``, by leaving what looks like noise, every curve is in doubt.
+    In a search that ``is_thorough`` every curve is in doubt, since a wrong minimum may leave only noise.
     """
 
     first: Array
     second: Array
-    deceive: bool = False
+    is_thorough: bool = False
 
     def with_minima(self, minima: Array, has_waves: bool) -> "Seeds":
         """Where some of the curves have their ``minima``, most others have theirs nearby.
@@ -39,9 +39,8 @@ class Seeds(NamedTuple):
             return self._replace(second=np.vstack([self.second, minima]))
         typical = minima[np.argsort(minima[:, 0])][np.linspace(0, len(minima) - 1, count).astype(int)]
         first = np.vstack([self.first, typical]) if has_waves else typical
-        return Seeds(
-            first, np.vstack([self.second, minima if minima.shape[1] > 1 else typical]), self.deceive
-        )
+        second = np.vstack([self.second, minima if minima.shape[1] > 1 else typical])
+        return self._replace(first=first, second=second)
 
 
 def seeds_from_search(objective: Objective) -> Seeds | None:

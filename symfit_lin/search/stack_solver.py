@@ -47,7 +47,7 @@ class StackSolver:
         return StackSolver(objective, compiles)
 
     @property
-    def has_start(self) -> bool:
+    def has_start_for_q(self) -> bool:
         return bool(np.isfinite(self.objective.parameters.nonlinear.start).any())
 
     @property
@@ -57,13 +57,13 @@ class StackSolver:
         has_narrow_minima = design.roles.waves or any(
             own.target is Target.ZERO for own in design.roles.recipes[0]
         )
-        return bool(design.nonlinear_count > 1 or has_narrow_minima or self.has_start)
+        return bool(design.nonlinear_count > 1 or has_narrow_minima or self.has_start_for_q)
 
     def learn(self, sample: Stack) -> None:
         """Find the seeds."""
         objective, sample = self.objective, sample.sorted()
         self.seeds = _seeds_for(objective, sample, self.compiles)
-        if self.has_start:
+        if self.has_start_for_q:
             unstarted = replace(objective, parameters=objective.parameters.without_starts())
             self.free_seeds = _seeds_for(unstarted, sample, self.compiles)
 
@@ -102,8 +102,9 @@ def _seeds_for(objective: Objective, sample: Stack, compiles: bool) -> Seeds | N
     search = StackSearch(StackDeviance.of(objective, sample), compiles)
     ends = search.run(seeds)
     # Of several terms, one can mend the faults of another.
-    if sum(map(bool, objective.design.dependencies)) > 1:
-        seeds, ends = _checked_for_deceit(search, seeds, ends)
+    terms_with_q = [own for own in objective.design.dependencies if own]
+    if len(terms_with_q) > 1:
+        seeds, ends = _searched_thoroughly(search, seeds, ends)
     is_firm = search.evidence(np.arange(len(sample.y)), ends).is_firm
     # A start holds in all seeds, as it does for one curve.
     start = objective.parameters.nonlinear.start
@@ -111,13 +112,13 @@ def _seeds_for(objective: Objective, sample: Stack, compiles: bool) -> Seeds | N
     return seeds.with_minima(minima[np.isfinite(minima).all(1)], bool(objective.design.roles.waves))
 
 
-def _checked_for_deceit(search: StackSearch, seeds: Seeds, ends: Ends) -> tuple[Seeds, Ends]:
-    """Search the sample thoroughly, to see whether any curve that seemed sure has a lower minimum."""
+def _searched_thoroughly(search: StackSearch, seeds: Seeds, ends: Ends) -> tuple[Seeds, Ends]:
+    """Search the sample thoroughly, and ask the same for all curves if any that seemed sure was not."""
     everyone = np.arange(len(search.deviance))
     is_sure = search.evidence(everyone, ends).is_sure
-    best = search.run(Seeds(seeds.first, np.vstack([seeds.second, ends.q[is_sure]]), deceive=True))
+    best = search.run(Seeds(seeds.first, np.vstack([seeds.second, ends.q[is_sure]]), is_thorough=True))
     gains = (ends.deviance - best.deviance) / search.variances(everyone, best)
-    return seeds._replace(deceive=bool(np.any(is_sure & (gains > RIVAL_EXCESS)))), best
+    return seeds._replace(is_thorough=bool(np.any(is_sure & (gains > RIVAL_EXCESS)))), best
 
 
 def _least_noisy(curves: Stack) -> Rows:

@@ -172,6 +172,7 @@ class Design(ABC):
 def combined(terms: Numbers, c: Numbers) -> Any:
     """The offset, which is the last of the terms, plus the columns times their coefficients."""
     *columns, offset = terms
+    # Adding an offset of zero would cost a pass over the data.
     is_zero = isinstance(offset, float) and not offset
     total = None if is_zero and columns else offset
     for coefficient, column in zip(c, columns, strict=True):
